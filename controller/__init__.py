@@ -1,0 +1,1 @@
+"""Site file, stored state, moves, commissioning, daemon, reports and command line."""

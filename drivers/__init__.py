@@ -1,0 +1,1 @@
+"""Phases to steps to the wire, and meter readings to dBm. Knows nothing about beams."""

@@ -1,0 +1,1 @@
+"""Scenario to phases. Pure numerics: no ports, no clock, no printing."""

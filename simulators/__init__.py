@@ -1,0 +1,1 @@
+"""Motors, panels, radio field and meter, served on real sockets."""
