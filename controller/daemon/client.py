@@ -1,0 +1,85 @@
+"""Reach the daemon that owns a site. Light to import: every `status` and `stop` asks here first."""
+
+import json
+from dataclasses import dataclass, field
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Any
+
+from controller.errors import InputError, RunError
+
+ENDPOINT_FILE = "daemon.json"
+INSTANCE_HEADER = "X-Qsirs-Instance"
+LOOPBACK = "127.0.0.1"
+PROMPT_S = 10.0
+
+
+@dataclass(frozen=True)
+class DaemonClient:
+    """The control endpoint of one running daemon. Failures raise InputError or RunError."""
+
+    port: int
+    token: str = field(repr=False)
+
+    @property
+    def url(self) -> str:
+        return f"http://{LOOPBACK}:{self.port}/"
+
+    def status(self) -> dict[str, Any]:
+        """What `/api/status` gives."""
+        return self._ask("GET", "/api/status")
+
+    def apply(self, design: Path, for_s: float | None = None) -> dict[str, Any]:
+        """Override the schedule with a design folder or a scenario file, and wait for the move.
+
+        The override ends after `for_s`, or else at the next scheduled switch. Returns the status.
+        """
+        body = {"path": str(design.resolve()), "for_s": for_s}
+        return self._ask("POST", "/api/apply", body, timeout_s=None)
+
+    def resume(self) -> dict[str, Any]:
+        """End an override, and give repairs that had been given up another try."""
+        return self._ask("POST", "/api/resume", {})
+
+    def stop(self) -> dict[str, Any]:
+        """Latch the stop and halt all panels."""
+        return self._ask("POST", "/api/stop", {}, timeout_s=6 * PROMPT_S)
+
+    def _ask(
+        self, method: str, route: str, body: object = None, timeout_s: float | None = PROMPT_S
+    ) -> dict[str, Any]:
+        headers = {"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"}
+        connection = HTTPConnection(LOOPBACK, self.port, timeout=timeout_s)
+        try:
+            connection.request(method, route, None if body is None else json.dumps(body), headers)
+            response = connection.getresponse()
+            answer: dict[str, Any] = json.loads(response.read())
+        except (OSError, HTTPException, ValueError) as error:
+            raise RunError(f"The daemon did not answer ({error})", "Read its log.") from error
+        finally:
+            connection.close()
+        if response.status == HTTPStatus.OK:
+            return answer
+        kind = InputError if response.status == HTTPStatus.BAD_REQUEST else RunError
+        raise kind(answer["problem"], answer["remedy"])
+
+
+def find_daemon(state_dir: Path) -> DaemonClient | None:
+    """The daemon that serves this state folder now, if there is one that this user may reach."""
+    try:
+        endpoint = json.loads((state_dir / ENDPOINT_FILE).read_text(encoding="utf-8"))
+        port, token, instance = int(endpoint["port"]), endpoint["token"], endpoint["instance"]
+        # A killed daemon leaves its file, and its port may have passed to another program.
+        return DaemonClient(port, token) if _instance_at(port) == instance else None
+    except (OSError, HTTPException, ValueError, LookupError, TypeError):
+        return None
+
+
+def _instance_at(port: int) -> str | None:
+    connection = HTTPConnection(LOOPBACK, port, timeout=PROMPT_S)
+    try:
+        connection.request("HEAD", "/healthz")
+        return connection.getresponse().getheader(INSTANCE_HEADER)
+    finally:
+        connection.close()
