@@ -1,0 +1,5 @@
+"""Power meters and spectrum analysers, through VISA."""
+
+from drivers.meters.meter import Meter, Reading
+
+__all__ = ["Meter", "Reading"]

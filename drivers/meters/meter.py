@@ -1,0 +1,194 @@
+"""A meter that gives fresh readings, or says why it cannot."""
+
+import contextlib
+import logging
+import math
+import statistics
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+from drivers.errors import HardwareError
+from drivers.meters.dialects import Dialect, choose
+from drivers.meters.session import DEVICE, LinkError, Session
+from drivers.meters.settings import MeterSettings
+
+_log = logging.getLogger(__name__)
+_T = TypeVar("_T")
+
+# SCPI sends ±9.9e37 for infinity and 9.91e37 for "not a number", as ordinary floats.
+_SCPI_INFINITY = 9.9e37
+_SCPI_NAN_FROM = 9.905e37
+_ATTENUATE = "Add an attenuator and count it in probe.cable_loss_db, or lower the transmit power."
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Power at the meter's input.
+
+    Below the noise floor `power_dbm` is the floor, an upper bound, while `power_w` stays
+    what the meter said and may be zero or negative.
+    """
+
+    power_dbm: float
+    power_w: float
+    below_floor: bool
+
+
+class Meter:
+    """Blocking, and safe to call from any thread. Every failure is a HardwareError.
+
+    After a timeout it reconnects by itself, because the late reply would answer the next query.
+    """
+
+    def __init__(self, settings: MeterSettings, frequency_hz: float) -> None:
+        self.settings, self.frequency_hz = settings, frequency_hz
+        self._link: tuple[Session, Dialect] | None = None
+        self._dialect: Dialect | None = None
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def identity(self) -> str:
+        """The reply to *IDN?, or nothing before the first connection."""
+        return self._dialect.identity if self._dialect else ""
+
+    @property
+    def dialect(self) -> str:
+        return self._known().name
+
+    @property
+    def noise_floor_dbm(self) -> float:
+        return self._known().noise_floor_dbm
+
+    @property
+    def can_zero(self) -> bool:
+        return bool(self._known().zero_commands)
+
+    @property
+    def zero_needs_rf_off(self) -> bool:
+        """Whether someone must switch the transmitter off before `zero`."""
+        return self.can_zero and self._known().zero_needs_rf_off
+
+    def open(self) -> None:
+        """Connect, identify and set up. A refused port only shows once it is asked something."""
+        self._attempt(lambda session, dialect: None)
+
+    def zero(self) -> None:
+        """Zero the sensor. Does nothing on an instrument that has no zero."""
+        self._attempt(_zero)
+
+    def read(self) -> Reading:
+        """Trigger now and wait for the result. Call it once the motors have settled."""
+        return self._attempt(_read)
+
+    def close(self) -> None:
+        with self._lock:
+            self._disconnect()
+
+    def _known(self) -> Dialect:
+        return self._dialect or self._attempt(lambda session, dialect: dialect)
+
+    def _attempt(self, action: Callable[[Session, Dialect], _T]) -> _T:
+        with self._lock:
+            for _ in range(self.settings.retries):
+                try:
+                    return self._once(action)
+                except LinkError as error:
+                    _log.info("meter: %s; connecting again", error.cause)
+            return self._once(action)
+
+    def _once(self, action: Callable[[Session, Dialect], _T]) -> _T:
+        try:
+            self._link = self._link or self._connect()
+            return action(*self._link)
+        except BaseException:
+            # Ctrl-C too can leave a reply on its way.
+            self._disconnect()
+            raise
+
+    def _connect(self) -> tuple[Session, Dialect]:
+        commands = self.settings.commands
+        with contextlib.ExitStack() as undo:
+            session = Session(self.settings)
+            undo.callback(session.close)
+            identity = session.identify(commands.identify if commands else "*IDN?")
+            self._dialect = choose(self.settings, self.frequency_hz, identity)
+            _set_up(session, self._dialect)
+            undo.pop_all()
+        return session, self._dialect
+
+    def _disconnect(self) -> None:
+        if self._link is not None:
+            self._link[0].close()
+            self._link = None
+
+
+def _set_up(session: Session, dialect: Dialect) -> None:
+    if earlier := session.errors(dialect.error_query):
+        _log.info("meter: errors from before this connection: %s", "; ".join(earlier))
+    for command in dialect.setup():
+        session.write(command)
+    if not session.errors(dialect.error_query):
+        return
+    # Asking after each command costs 40 ms on a socket, so it is only done to find the culprit.
+    for command in dialect.setup():
+        session.write(command)
+        if errors := session.errors(dialect.error_query):
+            raise HardwareError(
+                DEVICE,
+                f"it refused {command} ({'; '.join(errors)})",
+                "Check that it covers the site's frequency, and the settings in [meter].",
+            )
+
+
+def _zero(session: Session, dialect: Dialect) -> None:
+    if not dialect.zero_commands:
+        return
+    dialect.zero(session)
+    if errors := session.errors(dialect.error_query):
+        raise HardwareError(
+            DEVICE,
+            f"zeroing failed ({'; '.join(errors)})",
+            "Switch the transmitter off or take the sensor off the probe, then zero again.",
+        )
+
+
+def _read(session: Session, dialect: Dialect) -> Reading:
+    power_w = statistics.fmean(_sample_w(session, dialect) for _ in range(dialect.repeats))
+    if power_w <= _watts(dialect.noise_floor_dbm):
+        return Reading(dialect.noise_floor_dbm, power_w, below_floor=True)
+    return Reading(10 * math.log10(power_w) + 30, power_w, below_floor=False)
+
+
+def _sample_w(session: Session, dialect: Dialect) -> float:
+    value = dialect.measure(session)
+    errors = "; ".join(session.errors(dialect.error_query))
+    if "overload" in errors.lower() or "overrange" in errors.lower():
+        raise HardwareError(DEVICE, f"its input is overloaded ({errors})", _ATTENUATE)
+    # Noise can make the power negative, and then a meter that shows dBm has no logarithm.
+    if "log error" in errors.lower() or (value <= -_SCPI_INFINITY and not errors):
+        return 0.0
+    if errors or value >= _SCPI_NAN_FROM:
+        raise LinkError(
+            DEVICE,
+            f"its reading is not valid ({errors or 'not a number'})",
+            "Check that the sensor is connected and zeroed, and that nobody else is using it.",
+        )
+    # No real input comes near 300 dBm, and infinity would overflow.
+    power_w = {"dBm": _watts(min(value, 300)), "W": value, "mW": value / 1000}[dialect.unit]
+    if power_w > _watts(dialect.max_dbm):
+        cause = f"its input is overloaded (above {dialect.max_dbm:g} dBm)"
+        raise HardwareError(DEVICE, cause, _ATTENUATE)
+    return power_w
+
+
+def _watts(power_dbm: float) -> float:
+    return math.pow(10, power_dbm / 10 - 3)
