@@ -1,0 +1,16 @@
+"""What commissioning found out about a mounted surface, and where that is kept."""
+
+from controller.calibration.model import Calibration, Direction, PanelCalibration, Spot
+from controller.calibration.store import current, load, restore, save, versions
+
+__all__ = [
+    "Calibration",
+    "Direction",
+    "PanelCalibration",
+    "Spot",
+    "current",
+    "load",
+    "restore",
+    "save",
+    "versions",
+]

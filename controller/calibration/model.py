@@ -1,0 +1,155 @@
+"""A calibration, and the model of the surface that it implies.
+
+Every array here is indexed by where an element really is, so it goes with the weights of
+`calibration.mounted(site)`, not those of the site file as written.
+"""
+
+from dataclasses import replace
+from datetime import datetime
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from controller.site import Site
+from drivers.config import Section
+from drivers.layout import Placement
+from optimizer.propagation import Aperture, Complexes, Floats, Point
+
+# A probe this close to a calibrated spot counts as standing on it.
+SAME_SPOT_DEG = 1e-3
+SAME_SPOT_M = 1e-3
+
+
+class Direction(Section):
+    azimuth_deg: float
+    zenith_deg: float
+
+
+class PanelCalibration(Section):
+    """Where a panel really is and what it adds to the field. Each sigma is one standard deviation.
+
+    A positive tilt brings the panel's right or top edge forward.
+    """
+
+    id: str
+    column: int
+    row: int
+    columns: int
+    rows: int
+    orientation_deg: Literal[0, 90, 180, 270] = 0
+    direction: Literal[1, -1] = 1
+    amplitude: float = 1.0
+    offset_deg: float = 0.0
+    tilt_deg: tuple[float, float] = (0.0, 0.0)
+    amplitude_sigma: float = 0.0
+    offset_sigma_deg: float = 0.0
+    tilt_sigma_deg: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.column, self.row, self.columns, self.rows, self.orientation_deg)
+
+
+class Spot(Section):
+    """A probe position that was measured, with what holds only there."""
+
+    azimuth_deg: float
+    zenith_deg: float
+    distance_m: float
+    found: Direction
+    gain_db: float = 0.0
+    background: tuple[float, float] = (0.0, 0.0)
+    panel_phases_deg: dict[str, float] = Field(default_factory=dict)
+
+    @property
+    def point(self) -> Point:
+        return Point(self.azimuth_deg, self.zenith_deg, self.distance_m)
+
+
+class Calibration(Section):
+    """`version` counts a site's calibrations from 1. `basis` is the site that this one assumes."""
+
+    version: int = 0
+    created: datetime
+    refreshed_from: int | None = None
+    readings: int = 0
+    basis: dict[str, Any]
+    handedness: Literal["right", "left"]
+    source: Direction
+    source_sigma_deg: float = 0.0
+    gain_db: float = 0.0
+    phase_sigma_deg: float = 0.0
+    panels: tuple[PanelCalibration, ...]
+    spots: tuple[Spot, ...] = ()
+
+    def mounted(self, site: Site) -> Site:
+        """The site as it is really built: handedness, and each panel's place, turn and direction."""
+        found = {panel.id: panel for panel in self.panels}
+        keys = {"column", "row", "orientation_deg", "direction"}
+        panels = [p.model_copy(update=found[p.id].model_dump(include=keys)) for p in site.panels]
+        element = site.element.model_copy(update={"handedness": self.handedness})
+        return site.model_copy(update={"panels": tuple(panels), "element": element})
+
+    def source_point(self, site: Site) -> Point:
+        return replace(site.source.point, **self.source.model_dump())
+
+    def spot(self, probe: Point) -> Spot | None:
+        for spot in self.spots:
+            apart_deg = np.degrees(np.linalg.norm(spot.point.unit - probe.unit))
+            apart_m = abs(spot.distance_m - (probe.distance_m or np.inf))
+            if apart_deg < SAME_SPOT_DEG and apart_m < SAME_SPOT_M:
+                return spot
+        return None
+
+    def field(self, site: Site, probe: Point) -> Complexes:
+        """Coefficients c, such that the linear gain is |Σ c·w + background(probe)|²."""
+        gain_db, extra_deg = self.gain_db, {}
+        if spot := self.spot(probe):
+            gain_db, extra_deg = spot.gain_db, spot.panel_phases_deg
+            probe = replace(probe, **spot.found.model_dump())
+        aperture, source = site.aperture, self.source_point(site)
+        paths = aperture.leg(source) * aperture.leg(probe)
+        errors = self._errors(aperture, source, probe, extra_deg)
+        return np.asarray(10 ** ((site.source.gain_db + gain_db) / 20) * paths * errors)
+
+    def background(self, probe: Point) -> complex:
+        """The field that no motor changes, stuck elements included. Known only where measured."""
+        spot = self.spot(probe)
+        return complex(*spot.background) if spot else 0j
+
+    def response(self, site: Site, design_source: Point, toward: Point) -> Complexes:
+        """Each element's field over what a design assumes, in the direction `toward`."""
+        aperture, source = site.aperture, self.source_point(site)
+        moved = aperture.leg(source) / aperture.leg(design_source)
+        return np.asarray(moved * self._errors(aperture, source, toward, {}))
+
+    def _errors(
+        self, aperture: Aperture, source: Point, toward: Point, extra_deg: dict[str, float]
+    ) -> Complexes:
+        errors = np.ones(aperture.shape, np.complex128)
+        slopes = slope_per_tilt(aperture, source, toward)
+        for panel in self.panels:
+            steps = centred_steps(panel.columns, panel.rows)
+            phase = np.radians(panel.offset_deg + extra_deg.get(panel.id, 0.0))
+            ramp = steps @ (slopes * panel.tilt_deg)
+            errors[panel.placement.area] = panel.amplitude * np.exp(1j * (phase + ramp))
+        return errors
+
+
+def centred_steps(columns: int, rows: int) -> Floats:
+    """[column, row, axis]: how many elements each element lies from the centre of its grid."""
+    grid = np.moveaxis(np.mgrid[:columns, :rows], 0, -1)
+    return np.asarray(grid - (np.array([columns, rows]) - 1) / 2, np.float64)
+
+
+def slope_per_cosine(aperture: Aperture) -> Floats:
+    """Radians from one column, and one row, to the next for a unit change of direction cosine."""
+    spacing = [aperture.column_spacing_wavelengths, aperture.row_spacing_wavelengths]
+    return 2 * np.pi * np.array(spacing)
+
+
+def slope_per_tilt(aperture: Aperture, source: Point, toward: Point) -> Floats:
+    """The same for one degree of tilt, which shortens both legs."""
+    obliquity = source.unit[0] + toward.unit[0]
+    return np.asarray(slope_per_cosine(aperture) * obliquity * np.radians(1), np.float64)

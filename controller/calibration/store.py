@@ -1,0 +1,92 @@
+"""Calibrations on disk: one file each, never rewritten, and a pointer to the one in force."""
+
+from pathlib import Path
+
+from controller.calibration.basis import changes
+from controller.calibration.model import Calibration
+from controller.errors import InputError
+from controller.files.output import format_json, write_file
+from controller.files.stored import read_json
+from controller.files.toml import validate
+from controller.site import Site
+from drivers.config import Section
+
+FORMAT = 1
+
+
+class _Stored(Section):
+    version: int
+    calibration: Calibration
+
+
+class _Pointer(Section):
+    version: int
+    current: int
+
+
+def folder(site: Site) -> Path:
+    return site.state_dir / "calibrations"
+
+
+def path(site: Site, version: int) -> Path:
+    return folder(site) / f"{version:04d}.json"
+
+
+def versions(site: Site) -> list[int]:
+    return sorted(int(file.stem) for file in folder(site).glob("*.json") if file.stem.isdecimal())
+
+
+def load(site: Site, version: int) -> Calibration:
+    file = path(site, version)
+    if not file.exists():
+        raise InputError(
+            f"there is no calibration {version}", "List them with `qsirs commission SITE --list`."
+        )
+    return validate(_Stored, read_json(file, "calibration", FORMAT), file).calibration
+
+
+def current_version(site: Site) -> int | None:
+    file = folder(site) / "current.json"
+    if not file.exists():
+        return None
+    return validate(_Pointer, read_json(file, "calibration pointer", FORMAT), file).current
+
+
+def current(site: Site) -> Calibration | None:
+    """The calibration in force. Raises InputError if the site file no longer matches it."""
+    version = current_version(site)
+    return None if version is None else _fitting(site, version)
+
+
+def save(site: Site, calibration: Calibration) -> Calibration:
+    """Store it under the next version and put it in force. The caller holds the site's lock."""
+    numbered = calibration.model_copy(update={"version": max(versions(site), default=0) + 1})
+    stored = _Stored(version=FORMAT, calibration=numbered)
+    folder(site).mkdir(parents=True, exist_ok=True)
+    write_file(path(site, numbered.version), format_json(stored.model_dump(mode="json")))
+    _point_to(site, numbered.version)
+    return numbered
+
+
+def restore(site: Site, version: int) -> Calibration:
+    """Put an earlier calibration back in force. The caller holds the site's lock."""
+    calibration = _fitting(site, version)
+    _point_to(site, version)
+    return calibration
+
+
+def _fitting(site: Site, version: int) -> Calibration:
+    calibration = load(site, version)
+    if edited := changes(calibration, site):
+        raise InputError(
+            f"changed since calibration {version} was made",
+            "Undo the change, or run `qsirs commission` again.",
+            site.path,
+            ", ".join(edited),
+        )
+    return calibration
+
+
+def _point_to(site: Site, version: int) -> None:
+    pointer = _Pointer(version=FORMAT, current=version)
+    write_file(folder(site) / "current.json", format_json(pointer.model_dump()))
