@@ -1,0 +1,71 @@
+"""The daemon's status and durations, as text for people. Light to import."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+from controller.errors import InputError
+
+LONGEST_OVERRIDE_S = 366 * 86_400
+
+_UNITS_S = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
+_PART = re.compile(r"(\d+(?:\.\d+)?) *(d|h|m|s)(?:(?<=m)in)? *")
+_REASONS = {
+    "schedule": "by the schedule",
+    "override": "manual override",
+    "fallback": "last good configuration",
+}
+
+
+def parse_duration_s(text: str) -> float:
+    """Seconds in a text such as 90s, 45m, 1h30m or 2d."""
+    plain = text.strip().lower()
+    seconds = sum(float(number) * _UNITS_S[unit] for number, unit in _PART.findall(plain))
+    if _PART.sub("", plain) or not 0 < seconds <= LONGEST_OVERRIDE_S:
+        raise InputError(
+            f"{text!r} is no duration between a second and a year", "Write 90s, 45m, 1h30m or 2d."
+        )
+    return seconds
+
+
+def show_time(stamp: str) -> str:
+    return f"{datetime.fromisoformat(stamp):%a %Y-%m-%d %H:%M %z}"
+
+
+def describe(status: Mapping[str, Any]) -> str:
+    """What `/api/status` gives, in a few lines."""
+    panels, coming = status["panels"], status["next_switches"]
+    unwell = [panel for panel in panels if panel["health"] != "ok"]
+    lines = [
+        ("daemon", f"{status['state']}, {status['loop']} loop"),
+        ("beam", _beam(status)),
+        ("gain", _gain(status)),
+        ("next", f"{coming[0]['name']} at {show_time(coming[0]['time'])}" if coming else "none"),
+        ("panels", f"{len(panels) - len(unwell)} of {len(panels)} ok"),
+        *(("", f"{panel['id']} {panel['health']}: {panel['detail']}") for panel in unwell),
+        *(("alert", alert["message"]) for alert in status["alerts"]),
+    ]
+    return "\n".join(f"{label:8}{text}" for label, text in lines)
+
+
+def _beam(status: Mapping[str, Any]) -> str:
+    wanted = status["wanted"]
+    name = status["in_force"]["name"] if status["in_force"] else "none"
+    if wanted is None:
+        return f"{name} (nothing is scheduled)"
+    why = _REASONS[wanted["reason"]]
+    if wanted["reason"] != "schedule" and wanted["until"]:
+        why += f" until {show_time(wanted['until'])}"
+    return f"{name} ({why})" if status["converged"] else f"{name}, wanted {wanted['name']} ({why})"
+
+
+def _gain(status: Mapping[str, Any]) -> str:
+    reading = status["reading"]
+    if reading is None:
+        return "not checked: no meter" if status["loop"] == "open" else "not measured yet"
+    verdict = "probe outside the beam" if reading["verdict"] == "outside" else reading["verdict"]
+    return (
+        f"{reading['measured_db']:.1f} dB measured, {reading['predicted_db']:.1f} dB predicted "
+        f"({verdict})"
+    )
