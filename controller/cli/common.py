@@ -1,0 +1,135 @@
+"""What commands share: arguments, output, progress and the event loop."""
+
+import os
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TextIO, TypeVar
+
+import typer
+
+T = TypeVar("T")
+
+SiteArg = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (site.toml).")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+EXIT_TERMINATED = 143
+LOG_INTERVAL_S = 2.0
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_PLAIN = {"°": " deg", "×": "x", "±": "+/-", "−": "-", "–": "-", "→": "->", "≥": ">=", "≤": "<="}
+_PLAIN |= {"λ": "lambda", "µ": "u", "…": "...", "≈": "~", "φ": "phi", "θ": "theta"}
+
+
+def _printable(text: str, stream: TextIO) -> str:
+    """Users' text cannot drive the terminal, and symbols that the console lacks are spelled."""
+    text = _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text.replace("\r\n", "\n"))
+    for symbol, spelled in _PLAIN.items():
+        if not symbol.encode(stream.encoding or "utf-8", "ignore"):
+            text = text.replace(symbol, spelled)
+    return text
+
+
+def _print(text: str, stream: TextIO) -> None:
+    try:
+        print(_printable(text, stream).removesuffix("\n"), file=stream, flush=True)
+    except OSError as error:
+        # Without this, Python's last flush would fail again and change the exit status.
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        # A reader that left (`| head`) or a lost log must not end a move half way.
+        if stream is sys.stdout and not isinstance(error, BrokenPipeError):
+            raise OSError(error.errno, error.strerror, "standard output") from error
+
+
+def emit(as_json: bool, data: object, text: str) -> None:
+    """Print a result: `data` for programs, or `text` for people."""
+    if as_json:
+        from controller.files.output import format_json
+
+        text = format_json(data)
+    _print(text, sys.stdout)
+
+
+def note(text: str) -> None:
+    """Print a line that is no result, on standard error."""
+    _print(text, sys.stderr)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float, str], None]]:
+    """Yield `step(fraction, note)`: a bar on a terminal, and a line now and then in a log."""
+    if not sys.stderr.isatty():
+        yield _log_progress(label)
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(bar_width=24),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[detail]}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task(_printable(label, sys.stderr), total=1.0, detail="")
+        yield lambda fraction, detail: bar.update(
+            task, completed=fraction, detail=_printable(detail, sys.stderr)
+        )
+
+
+def _log_progress(label: str) -> Callable[[float, str], None]:
+    note(f"{label} ...")
+    last_s = time.monotonic()
+
+    def step(fraction: float, detail: str) -> None:
+        nonlocal last_s
+        if time.monotonic() - last_s >= LOG_INTERVAL_S:
+            last_s = time.monotonic()
+            note(f"{label}: {fraction:.0%} {detail}".rstrip())
+
+    return step
+
+
+def run_async(coroutine: Coroutine[Any, Any, T]) -> T:
+    """Run to the end. Ctrl-C and SIGTERM cancel the coroutine, so that its clean-up runs."""
+    import asyncio
+
+    # Windows' default loop cannot watch the MQTT client's socket; elsewhere this is the default.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        if threading.current_thread() is not threading.main_thread():
+            return runner.run(coroutine)
+        loop, terminated = runner.get_loop(), threading.Event()
+
+        async def guarded() -> T:
+            task = asyncio.current_task()
+            assert task is not None
+
+            def terminate(*_: object) -> None:
+                terminated.set()
+                loop.call_soon_threadsafe(task.cancel)
+
+            previous = signal.signal(signal.SIGTERM, terminate)
+            try:
+                return await coroutine
+            finally:
+                signal.signal(signal.SIGTERM, previous)
+
+        try:
+            return runner.run(guarded())
+        except asyncio.CancelledError:
+            if terminated.is_set():
+                raise typer.Exit(EXIT_TERMINATED) from None
+            raise

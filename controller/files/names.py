@@ -1,0 +1,33 @@
+"""Names of keys and columns, as people spell them."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+
+def fold(name: str) -> str:
+    """One spelling for `Phase (deg)`, `PHASE-DEG`, `phase [°]` and `phase_deg`."""
+    words = re.findall(r"[^\W_]+", name.casefold().replace("°", " deg"))
+    return "_".join("deg" if word in ("degree", "degrees") else word for word in words)
+
+
+def stem(name: str) -> str:
+    """A name without its last word, which is usually the unit."""
+    return name.rpartition("_")[0] or name
+
+
+def nearest(name: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:
+    """The valid name most like `name`: the same with another unit, or the closest in spelling."""
+    name, valid = fold(name), list(valid)
+    same = [other for other in valid if stem(other) in (name, stem(name))]
+    found = difflib.get_close_matches(name, same, 1, 0.0) or difflib.get_close_matches(
+        name, valid, 1, cutoff
+    )
+    return found[0] if found else None
+
+
+def quote(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return f'"{text}"' if isinstance(value, str) else text

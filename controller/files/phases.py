@@ -1,0 +1,56 @@
+"""Tables with a line for each element, and the commonest of them: phases.csv."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.errors import InputError
+from controller.files.table import Table, read_table
+
+HEADER = ("column", "row", "phase_deg")
+
+
+def read_phases(path: Path, shape: tuple[int, int]) -> NDArray[np.float64]:
+    """Phases in degrees as [column, row]. Every element must have exactly one line."""
+    table = read_table(path, HEADER)
+    phases_deg = np.full(shape, np.nan)
+    phases_deg[element_indices(table, shape)] = table.floats("phase_deg")
+    missing = np.argwhere(np.isnan(phases_deg))
+    if len(missing):
+        others = f", and so are {len(missing) - 1} more" if len(missing) > 1 else ""
+        problem = f"this element of the {shape[0]}×{shape[1]} surface is missing{others}"
+        remedy = "Give every element one line, and check that the file is meant for this surface."
+        raise InputError(problem, remedy, path, "column {}, row {}".format(*missing[0]))
+    return phases_deg
+
+
+def element_indices(
+    table: Table, shape: tuple[int, int]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """A table's `column` and `row`, refusing elements that are off the surface or repeated."""
+    columns, rows = table.ints("column"), table.ints("row")
+    outside = (columns < 0) | (columns >= shape[0]) | (rows < 0) | (rows >= shape[1])
+    for index in np.flatnonzero(outside):
+        element = f"column {columns[index]}, row {rows[index]}"
+        remedy = "Check that the file is meant for this surface; columns and rows count from 0."
+        if columns.min() == rows.min() == 1:
+            remedy = "This file seems to count from 1: subtract 1 from each column and row."
+        problem = f"{element} is outside the {shape[0]}×{shape[1]} surface"
+        raise table.error(int(index), problem, remedy)
+    _, first, same = np.unique(columns * shape[1] + rows, return_index=True, return_inverse=True)
+    for index in np.flatnonzero(first[same] != np.arange(len(table))):
+        element = f"column {columns[index]}, row {rows[index]}"
+        problem = f"{element} is repeated from line {table.lines[first[same[index]]]}"
+        raise table.error(int(index), problem, "Give each element one line only.")
+    return columns, rows
+
+
+def format_phases(phases_deg: NDArray[np.float64]) -> str:
+    """The text of phases.csv. Phases are written in full, so they read back exactly."""
+    lines = [
+        f"{column},{row},{phase_deg!r}\n"
+        for column, values in enumerate(np.asarray(phases_deg, dtype=np.float64).tolist())
+        for row, phase_deg in enumerate(values)
+    ]
+    return ",".join(HEADER) + "\n" + "".join(lines)

@@ -1,0 +1,205 @@
+"""The one reader and writer of tables: phases, element curves, trims, points, walk tests."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.errors import InputError
+from controller.files import numbers
+from controller.files.header import Header, find_header, split
+from controller.files.names import fold, quote
+from controller.files.text import MIB, read_text
+
+MAX_TABLE_BYTES = 128 * MIB
+
+# A spreadsheet runs a cell that begins with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LARGEST_INTEGER = 2.0**53
+
+
+@dataclass(frozen=True)
+class Table:
+    """The known columns of a file. `len(table)` counts rows; `name in table` tests a column."""
+
+    path: Path
+    lines: Sequence[int]
+    _cells: dict[str, list[str]]
+    _separator: str
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._cells
+
+    def error(self, index: int, problem: str, remedy: str) -> InputError:
+        """The error to raise about row `index`, with its file and line."""
+        return InputError(problem, remedy, self.path, f"line {self.lines[index]}")
+
+    def texts(self, name: str) -> list[str]:
+        """A column as text. An absent optional column is all empty."""
+        cells = (cell.strip() for cell in self._cells.get(name, [""] * len(self)))
+        return [c[1:] if c[:1] == "'" and c[1:].startswith(_FORMULA_STARTS) else c for c in cells]
+
+    def floats(
+        self,
+        name: str,
+        *,
+        default: float | None = None,
+        low: float = -math.inf,
+        high: float = math.inf,
+    ) -> NDArray[np.float64]:
+        """A column of finite numbers from `low` to `high`.
+
+        `default`, which may be NaN, stands for empty cells and for an absent optional column.
+        """
+        cells = self._cells.get(name, [""] * len(self))
+        values = self._plain_floats(cells)
+        if values is None:
+            # Each spelling is read once, and its first line is the one to blame.
+            read = {cell: self._number(name, cell, cells, default) for cell in dict.fromkeys(cells)}
+            values = np.array([read[cell] for cell in cells], dtype=np.float64)
+        for index in np.flatnonzero((values < low) | (values > high)):
+            if cells[index].strip():
+                bounds = [f"at least {low:g}"] * (low > -math.inf)
+                bounds += [f"at most {high:g}"] * (high < math.inf)
+                problem = f"{name} is {values[index]:g}, which is out of range"
+                raise self.error(int(index), problem, f"Make it {' and '.join(bounds)}.")
+        return values
+
+    def ints(
+        self,
+        name: str,
+        *,
+        default: int | None = None,
+        low: float = -_LARGEST_INTEGER,
+        high: float = _LARGEST_INTEGER,
+    ) -> NDArray[np.int64]:
+        """A column of whole numbers, which may be written as 3.0."""
+        values = self.floats(name, default=default, low=low, high=high)
+        for index in np.flatnonzero(values != np.rint(values)):
+            problem = f"{name} is {values[index]:g}, which is not a whole number"
+            raise self.error(int(index), problem, "Correct it, or check the order of the columns.")
+        return values.astype(np.int64)
+
+    def _plain_floats(self, cells: list[str]) -> NDArray[np.float64] | None:
+        """The quick way, for columns in which no mark can be anything but a decimal point."""
+        joined = "".join(cells)
+        if "_" in joined or ("." in joined and (self._separator == ";" or self._has_commas)):
+            return None
+        try:
+            values = np.array(cells, dtype=np.float64)
+        except ValueError:
+            return None
+        return values if np.isfinite(values).all() else None
+
+    @cached_property
+    def _has_commas(self) -> bool:
+        return any("," in "".join(cells) for cells in self._cells.values())
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return numbers.decimal_marks(
+            numbers.tidy(cell, _unit(name))
+            for name, cells in self._cells.items()
+            for cell in set(cells)
+        )
+
+    def _number(self, name: str, cell: str, cells: list[str], default: float | None) -> float:
+        text = numbers.tidy(cell, _unit(name))
+        if not text and default is not None:
+            return default
+        try:
+            value = numbers.parse(text, self._marks, "," if self._separator == ";" else ".")
+            if math.isfinite(value):
+                return value
+        except numbers.AmbiguousNumberError:
+            whole, decimal = text.replace(text[-4], ""), text.replace(",", ".")
+            problem = f"{name} is {quote(text)}, which could mean {decimal} or {whole}"
+            remedy = f"Write {decimal}0 or {whole}."
+            raise self.error(cells.index(cell), problem, remedy) from None
+        except ValueError:
+            pass
+        found = f"{quote(cell.strip())}, which is not a finite number" if text else "empty"
+        raise self.error(cells.index(cell), f"{name} is {found}", "Write a number there.")
+
+
+def _unit(name: str) -> str:
+    return name.rpartition("_")[2] if "_" in name else ""
+
+
+def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """Read a table with a header and at least one row. Other columns are ignored."""
+    lines = io.StringIO(read_text(path, MAX_TABLE_BYTES)).readlines()
+    header = find_header(path, lines, required, optional)
+    starts, rows = _read_rows(path, lines, header)
+    if not rows:
+        problem, remedy = "there are no rows under the header", "Add the values below it."
+        raise InputError(problem, remedy, path, f"line {header.line}")
+    cells = {name: [row[at] for row in rows] for name, at in header.positions.items()}
+    return Table(path, starts, cells, header.separator)
+
+
+def _read_rows(path: Path, lines: list[str], header: Header) -> tuple[list[int], list[list[str]]]:
+    width = max(index for index, cell in enumerate(header.cells) if cell) + 1
+    name_at = min(header.positions.values())
+    name = fold(header.cells[name_at])
+    starts: list[int] = []
+    rows: list[list[str]] = []
+    following = header.line + 1
+    try:
+        for row in split(lines[header.line :], header.separator):
+            joined = "".join(row)
+            line, following = following, following + 1 + joined.count("\n")
+            if not joined.strip() or (lines[line - 1][0] == "#" and len(row) != width):
+                continue
+            if len(row) != width:
+                row = _fit(row, width, header.separator, path, line)
+            if not row[name_at][-1:].isdigit() and fold(row[name_at]) == name:
+                continue  # The header again, where files were joined.
+            starts.append(line)
+            rows.append(row)
+    except csv.Error:
+        problem, remedy = "a quotation mark is never closed", "Close or remove it."
+        raise InputError(problem, remedy, path, f"line {following}") from None
+    return starts, rows
+
+
+def _fit(row: list[str], width: int, separator: str, path: Path, line: int) -> list[str]:
+    if "".join(row[width:]).strip():
+        remedy = f"Remove the extra values, or put text that holds {separator!r} in quotes."
+        if separator == ",":
+            remedy = (
+                "If its numbers have decimal commas, write points or separate the columns with "
+                "semicolons. Put text that holds a comma in quotes."
+            )
+        problem = f"this row has {len(row)} values, and the header names {width}"
+        raise InputError(problem, remedy, path, f"line {line}")
+    return row[:width] + [""] * (width - len(row))
+
+
+def format_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """CSV in which no text can act as a formula. None and NaN are empty cells."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_safe, header))
+    writer.writerows(map(_safe, row) for row in rows)
+    return text.getvalue()
+
+
+def _safe(value: object) -> object:
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    if not isinstance(value, str):
+        return value
+    value = value.replace("\r\n", "\n").replace("\r", "\n")
+    if value.lstrip().startswith(_FORMULA_STARTS) and not numbers.is_plain(value):
+        return f"'{value.lstrip()}"
+    return value

@@ -1,0 +1,58 @@
+"""Settings and fixtures for all tests."""
+
+import os
+
+# Before numpy loads, and inherited by children: parallel tests would fight over BLAS threads.
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+from controller.cli.main import run  # noqa: E402
+from tests.commands import Background, Result, run_process  # noqa: E402
+
+settings.register_profile(
+    "qsirs",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("qsirs")
+
+
+@pytest.fixture
+def qsirs(capsys):
+    """`qsirs("design", path, status=0)` runs a command in this process and checks its status.
+
+    Pass `status=None` to take any. An exception that a user would see as a traceback is raised.
+    """
+
+    def call(*args, status=0):
+        capsys.readouterr()
+        ended = run([str(arg) for arg in args])
+        return Result(ended, *capsys.readouterr()).expect(status)
+
+    return call
+
+
+@pytest.fixture
+def qsirs_process(tmp_path):
+    """Like `qsirs`, but in a new process in `tmp_path`. Takes subprocess.run's options too."""
+    return lambda *args, **options: run_process(*args, **{"cwd": tmp_path, **options})
+
+
+@pytest.fixture
+def qsirs_background(tmp_path):
+    """`qsirs_background("sim", site)` starts a command, which ends with the test at the latest."""
+    started = []
+
+    def start(*args, **options):
+        started.append(Background(*args, **{"cwd": tmp_path, **options}))
+        return started[-1]
+
+    yield start
+    for command in reversed(started):
+        command.stop()
