@@ -1,0 +1,215 @@
+"""One connection to an MQTT broker that comes back by itself."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import random
+import secrets
+import socket
+import ssl
+from collections.abc import Callable
+from typing import Self
+
+import aiomqtt
+
+from drivers.links.link import LinkError
+from drivers.links.settings import MqttSettings
+
+Handler = Callable[[bytes, bool], None]
+"""Gets a message's payload, and whether the broker had retained it."""
+
+USERNAME_ENV = "QSIRS_MQTT_USERNAME"
+_TIMEOUT_S = 5.0
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 5.0
+_HURRIED_RETRY_S = 0.1
+_LOGIN_REFUSED = (4, 5, 134, 135)
+
+# The libraries log each packet and each lost connection. Failures reach the user as LinkError.
+_QUIET = logging.Logger("qsirs.mqtt", logging.CRITICAL)
+
+
+class BrokerClient:
+    """QoS 1 in a clean session, so the broker keeps no commands for a client that is away.
+
+    `will` is a topic and payload that the broker retains if this client dies. Leaving in good
+    order publishes it too. Retained messages are published again after each reconnection.
+    """
+
+    def __init__(self, settings: MqttSettings, will: tuple[str, bytes] | None = None) -> None:
+        self.settings, self._will = settings, will
+        self._handlers: dict[str, Handler] = {}
+        self._subscribed: set[str] = set()
+        self._retained: dict[str, bytes] = {}
+        self._client: aiomqtt.Client | None = None
+        self._task: asyncio.Task[None] | None = None
+        self._tried, self._wanted = asyncio.Event(), asyncio.Event()
+        self._failure = LinkError("the broker connection is closed", "Try again.")
+
+    async def __aenter__(self) -> Self:
+        self.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    def subscribe(self, topic: str, handler: Handler) -> None:
+        """Follow one exact topic, from the next `connect` or `publish` on."""
+        self._handlers[topic] = handler
+
+    def start(self) -> None:
+        """Begin to connect, in the background."""
+        if self._task is None:
+            self._task = asyncio.create_task(self._stay_connected())
+
+    async def connect(self) -> None:
+        """Return once connected and subscribed. Raises LinkError if the next attempt fails."""
+        await self._ready()
+
+    async def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        """Return once the broker has the message. Raises LinkError."""
+        if retain:
+            self._retained[topic] = payload
+        client = await self._ready()
+        try:
+            await client.publish(topic, payload, qos=1, retain=retain)
+        except aiomqtt.MqttError as error:
+            raise self._explain(error) from error
+
+    async def close(self) -> None:
+        task, self._task = self._task, None
+        if self._client and self._will:
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.publish(*self._will, qos=1, retain=True, timeout=1)
+        while task and not task.done():
+            task.cancel()  # More than once, since asyncio.wait_for can swallow a cancellation.
+            await asyncio.wait([task], timeout=0.5)
+
+    async def _ready(self) -> aiomqtt.Client:
+        self.start()
+        if self._client is None:
+            self._tried.clear()
+            self._wanted.set()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(2 * _TIMEOUT_S):
+                    await self._tried.wait()
+        if (client := self._client) is None:
+            raise self._failure
+        try:
+            await self._catch_up(client)
+        except aiomqtt.MqttError as error:
+            raise self._explain(error) from error
+        return client
+
+    async def _catch_up(self, client: aiomqtt.Client) -> None:
+        if len(self._subscribed) < len(self._handlers):
+            topics = self._handlers.keys() - self._subscribed
+            self._subscribed |= topics
+            await client.subscribe([(topic, 1) for topic in topics])
+
+    async def _stay_connected(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        while True:
+            try:
+                async with self._fresh_client() as client:
+                    retry_s = _FIRST_RETRY_S
+                    await self._serve(client)
+            except (aiomqtt.MqttError, OSError, ValueError) as error:
+                self._failure = self._explain(error)
+            except LinkError as error:
+                self._failure = error
+            self._tried.set()
+            self._wanted.clear()
+            # Back off while nobody waits, with jitter so that many clients do not return at once.
+            await asyncio.sleep(min(retry_s, _HURRIED_RETRY_S))
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(retry_s * random.uniform(0.5, 1)):
+                    await self._wanted.wait()
+            retry_s = min(2 * retry_s, _LAST_RETRY_S)
+
+    async def _serve(self, client: aiomqtt.Client) -> None:
+        client.pending_calls_threshold = 100_000
+        self._subscribed = set()
+        await self._catch_up(client)
+        for topic, payload in list(self._retained.items()):
+            await client.publish(topic, payload, qos=1, retain=True)
+        self._client = client
+        self._tried.set()
+        try:
+            async for message in client.messages:
+                if handler := self._handlers.get(message.topic.value):
+                    handler(message.payload, message.retain)
+        finally:
+            self._client = None
+
+    def _fresh_client(self) -> aiomqtt.Client:
+        settings = self.settings
+        return aiomqtt.Client(
+            *settings.address,
+            identifier=f"qsirs{secrets.token_hex(8)}",
+            username=settings.username or os.environ.get(USERNAME_ENV),
+            password=_password(settings),
+            tls_context=_tls_context(settings) if settings.tls else None,
+            will=aiomqtt.Will(*self._will, qos=1, retain=True) if self._will else None,
+            clean_session=True,
+            keepalive=settings.keepalive_s,
+            timeout=_TIMEOUT_S,
+            max_inflight_messages=1000,
+            logger=_QUIET,
+            # Without this, a command and its reply take 88 ms instead of 1 ms.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+    def _explain(self, error: Exception) -> LinkError:
+        broker = "the broker at {}:{}".format(*self.settings.address)
+        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSED:
+            return LinkError(
+                f"{broker} refused the login",
+                f"Check username, and the password in {self.settings.password_env} or "
+                "password_file.",
+                lasting=True,
+            )
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return LinkError(
+                f"the certificate of {broker} is not trusted ({error})",
+                "Name its authority in ca_file, and use the host name on the certificate.",
+                lasting=True,
+            )
+        return LinkError(
+            f"no connection to {broker} ({error})",
+            "Check that it, or `qsirs sim`, is running, and host, port and tls in [mqtt].",
+        )
+
+
+def _password(settings: MqttSettings) -> str | None:
+    """Read at each connection, so that a changed password needs no restart."""
+    if settings.password_file is None:
+        return os.environ.get(settings.password_env)
+    try:
+        return settings.password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        reason = getattr(error, "strerror", "it is not UTF-8")  # The error would quote the bytes.
+        raise LinkError(
+            f"cannot read {settings.password_file} ({reason})",
+            "Correct password_file in [mqtt].",
+            lasting=True,
+        ) from None
+
+
+def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            # An empty passphrase makes an encrypted key fail instead of prompting.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise LinkError(
+            f"cannot load the TLS files ({error.strerror or error})",
+            "Check that ca_file, cert_file and key_file in [mqtt] are unencrypted PEM files.",
+            lasting=True,
+        ) from error
+    return context

@@ -1,0 +1,69 @@
+"""A panel behind an MQTT broker."""
+
+import asyncio
+import time
+
+from drivers.firmware.topics import HEARTBEAT_S, OFFLINE, topic
+from drivers.links.broker import BrokerClient
+from drivers.links.link import LinkError, Receiver
+
+
+class MqttLink:
+    """One panel's topics on a connection that all panels share."""
+
+    byte_s = 0.0
+
+    def __init__(self, broker: BrokerClient, panel_id: str) -> None:
+        self._broker = broker
+        self._command, self._reply, self._status = (
+            topic(broker.settings.prefix, panel_id, leaf) for leaf in ("command", "reply", "status")
+        )
+        self._online: bool | None = None
+        self._beat_at = -float("inf")
+        self._sending: set[asyncio.Task[None]] = set()
+
+    def listen(self, receive: Receiver) -> None:
+        def on_reply(payload: bytes, retained: bool) -> None:
+            if not retained:
+                receive(payload.rstrip(b"\n") + b"\n")
+
+        self._broker.subscribe(self._reply, on_reply)
+        self._broker.subscribe(self._status, self._on_status)
+
+    async def send(self, line: bytes) -> None:
+        await self._broker.connect()
+        # The panel's reply is the proof of delivery, so the broker's receipt is not waited for.
+        task = asyncio.create_task(self._broker.publish(self._command, line))
+        self._sending.add(task)
+        task.add_done_callback(self._sent)
+
+    def silence(self) -> LinkError:
+        check = "Check the panel's power and its network."
+        if self._online is None:
+            return LinkError(
+                f"the broker has no status of it on {self._status}",
+                "Check its power and network, and that its id and prefix match the site file.",
+            )
+        if not self._online:
+            return LinkError("the broker reports it offline", check)
+        # Some brokers send no will for a silent client, which leaves `online` standing.
+        if time.monotonic() - self._beat_at > 2 * HEARTBEAT_S:
+            return LinkError("it does not answer, and sends no heartbeat", check)
+        return LinkError(
+            "it does not answer, though its heartbeat came lately",
+            f"{check} The broker's access rules must allow {self._command} and {self._reply}.",
+        )
+
+    async def close(self) -> None:
+        for task in self._sending:
+            task.cancel()
+
+    def _sent(self, task: asyncio.Task[None]) -> None:
+        self._sending.discard(task)
+        if not task.cancelled():
+            task.exception()  # A lost command is sent again, like any that gets no reply.
+
+    def _on_status(self, payload: bytes, retained: bool) -> None:
+        self._online = payload != OFFLINE
+        if not retained:
+            self._beat_at = time.monotonic()

@@ -1,0 +1,51 @@
+"""Makes panel clients, and owns their connections."""
+
+import asyncio
+import re
+from typing import TYPE_CHECKING, Self
+
+from drivers.links.link import Link
+from drivers.links.serial import SerialLink
+from drivers.links.settings import MqttSettings
+from drivers.panels.exchange import Timing
+from drivers.panels.panel import Panel
+from drivers.panels.types import PANEL_ID_PATTERN
+
+if TYPE_CHECKING:
+    from drivers.links.broker import BrokerClient
+
+
+class Connector:
+    """Use it with `async with`. All panels on MQTT share one connection to the broker."""
+
+    def __init__(self, mqtt: MqttSettings | None = None, timing: Timing | None = None) -> None:
+        self._mqtt, self._timing = mqtt or MqttSettings(), timing or Timing()
+        self._broker: BrokerClient | None = None
+        self._panels: list[Panel] = []
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    def panel(self, panel_id: str, link: str, baud: int = 115200) -> Panel:
+        """A client for the panel on `link`: "mqtt", a device path or a pyserial URL."""
+        if not re.fullmatch(PANEL_ID_PATTERN, panel_id):
+            raise ValueError(f"{panel_id!r} is not a panel id")
+        carrier = self._mqtt_link(panel_id) if link == "mqtt" else SerialLink(link, baud)
+        self._panels.append(Panel(panel_id, link, carrier, self._timing))
+        return self._panels[-1]
+
+    async def close(self) -> None:
+        await asyncio.gather(*(panel.close() for panel in self._panels))
+        if self._broker:
+            await self._broker.close()
+
+    def _mqtt_link(self, panel_id: str) -> Link:
+        # Imported here, so that a site on serial links starts without the MQTT libraries.
+        from drivers.links.broker import BrokerClient
+        from drivers.links.mqtt import MqttLink
+
+        self._broker = self._broker or BrokerClient(self._mqtt)
+        return MqttLink(self._broker, panel_id)

@@ -1,0 +1,199 @@
+"""The client of one panel."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drivers.errors import HardwareError
+from drivers.firmware.frames import MAX_STEPS, UNKNOWN, digest, fitting
+from drivers.links.link import Link
+from drivers.panels.errors import malformed, refusal
+from drivers.panels.exchange import Exchange, Timing
+from drivers.panels.motion import Motion
+from drivers.panels.replies import FAULTS, Report
+from drivers.panels.session import Session
+from drivers.panels.types import Identity, Status
+
+_SHORTEST_POLL_S = 0.002
+_LONGEST_POLL_S = 0.25
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A move or a homing, tied to the boot and the ticket that the panel had when it was made."""
+
+    report: Report
+    made_at: float
+    motion: Motion
+    targets: list[str]
+    outcome: str | None
+    """The checksum that the position table must have afterwards."""
+
+    @property
+    def permit(self) -> dict[str, object]:
+        return {"boot": self.report.boot, "ticket": self.report.ticket}
+
+
+class Panel:
+    """Connects when first used, and again after any loss. Every failure is a HardwareError."""
+
+    def __init__(self, panel_id: str, where: str, link: Link, timing: Timing) -> None:
+        self.id, self.link = panel_id, where
+        self.device = f"panel {panel_id}"
+        self.session = Session(panel_id, where, Exchange(self.device, link, timing))
+        self._timing = timing
+        self._staged: _Job | None = None
+        self._running: _Job | None = None
+        self._stops = 0
+
+    async def identify(self) -> Identity:
+        """Ask who answers. Raises IdentityError if it is another panel."""
+        return await self.session.identify()
+
+    async def status(self) -> Status:
+        return _status(*await self.session.table(await self.session.report()))
+
+    async def positions(self) -> list[int]:
+        """Steps from home of each motor, 0 for a faulty one. Raises NotHomedError."""
+        _, table = await self.session.table(await self.session.report())
+        if UNKNOWN in table:
+            raise refusal(self.device, "unhomed")
+        return [0 if entry in FAULTS else int(entry) for entry in table]
+
+    async def home(self, motion: Motion) -> None:
+        """Start homing. `wait` tells the outcome."""
+        report, _ = await self._prepare(motion)
+        job = _Job(report, time.monotonic(), motion, [], None)
+        await self.session.ask("home", self._order(job) | {"span": motion.search_steps})
+        self._running = job
+
+    async def stage(self, targets: Sequence[int], motion: Motion) -> None:
+        """Hand over one absolute target for each motor. Nothing moves before `commit`."""
+        report, table = await self._prepare(motion)
+        made_at = time.monotonic()
+        texts = self._checked(targets, len(table), motion)
+        after = [old if old in FAULTS else new for old, new in zip(table, texts, strict=True)]
+        job = _Job(report, made_at, motion, texts, self.session.expect(after))
+        await self._send_targets(job)
+        self._staged = job
+
+    async def commit(self) -> None:
+        """Start the staged move. Raises StoppedError if any stop came since `stage` began."""
+        job, self._staged = self._staged, None
+        if job is None:
+            raise RuntimeError("commit needs a successful stage before it")
+        order = self._order(job) | {"takeup": job.motion.takeup_steps, "sum": digest(job.targets)}
+        if (await self.session.ask("commit", order, allow="staged")).code:
+            # A late line of an abandoned move has overwritten some targets.
+            await self._send_targets(job)
+            await self.session.ask("commit", order)
+        self._running = job
+
+    async def wait(self) -> Status:
+        """Wait until the panel is at rest and settled.
+
+        After this client's `commit` or `home`, it returns only if that job ran to its end, and
+        raises StoppedError or RestartedError otherwise. Faulty motors are in the status.
+        """
+        job, self._running = self._running, None
+        report = await self._rest()
+        if job:
+            self._verify(job, report)
+        return _status(*await self.session.table(report))
+
+    async def stop(self) -> None:
+        """Halt the motors, ahead of any other request. Positions stay known, except in homing."""
+        self._stops += 1
+        await self.session.ask("stop", {}, urgent=True)
+
+    async def close(self) -> None:
+        await self.session.exchange.link.close()
+
+    async def _prepare(self, motion: Motion) -> tuple[Report, list[str]]:
+        stops, self._staged, self._running = self._stops, None, None
+        report, table = await self.session.table(await self.session.report())
+        fastest = (await self.session.identity(report.boot)).max_speed_steps_per_s
+        if motion.whole_speed > fastest:
+            raise HardwareError(
+                self.device,
+                f"its motors make at most {fastest} steps/s, not {motion.whole_speed}",
+                "Lower speed_steps_per_s in the site file.",
+            )
+        if stops != self._stops:
+            # The ticket in hand may be newer than that stop, so the panel would accept it.
+            raise refusal(self.device, "stale")
+        return report, table
+
+    def _checked(self, targets: Sequence[int], motors: int, motion: Motion) -> list[str]:
+        if len(targets) != motors:
+            raise HardwareError(
+                self.device,
+                f"it has {motors} motors, but got {len(targets)} targets",
+                "Correct the panel's columns and rows in the site file.",
+            )
+        low, high = motion.travel_steps or (-MAX_STEPS, MAX_STEPS)
+        if min(targets) < low or max(targets) > high:
+            raise HardwareError(
+                self.device,
+                f"targets from {min(targets)} to {max(targets)} leave its travel, {low} to {high}",
+                "Check the element's table and its steps per unit.",
+            )
+        return [f"{target:d}" for target in targets]
+
+    async def _send_targets(self, job: _Job) -> None:
+        start = 0
+        while part := fitting(job.targets, start):
+            await self.session.ask("stage", job.permit | {"from": start, "to": ",".join(part)})
+            start += len(part)
+
+    def _order(self, job: _Job) -> dict[str, object]:
+        """The fields that start a job. `by` voids a line that turns up after we have given up."""
+        age_s = time.monotonic() - job.made_at
+        return job.permit | {
+            "by": job.report.uptime_s + round(age_s + self._timing.patience_s) + 5,
+            "speed": job.motion.whole_speed,
+            "settle": round(1000 * job.motion.settle_s),
+        }
+
+    async def _rest(self) -> Report:
+        """Poll until the panel rests, at the pace at which its own estimate runs down."""
+        first = report = await self.session.report()
+        started = time.monotonic()
+        least_s, deadline = float("inf"), started
+        while report.digest is None:
+            now = time.monotonic()
+            if report.left_s < least_s:
+                least_s = report.left_s
+                deadline = now + 2 * least_s + self._timing.patience_s
+            elif now > deadline:
+                await self.stop()
+                raise HardwareError(
+                    self.device,
+                    "its move made no progress, and was stopped",
+                    "Power the panel off and on, then run `qsirs home`.",
+                )
+            gone_s, elapsed_s = first.left_s - report.left_s, now - started
+            due_s = report.left_s * elapsed_s / gone_s if gone_s > 0 else elapsed_s
+            await asyncio.sleep(max(_SHORTEST_POLL_S, min(due_s, 4 * elapsed_s, _LONGEST_POLL_S)))
+            report = await self.session.report()
+        return report
+
+    def _verify(self, job: _Job, report: Report) -> None:
+        if report.boot != job.report.boot:
+            raise refusal(self.device, "boot")
+        if (report.job, report.end) != (job.report.ticket, "done"):
+            raise refusal(self.device, "stale")
+        if report.state != "idle" or job.outcome not in (None, report.digest):
+            raise malformed(self.device, "it reports success, but its motors are elsewhere")
+
+
+def _status(report: Report, table: list[str]) -> Status:
+    return Status(
+        state=report.state,
+        boot_id=report.boot,
+        uptime_s=report.uptime_s,
+        left_s=report.left_s,
+        stopped=report.end == "stopped",
+        faults={motor: FAULTS[entry] for motor, entry in enumerate(table) if entry in FAULTS},
+    )

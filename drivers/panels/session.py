@@ -1,0 +1,90 @@
+"""Talks to the right panel only, and keeps a checked copy of its position table."""
+
+from drivers.errors import HardwareError
+from drivers.firmware.frames import VERSION, digest
+from drivers.panels.errors import IdentityError, malformed, refusal
+from drivers.panels.exchange import Exchange
+from drivers.panels.replies import Reply, Report
+from drivers.panels.types import Identity
+
+_TRIES = 4
+
+
+class Session:
+    """Every reply carries a boot id. A new one means a restart or another panel: ask which."""
+
+    def __init__(self, panel_id: str, where: str, exchange: Exchange) -> None:
+        self.exchange, self.device = exchange, exchange.device
+        self._panel_id, self._where = panel_id, where
+        self._identity: Identity | None = None
+        self._tables: dict[str, list[str]] = {}
+
+    async def identify(self) -> Identity:
+        self._identity = None
+        reply = await self._reply("identify", {})
+        if reply.code:
+            raise refusal(self.device, reply.code)
+        identity = reply.identity()
+        if identity.id != self._panel_id:
+            raise IdentityError(
+                self.device,
+                f"panel {identity.id} answers on {self._where}",
+                "Cables are swapped or ports renumbered: plug them back, or correct `link`.",
+            )
+        self._identity = identity
+        return identity
+
+    async def identity(self, boot: str) -> Identity:
+        """The identity behind a boot id, asked for only if that is new."""
+        if self._identity and self._identity.boot_id == boot:
+            return self._identity
+        identity = await self.identify()
+        if identity.boot_id != boot:
+            raise refusal(self.device, "boot")
+        return identity
+
+    async def ask(
+        self, word: str, fields: dict[str, object], *, allow: str = "", urgent: bool = False
+    ) -> Reply:
+        """The right panel's reply. A refusal raises, unless its code is `allow`."""
+        reply = await self._reply(word, fields, urgent)
+        await self.identity(reply.boot)
+        if reply.code and reply.code != allow:
+            raise refusal(self.device, reply.code)
+        return reply
+
+    async def report(self) -> Report:
+        return (await self.ask("status", {})).report()
+
+    def expect(self, table: list[str]) -> str:
+        """Remember a table that the panel may soon hold, which saves reading it back."""
+        key = digest(table)
+        self._tables = dict([*self._tables.items()][-2:]) | {key: table}
+        return key
+
+    async def table(self, report: Report) -> tuple[Report, list[str]]:
+        """The position table, with the status that it belongs to."""
+        for _ in range(_TRIES):
+            if report.digest in self._tables:
+                return report, self._tables[report.digest]
+            table = await self._read((await self.identity(report.boot)).motors)
+            if report.digest is None or self.expect(table) == report.digest:
+                return report, table
+            report = await self.report()
+        raise malformed(self.device, "its positions do not match their checksum")
+
+    async def _read(self, motors: int) -> list[str]:
+        table: list[str] = []
+        while len(table) < motors:
+            table += (await self.ask("read", {"from": len(table)})).entries(len(table), motors)
+        return table
+
+    async def _reply(self, word: str, fields: dict[str, object], urgent: bool = False) -> Reply:
+        frame = await self.exchange.ask(word, fields, urgent=urgent)
+        if frame.version != VERSION:
+            raise HardwareError(
+                self.device,
+                f"it speaks protocol version {frame.version}, and this controller {VERSION}",
+                "Flash the firmware that comes with this version of qsirs.",
+            )
+        return Reply(self.device, frame)

@@ -1,0 +1,42 @@
+"""What a panel says about itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+PANEL_ID_PATTERN = r"^[A-Za-z0-9_.-]{1,32}$"
+"""An id stands in protocol lines and MQTT topics as it is."""
+
+State = Literal["unhomed", "homing", "idle", "moving"]
+
+
+@dataclass(frozen=True)
+class Identity:
+    id: str
+    protocol: int
+    firmware: str
+    boot_id: str
+    motors: int
+    max_moving: int
+    max_speed_steps_per_s: int
+
+
+@dataclass(frozen=True)
+class Status:
+    state: State
+    boot_id: str
+    uptime_s: int
+    left_s: float
+    """The panel's estimate of the time until it is at rest."""
+    stopped: bool
+    """The last move or homing was cut short by a stop."""
+    faults: Mapping[int, str]
+    """Why each faulty motor failed its last homing. Moves leave these motors out."""
+
+    @property
+    def homed(self) -> bool:
+        return self.state in ("idle", "moving")
+
+    @property
+    def busy(self) -> bool:
+        return self.state in ("homing", "moving")
