@@ -1,0 +1,75 @@
+"""Rules that span several tables of the site file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from controller.files.toml import key_error
+from controller.site.schema import SiteFile
+from controller.site.sections import MQTT_LINK, PanelSettings
+
+
+def check_site(site: SiteFile, path: Path) -> None:
+    if site.meter and not site.probe:
+        remedy = "Add a [probe] table with azimuth_deg, zenith_deg and distance_m."
+        raise key_error(path, ("meter",), "a meter needs the position of its antenna", remedy)
+    if site.motors and not site.panels:
+        remedy = "Add a [[panels]] table for each."
+        raise key_error(path, ("motors",), "there are motors but no panels", remedy)
+    if site.motors and site.element.kind == "table" and site.element.steps_per_unit is None:
+        remedy = "Give the motor steps for one unit of the table's setting."
+        raise key_error(path, ("element",), "steps_per_unit is missing", remedy)
+    for index, panel in enumerate(site.panels):
+        if fault := _panel_fault(site, panel, site.panels[:index]):
+            key, problem, remedy = fault
+            raise key_error(path, ("panels", index, key), problem, remedy)
+    if site.panels:
+        _check_tiling(site, path)
+
+
+def _panel_fault(
+    site: SiteFile, panel: PanelSettings, earlier: tuple[PanelSettings, ...]
+) -> tuple[str, str, str] | None:
+    """The key at fault, the problem and its remedy."""
+    columns, rows = site.surface.columns, site.surface.rows
+    if any(other.id.lower() == panel.id.lower() for other in earlier):
+        return "id", f"two panels are called {panel.id}", "Give each the id in its firmware."
+    if panel.column + panel.columns > columns or panel.row + panel.rows > rows:
+        return (
+            "column" if panel.column + panel.columns > columns else "row",
+            f"panel {panel.id} reaches beyond the {columns}×{rows} surface",
+            "Correct its place or size; columns and rows count from 0.",
+        )
+    if site.motors and not panel.link:
+        return "link", f"panel {panel.id} has no link", 'Give a serial port, a URL or "mqtt".'
+    if panel.link and not site.motors:
+        return (
+            "link",
+            f"panel {panel.id} has a link, but the site has no [motors] table",
+            "Add [motors], or remove the links of a surface that is set by hand.",
+        )
+    if panel.link == MQTT_LINK and not site.mqtt:
+        return "link", "the site names no broker", "Add an [mqtt] table."
+    if panel.link not in (None, MQTT_LINK):
+        for other in earlier:
+            if other.link == panel.link:
+                return "link", f"panel {other.id} has the same link", "Give each its own port."
+    if panel.direction != 1 and site.element.kind == "table":
+        return "direction", "this applies only to rotating elements", "Remove it."
+    return None
+
+
+def _check_tiling(site: SiteFile, path: Path) -> None:
+    owner = np.full((site.surface.columns, site.surface.rows), -1)
+    for index, panel in enumerate(site.panels):
+        area = owner[panel.placement.area]
+        if area.max() >= 0:
+            problem = f"panel {panel.id} overlaps panel {site.panels[area.max()].id}"
+            remedy = "Correct column, row, columns or rows of one of them."
+            raise key_error(path, ("panels", index), problem, remedy)
+        area[...] = index
+    if len(bare := np.argwhere(owner < 0)):
+        first = "column {}, row {}".format(*bare[0])
+        problem = f"{len(bare)} elements belong to no panel, the first at {first}"
+        remedy = "Add the missing panel, or correct the size in [surface]."
+        raise key_error(path, ("panels",), problem, remedy)

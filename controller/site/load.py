@@ -1,0 +1,58 @@
+"""Reading a site file, with the tables that it names."""
+
+from pathlib import Path
+
+from pydantic import ConfigDict
+
+from controller.files.curve import read_curve
+from controller.files.toml import read_toml, validate
+from controller.site.checks import check_site
+from controller.site.schema import SiteFile
+from controller.site.trim import Trim, read_trim
+from controller.state.folder import state_dir
+from drivers.elements import Curve
+from optimizer.propagation import Aperture
+
+
+class Site(SiteFile):
+    """A checked site file. Paths in it count from the file's own folder."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    path: Path
+    curve: Curve | None
+    trim: Trim
+
+    @property
+    def state_dir(self) -> Path:
+        return state_dir(self.path)
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.frequency_ghz * 1e9
+
+    @property
+    def aperture(self) -> Aperture:
+        surface = self.surface
+        return Aperture(
+            surface.columns,
+            surface.rows,
+            surface.spacing_wavelengths,
+            surface.row_spacing_wavelengths or surface.spacing_wavelengths,
+            surface.element_gain_db,
+            self.frequency_hz,
+        )
+
+
+def load_site(path: Path | str) -> Site:
+    """Raises InputError for anything wrong in the file. Opens no link."""
+    path = Path(path)
+    file = validate(SiteFile, read_toml(path), path)
+    check_site(file, path)
+    element, shape = file.element, (file.surface.columns, file.surface.rows)
+    return Site.model_construct(
+        **dict(file),
+        path=path,
+        curve=read_curve(path.parent / element.table) if element.table else None,
+        trim=read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape),
+    )

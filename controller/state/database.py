@@ -1,0 +1,99 @@
+"""The site's SQLite file: its schema, its version and what its failures mean."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from controller.errors import RunError
+
+VERSION = 1
+
+# Times are seconds since the Unix epoch. Arrays are little-endian 64-bit integers, one a motor.
+SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, command TEXT NOT NULL, started_s REAL NOT NULL,
+    ended_s REAL, outcome TEXT NOT NULL, design TEXT, detail TEXT NOT NULL,
+    travel_steps INTEGER NOT NULL, measured_db REAL, predicted_db REAL);
+CREATE TABLE IF NOT EXISTS gains (
+    time_s REAL NOT NULL, run INTEGER, design TEXT, power_dbm REAL NOT NULL,
+    measured_db REAL NOT NULL, predicted_db REAL, below_floor INTEGER NOT NULL,
+    azimuth_deg REAL NOT NULL, zenith_deg REAL NOT NULL, distance_m REAL NOT NULL);
+CREATE INDEX IF NOT EXISTS gains_by_time ON gains (time_s);
+CREATE TABLE IF NOT EXISTS panels (
+    id TEXT PRIMARY KEY, known INTEGER NOT NULL, positions BLOB NOT NULL, wear BLOB NOT NULL,
+    stuck BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS move (
+    id INTEGER PRIMARY KEY CHECK (id = 1), state TEXT NOT NULL, time_s REAL NOT NULL,
+    design TEXT, design_key TEXT, shift_deg REAL NOT NULL);
+CREATE TABLE IF NOT EXISTS targets (panel TEXT PRIMARY KEY, steps BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS last_design (id INTEGER PRIMARY KEY CHECK (id = 1), key TEXT NOT NULL);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+TABLES = {"runs", "gains", "panels", "move", "targets", "last_design"}
+
+
+class Database:
+    """Every failure surfaces as a RunError, and a damaged file is never written to."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._explained():
+            self._connection = sqlite3.connect(path, timeout=10, check_same_thread=False)
+            try:
+                self._prepare()
+            except BaseException:
+                self._connection.close()
+                raise
+
+    def close(self) -> None:
+        self._connection.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._explained(), self._connection:
+            yield self._connection
+
+    def _prepare(self) -> None:
+        run = self._connection.execute
+        self._connection.row_factory = sqlite3.Row
+        version = run("PRAGMA user_version").fetchone()[0]
+        if version > VERSION:
+            raise RunError(
+                f"{self.path} has format version {version}, and this qsirs knows only {VERSION}",
+                "Upgrade qsirs.",
+            )
+        if (verdict := run("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+        tables = {row[0] for row in run("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        if tables and not (version and tables >= TABLES):
+            raise sqlite3.DatabaseError("it lacks the tables of a qsirs site")
+        if not tables:
+            # Readers such as `qsirs history` must not hold up a move.
+            run("PRAGMA journal_mode = WAL")
+            self._connection.executescript(SCHEMA)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.DatabaseError as error:
+            raise self._explain(error) from error
+
+    def _explain(self, error: sqlite3.DatabaseError) -> RunError:
+        name = getattr(error, "sqlite_errorname", "")
+        if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+            remedy = "The disk is probably full: free some space, then run the command again."
+        elif name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
+            remedy = "Check the free space, and that this user may write to the file and its folder."
+        elif name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
+            remedy = "Close the other program that has it open."
+        else:
+            return RunError(
+                f"{self.path} is damaged ({error})",
+                "It was left as it is. Restore it from a backup, or rename it to start a new "
+                "history: the panels keep their own positions, and calibrations are separate files.",
+            )
+        return RunError(f"cannot write {self.path} ({error})", remedy)

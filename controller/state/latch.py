@@ -1,0 +1,49 @@
+"""The stop latch: a file whose presence forbids every move, whoever holds the lock."""
+
+from pathlib import Path
+
+from controller.errors import RunError
+
+
+class StoppedError(RunError):
+    """A move was halted or refused because the site is stopped."""
+
+    def __init__(self, site_path: Path) -> None:
+        super().__init__(
+            "the site is stopped", f"When it is safe to move, run `qsirs stop {site_path} --clear`."
+        )
+
+
+class Latch:
+    def __init__(self, state_dir: Path) -> None:
+        self._file = state_dir / "stopped"
+        self._receipt = state_dir / "stopped.receipt"
+
+    def is_set(self) -> bool:
+        return self._file.exists()
+
+    def set(self) -> None:
+        """Also asks the holder of the lock for a new receipt."""
+        self._file.parent.mkdir(exist_ok=True)
+        self._receipt.unlink(missing_ok=True)
+        # An empty file still fits on most full disks.
+        self._file.touch()
+
+    def clear(self) -> None:
+        self._file.unlink(missing_ok=True)
+        self._receipt.unlink(missing_ok=True)
+
+    def awaits_receipt(self) -> bool:
+        return self.is_set() and not self._receipt.exists()
+
+    def receipt(self) -> list[str] | None:
+        """What the holder of the lock could not stop, one failure a line. None until it has tried."""
+        try:
+            return self._receipt.read_text(encoding="utf-8").splitlines()
+        except FileNotFoundError:
+            return None
+
+    def write_receipt(self, failures: list[str]) -> None:
+        partial = self._receipt.with_suffix(".partial")
+        partial.write_text("".join(f"{line}\n" for line in failures), encoding="utf-8")
+        partial.replace(self._receipt)

@@ -1,0 +1,77 @@
+"""Between the surface's phases and each panel's motor positions. Pure, for any site."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.site import Site
+from controller.site.sections import PanelSettings
+from drivers.elements import (
+    Complexes,
+    Element,
+    Floats,
+    RotatingElement,
+    Steps,
+    TableElement,
+    wrap_deg,
+)
+
+SHIFTS_TRIED = 72
+
+
+def panel_element(site: Site, panel: PanelSettings) -> Element:
+    if site.curve is not None:
+        return TableElement(site.curve, site.element.steps_per_unit or 1.0)
+    elements = panel.placement.elements
+    return RotatingElement(
+        site.element.steps_per_turn,
+        1 if site.element.handedness == "right" else -1,
+        panel.direction * site.trim.direction[elements],
+        panel.orientation_deg + site.trim.zero_deg[elements],
+    )
+
+
+def surface_weights(site: Site, positions: Mapping[str, Steps]) -> Complexes:
+    """The reflection of every element, as [column, row]. A panel that is left out gives zeros."""
+    weights = np.zeros(site.aperture.shape, np.complex128)
+    for panel in site.panels:
+        if panel.id in positions:
+            element = panel_element(site, panel)
+            weights[panel.placement.elements] = element.weights(positions[panel.id])
+    return weights
+
+
+def panel_targets(
+    site: Site, phases_deg: Floats, positions: Mapping[str, Steps]
+) -> dict[str, Steps]:
+    """Targets for the panels in `positions`, by the shortest way from there."""
+    return {
+        panel.id: panel_element(site, panel).targets(
+            phases_deg[panel.placement.elements], positions[panel.id]
+        )
+        for panel in site.panels
+        if panel.id in positions
+    }
+
+
+def home_positions(site: Site) -> dict[str, Steps]:
+    return {panel.id: np.zeros(panel.placement.motors, np.int64) for panel in site.panels}
+
+
+def cheapest_shift_deg(site: Site, phases_deg: Floats, standing: Complexes) -> float:
+    """The phase to add to every element that leaves the least travel from `standing`.
+
+    It is a whole number of steps, so the beam is the same. A bounded curve has no such freedom.
+    """
+    needed_deg = wrap_deg(np.degrees(np.angle(standing)) - phases_deg)[standing != 0]
+    if site.curve is not None or not needed_deg.size:
+        return 0.0
+    step_deg = 720 / site.element.steps_per_turn
+    if step_deg > 1 and not site.element.steps_per_turn.is_integer():
+        return 0.0  # A shift would round each element anew.
+    # The mean finds the shift of the last move exactly, so the same design again moves nothing.
+    mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(needed_deg)).sum())) % 360
+    tried_deg = np.append(np.linspace(0, 360, SHIFTS_TRIED, endpoint=False), mean_deg)
+    shifts_deg = np.rint(tried_deg / step_deg) * step_deg
+    travel_deg = [np.abs(wrap_deg(needed_deg - shift_deg)).sum() for shift_deg in shifts_deg]
+    return float(shifts_deg[np.argmin(np.round(travel_deg, 6))] % 360)

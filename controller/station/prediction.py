@@ -1,0 +1,34 @@
+"""What the meter should read."""
+
+import numpy as np
+
+from controller.calibration import Calibration
+from controller.site import Site
+from controller.site.sections import Antenna
+from optimizer.propagation import Complexes, Point
+
+# Far below any meter, and keeps a perfect null finite.
+LEAST_GAIN = 1e-20
+
+
+def budget_db(site: Site, probe: Antenna) -> float:
+    """Power at the meter in dBm, less the surface's gain. That gain includes the source antenna's."""
+    aperture, source = site.aperture, site.source
+    path_db = aperture.path_loss_db(source.distance_m) + aperture.path_loss_db(probe.distance_m)
+    return source.power_dbm - source.cable_loss_db - path_db + probe.gain_db - probe.cable_loss_db
+
+
+def coefficients(site: Site, calibration: Calibration | None, point: Point) -> Complexes:
+    """The field at the point from each element with a weight of one."""
+    if calibration is not None:
+        return calibration.field(site, point)
+    paths = site.aperture.leg(site.source.point) * site.aperture.leg(point)
+    return np.asarray(10 ** (site.source.gain_db / 20) * paths)
+
+
+def predict_db(
+    site: Site, calibration: Calibration | None, weights: Complexes, point: Point
+) -> float:
+    field = (coefficients(site, calibration, point) * weights).sum()
+    background = calibration.background(point) if calibration else 0
+    return float(10 * np.log10(max(abs(field + background) ** 2, LEAST_GAIN)))
