@@ -1,16 +1,19 @@
 """Settings and fixtures for all tests."""
 
 import os
+import tempfile
+from pathlib import Path
 
 # Before numpy loads, and inherited by children: parallel tests would fight over BLAS threads.
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"
 
-import pytest  # noqa: E402
-from hypothesis import HealthCheck, settings  # noqa: E402
+import pytest
+from filelock import FileLock
+from hypothesis import HealthCheck, settings
 
-from controller.cli.main import run  # noqa: E402
-from tests.commands import Background, Result, run_process  # noqa: E402
+from controller.cli.main import run
+from tests.commands import Background, Result, run_process
 
 settings.register_profile(
     "qsirs",
@@ -56,3 +59,10 @@ def qsirs_background(tmp_path):
     yield start
     for command in reversed(started):
         command.stop()
+
+
+@pytest.fixture
+def fixed_ports():
+    """Tests that listen on the ports of `qsirs init` or of the manual take turns."""
+    with FileLock(Path(tempfile.gettempdir()) / "qsirs-tests-fixed-ports.lock", mode=0o666):
+        yield

@@ -1,0 +1,47 @@
+# Needs Python 3.11 or later and make. Everything is installed into .venv.
+#   make demo    the whole loop on a simulated rig (options: ARGS="--seed 1")
+#   make test    the tests (pytest's options: ARGS="-k phases")
+#   make lint    style, types, layers and the firmware's syntax
+#   make clean   remove .venv, the demo's output and the caches
+
+NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for python in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$python $(NEW_ENOUGH) 2>/dev/null && echo $$python && break; done)
+VENV ?= .venv
+BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+# CONSTRAINTS=constraints.txt installs the versions that CI uses.
+CONSTRAINTS ?=
+PACKAGES = optimizer drivers simulators controller
+
+.PHONY: demo test lint clean
+
+demo: $(VENV)/.sim
+	$(BIN)/qsirs demo $(ARGS)
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict $(PACKAGES)
+	$(BIN)/mypy --strict --platform win32 --cache-dir .mypy_cache/win32 $(PACKAGES)
+	$(BIN)/lint-imports
+	for file in $$(find drivers/firmware -name '*.py'); do \
+		$(BIN)/python -m mpy_cross -o $(VENV)/firmware.mpy $$file || exit 1; done
+
+clean:
+	rm -rf .venv .venv-* qsirs-demo dist .hypothesis .*_cache
+
+$(VENV)/.created:
+	@"$(PYTHON)" $(NEW_ENOUGH) 2>/dev/null || { \
+		echo "qsirs needs Python 3.11 or later. Install it, or name it: make PYTHON=PATH" >&2; exit 1; }
+	"$(PYTHON)" -m venv $(VENV)
+	touch $@
+
+# Each stamp is named after the extra that it installs.
+$(VENV)/.sim $(VENV)/.test $(VENV)/.dev: pyproject.toml $(CONSTRAINTS) $(VENV)/.created
+	@echo "Installing qsirs and its libraries into $(VENV). The first time takes a minute or two."
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
+		$(addprefix -c ,$(CONSTRAINTS)) -e ".[$(subst .,,$(@F))]"
+	touch $@
