@@ -1,0 +1,65 @@
+"""Score any weights against a scenario."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from optimizer.geometry import covered
+from optimizer.pattern import Directions, decibels, excite, illumination, power_at
+from optimizer.propagation import Complexes, Floats
+from optimizer.regions import main_region, sample_points, side_region
+from optimizer.results import Score
+from optimizer.scenario import Scenario
+
+CEILING_CELLS = 300
+
+
+def evaluate(scenario: Scenario, weights: Complexes) -> Score:
+    """Check complex weights, indexed [column, row], on a dense grid or the scenario's samples."""
+    aperture, excitation = scenario.aperture, excite(scenario, weights)
+    required_db = scenario.sidelobes.gap_db
+    _, area = main_region(scenario).worst(excitation)
+    if (step_deg := scenario.target.sample_step_deg) is None:
+        _, side = side_region(scenario).worst(excitation)
+        return Score(*gain_and_gap_db(area, side), required_db, ceiling_db(scenario))
+    samples = sample_points(scenario, step_deg).directions(aperture)
+    main, side = (power_at(aperture, excitation, directions) for directions in samples)
+    return Score(*gain_and_gap_db(main, side), required_db, between_db=float(decibels(area[0])))
+
+
+def gain_and_gap_db(main: Floats, side: Floats) -> tuple[float, float | None]:
+    """From gain over mask in the target, and gain among the sidelobes, both linear."""
+    gain_db = float(decibels(main.min()))
+    return gain_db, gain_db - float(decibels(side.max())) if side.size else None
+
+
+@lru_cache(maxsize=8)
+def ceiling_db(scenario: Scenario) -> float | None:
+    """The gain if all power fell on the areas in the shape of the mask (Parseval's bound).
+
+    None where it does not hold: for spacings over half a wavelength, and for a line or a point.
+    """
+    across, down = scenario.surface.spacings_wavelengths
+    demand = sum(_demand(scenario, index) for index in range(len(scenario.areas)))
+    if max(across, down) > 0.5 or demand == 0:
+        return None
+    supply = np.sum(np.abs(illumination(scenario)) ** 2) / (across * down)
+    return float(decibels(supply / demand))
+
+
+def _demand(scenario: Scenario, index: int) -> float:
+    """Mask over element pattern, integrated in (u, v) where no other zone asks for more."""
+    zone = scenario.areas[index]
+    low, size = zone.corners_deg.min(axis=0), np.ptp(zone.corners_deg, axis=0)
+    azimuths, zeniths = (low + np.outer(np.arange(CEILING_CELLS) + 0.5, size) / CEILING_CELLS).T
+    grid = azimuths, zeniths[:, None]
+    counted, mask_db = covered(zone, azimuths, zeniths), zone.mask_db(*grid)
+    for rank, other in enumerate(scenario.areas):
+        if rank != index:
+            outranks = np.greater_equal if rank < index else np.greater
+            counted &= ~(
+                covered(other, azimuths, zeniths) & outranks(other.mask_db(*grid), mask_db)
+            )
+    jacobian = np.cos(np.radians(azimuths)) * np.sin(np.radians(grid[1])) ** 2
+    density = jacobian / Directions.toward(scenario.aperture, *grid, mask_db).factor
+    return float(density[counted].sum() * np.radians(size / CEILING_CELLS).prod())

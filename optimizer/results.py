@@ -1,0 +1,57 @@
+"""What the optimizer hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from optimizer.propagation import Complexes, Floats
+
+Progress = Callable[[float, str], None]
+"""Called with the fraction done and a short note."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """The figures of a dense check."""
+
+    gain_db: float
+    """The least of gain over mask in the target."""
+    gap_db: float | None
+    """That, over the highest sidelobe. None when the sidelobe zone is empty."""
+    required_gap_db: float | None = None
+    ceiling_db: float | None = None
+    """Parseval's bound on gain_db, where it holds."""
+    between_db: float | None = None
+    """For a sampled problem: the least of gain over mask in the whole area."""
+
+    @property
+    def shortfall_db(self) -> float:
+        """How much of the required gap is missing."""
+        if self.gap_db is None or self.required_gap_db is None:
+            return 0.0
+        return max(self.required_gap_db - self.gap_db, 0.0)
+
+    @property
+    def gap_met(self) -> bool:
+        return self.shortfall_db == 0
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The gain, and the gap, that 95% of builds reach under random phase errors."""
+
+    phase_rms_deg: float
+    gain_db: float
+    gap_db: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    phases_deg: Floats
+    """In [0°, 360°), indexed [column, row]."""
+    weights: Complexes
+    """What the elements radiate, with the loss of each level and any known errors."""
+    score: Score
+    spread: Spread | None = None
+    warnings: tuple[str, ...] = ()
+    advice: tuple[str, ...] = ()
+    """What would help, when the gap is missed."""
