@@ -29,6 +29,12 @@ _LOGIN_REFUSED = (4, 5, 134, 135)
 _QUIET = logging.Logger("qsirs.mqtt", logging.CRITICAL)
 
 
+async def end(*tasks: asyncio.Task[None]) -> None:
+    """Cancel tasks until they have ended. aiomqtt's waits can swallow one cancellation."""
+    while alive := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(alive, timeout=0.5)
+
+
 class BrokerClient:
     """QoS 1 in a clean session, so the broker keeps no commands for a client that is away.
 
@@ -43,6 +49,7 @@ class BrokerClient:
         self._retained: dict[str, bytes] = {}
         self._client: aiomqtt.Client | None = None
         self._task: asyncio.Task[None] | None = None
+        self._posts: set[asyncio.Task[None]] = set()
         self._tried, self._wanted = asyncio.Event(), asyncio.Event()
         self._failure = LinkError("the broker connection is closed", "Try again.")
 
@@ -80,14 +87,24 @@ class BrokerClient:
         except aiomqtt.MqttError as error:
             raise self._explain(error) from error
 
+    def post(self, topic: str, payload: bytes) -> None:
+        """Publish without waiting, for messages whose loss the protocol repairs."""
+        if self._client:
+            task = asyncio.create_task(self._client.publish(topic, payload, qos=1))
+            self._posts.add(task)
+            task.add_done_callback(self._posted)
+
     async def close(self) -> None:
         task, self._task = self._task, None
         if self._client and self._will:
             with contextlib.suppress(aiomqtt.MqttError):
                 await self._client.publish(*self._will, qos=1, retain=True, timeout=1)
-        while task and not task.done():
-            task.cancel()  # More than once, since asyncio.wait_for can swallow a cancellation.
-            await asyncio.wait([task], timeout=0.5)
+        await end(*self._posts, *([task] if task else []))
+
+    def _posted(self, task: asyncio.Task[None]) -> None:
+        self._posts.discard(task)
+        if not task.cancelled():
+            task.exception()
 
     async def _ready(self) -> aiomqtt.Client:
         self.start()
@@ -98,7 +115,7 @@ class BrokerClient:
                 async with asyncio.timeout(2 * _TIMEOUT_S):
                     await self._tried.wait()
         if (client := self._client) is None:
-            raise self._failure
+            raise self._failure.with_traceback(None)
         try:
             await self._catch_up(client)
         except aiomqtt.MqttError as error:

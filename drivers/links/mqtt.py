@@ -1,6 +1,5 @@
 """A panel behind an MQTT broker."""
 
-import asyncio
 import time
 
 from drivers.firmware.topics import HEARTBEAT_S, OFFLINE, topic
@@ -20,7 +19,6 @@ class MqttLink:
         )
         self._online: bool | None = None
         self._beat_at = -float("inf")
-        self._sending: set[asyncio.Task[None]] = set()
 
     def listen(self, receive: Receiver) -> None:
         def on_reply(payload: bytes, retained: bool) -> None:
@@ -33,9 +31,7 @@ class MqttLink:
     async def send(self, line: bytes) -> None:
         await self._broker.connect()
         # The panel's reply is the proof of delivery, so the broker's receipt is not waited for.
-        task = asyncio.create_task(self._broker.publish(self._command, line))
-        self._sending.add(task)
-        task.add_done_callback(self._sent)
+        self._broker.post(self._command, line)
 
     def silence(self) -> LinkError:
         check = "Check the panel's power and its network."
@@ -55,13 +51,7 @@ class MqttLink:
         )
 
     async def close(self) -> None:
-        for task in self._sending:
-            task.cancel()
-
-    def _sent(self, task: asyncio.Task[None]) -> None:
-        self._sending.discard(task)
-        if not task.cancelled():
-            task.exception()  # A lost command is sent again, like any that gets no reply.
+        """The connection is shared, so its owner closes it."""
 
     def _on_status(self, payload: bytes, retained: bool) -> None:
         self._online = payload != OFFLINE
