@@ -1,0 +1,50 @@
+"""An event loop on a thread of its own, so that blocking code can use simulated devices."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import AbstractAsyncContextManager, contextmanager
+from typing import Any, Self, TypeVar
+
+_T = TypeVar("_T")
+
+
+class Background:
+    def __enter__(self) -> Self:
+        # The MQTT client needs a selector loop, which is not the default on Windows.
+        self._loop = asyncio.SelectorEventLoop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="rig", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.run(_cancel_others())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def run(self, coroutine: Coroutine[Any, Any, _T]) -> _T:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+
+    def call(self, function: Callable[[], _T]) -> _T:
+        """Call on the loop's thread, between two events."""
+
+        async def called() -> _T:
+            return function()
+
+        return self.run(called())
+
+    @contextmanager
+    def entered(self, manager: AbstractAsyncContextManager[_T]) -> Iterator[_T]:
+        value = self.run(manager.__aenter__())
+        try:
+            yield value
+        finally:
+            self.run(manager.__aexit__(None, None, None))
+
+
+async def _cancel_others() -> None:
+    others = asyncio.all_tasks() - {asyncio.current_task()}
+    for task in others:
+        task.cancel()
+    await asyncio.gather(*others, return_exceptions=True)

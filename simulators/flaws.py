@@ -1,0 +1,96 @@
+"""How a simulated rig differs from its drawing."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from drivers.config import Section
+from simulators.radio.geometry import Mount
+
+_IMPERFECT = {
+    "panel_offset_deg": 180.0,
+    "panel_tilt_deg": 1.0,
+    "source_error_deg": 3.0,
+    "element_error_deg": 5.0,
+    "backlash_percent": 0.5,
+    "stuck_percent": 1.0,
+    "background_db": 40.0,
+    "noise_db": 0.1,
+    "drift_db": 0.1,
+}
+
+
+class MountingError(ValueError):
+    """A mistake that these panels cannot have."""
+
+    def __init__(self, key: str, problem: str, remedy: str) -> None:
+        super().__init__(key, problem, remedy)
+        self.key, self.problem, self.remedy = key, problem, remedy
+
+
+class Flaws(Section):
+    """The defaults are those of a sound rig. `imperfect` changes them to a mounted one's."""
+
+    seed: int = Field(0, ge=0)
+    imperfect: bool = False
+    panel_offset_deg: float = Field(0.0, ge=0, le=180)
+    panel_tilt_deg: float = Field(0.0, ge=0, le=20)
+    source_error_deg: float = Field(0.0, ge=0, le=20)
+    probe_error_deg: float = Field(0.0, ge=0, le=20)
+    element_error_deg: float = Field(0.0, ge=0, le=180)
+    backlash_percent: float = Field(0.0, ge=0, le=25)
+    stuck_percent: float = Field(0.0, ge=0, le=100)
+    background_db: float = Field(60.0, ge=0, le=300)
+    noise_db: float = Field(0.02, ge=0, le=10)
+    drift_db: float = Field(0.0, ge=0, le=10)
+
+    opposite_handedness: bool = False
+    turned: dict[str, Literal[90, 180, 270]] = Field(default_factory=dict)
+    exchanged: tuple[tuple[str, str], ...] = ()
+    backwards: tuple[str, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _imperfect_defaults(cls, given: Any) -> Any:
+        return _IMPERFECT | given if isinstance(given, dict) and given.get("imperfect") else given
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream for each flaw, so that changing one leaves the others as they were."""
+        return np.random.default_rng([self.seed, zlib.crc32(purpose.encode())])
+
+    def mounted(self, drawn: Sequence[Mount]) -> dict[str, Mount]:
+        """Where and how each panel really hangs."""
+        mounts = {mount.id: mount for mount in drawn}
+        for names in self.exchanged:
+            a, b = (_find(mounts, name, "exchanged") for name in names)
+            if a is b or _upright_size(a) != _upright_size(b):
+                problem = f"panels {a.id} and {b.id} cannot change places"
+                raise MountingError("exchanged", problem, "Name two panels of one size.")
+            mounts[a.id] = replace(b, id=a.id, direction=a.direction)
+            mounts[b.id] = replace(a, id=b.id, direction=b.direction)
+        for name, turn_deg in self.turned.items():
+            mount = _find(mounts, name, "turned")
+            if turn_deg != 180 and mount.columns != mount.rows:
+                problem = f"panel {mount.id} is not square, so it does not fit on its side"
+                raise MountingError("turned", problem, "Turn it by 180.")
+            orientation_deg = (mount.orientation_deg + turn_deg) % 360
+            mounts[mount.id] = replace(mount, orientation_deg=orientation_deg)
+        for mount in {_find(mounts, name, "backwards") for name in self.backwards}:
+            mounts[mount.id] = replace(mount, direction=-mount.direction)
+        return mounts
+
+
+def _find(mounts: dict[str, Mount], name: str, key: str) -> Mount:
+    for mount in mounts.values():
+        if mount.id.lower() == name.lower():
+            return mount
+    raise MountingError(key, f"there is no panel {name!r}", "Use an id from [[panels]].")
+
+
+def _upright_size(mount: Mount) -> tuple[int, int]:
+    sideways = mount.orientation_deg % 180 != 0
+    return (mount.rows, mount.columns) if sideways else (mount.columns, mount.rows)

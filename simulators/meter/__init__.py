@@ -1,0 +1,1 @@
+"""A strict SCPI meter on a socket."""

@@ -1,0 +1,49 @@
+"""What a detector makes of the power at its input."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+# Drift follows the count of readings, not the clock, so that a seed repeats on any machine.
+_DRIFT_PERIODS_READINGS = np.array([370.0, 610.0])
+
+
+def watts(power_dbm: float) -> float:
+    return math.pow(10, (power_dbm - 30) / 10)
+
+
+class Sensor:
+    """Noise and drift in decibels, then additive noise 10 dB under the floor, and a zero offset."""
+
+    def __init__(
+        self,
+        input_w: Callable[[], float],
+        floor_dbm: float,
+        noise_db: float = 0.0,
+        drift_db: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.input_w, self.noise_db, self.drift_db = input_w, noise_db, drift_db
+        self.floor_w = watts(floor_dbm)
+        self.offset_w = self.floor_w / 5
+        self.readings = 0
+        self._random = np.random.default_rng(seed)
+        self._drift_start = self._random.random(2)
+
+    def sample_w(self) -> float:
+        """Negative at times, when there is no signal."""
+        self.readings += 1
+        cycles = self._drift_start + self.readings / _DRIFT_PERIODS_READINGS
+        drift_db = self.drift_db * np.sin(2 * np.pi * cycles).mean()
+        relative, additive = self._random.standard_normal(2)
+        signal_w = self.input_w() * 10 ** ((drift_db + self.noise_db * relative) / 10)
+        return float(signal_w + self.offset_w + additive * self.floor_w / 10)
+
+    def zero(self, isolated: bool) -> bool:
+        """Fails with a signal at the input. A faint one is taken for the offset."""
+        present_w = 0.0 if isolated else self.input_w()
+        if present_w > self.floor_w:
+            return False
+        self.offset_w = -present_w
+        return True

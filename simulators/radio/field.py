@@ -1,0 +1,67 @@
+"""The power at a probe, summed over an exact spherical wave for each element."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Surface
+
+
+@dataclass(frozen=True)
+class Field:
+    """The radio paths through elements that stand at `positions_m` and face `normals`.
+
+    The background is one stray path by way of `scatterer_m`, `background_db` under the
+    focused beam at the probe. It does not depend on the elements.
+    """
+
+    surface: Surface
+    source: Antenna
+    positions_m: Floats
+    normals: Floats
+    background_db: float = np.inf
+    scatterer_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @classmethod
+    def as_drawn(cls, surface: Surface, source: Antenna) -> "Field":
+        positions_m = surface.positions_m()
+        return cls(surface, source, positions_m, np.broadcast_to(FRONT, positions_m.shape))
+
+    def paths(self, probe: Antenna) -> Complexes:
+        """From the transmitter's port by each element to the meter's, as an amplitude ratio."""
+        return self._hop(self.source) * self._hop(probe)
+
+    def background(self, probe: Antenna, paths: Complexes) -> complex:
+        focused = np.abs(paths).sum()
+        way_m = np.linalg.norm(probe.direction * probe.distance_m - self.scatterer_m)
+        delay = np.exp(-2j * np.pi * way_m / self.surface.wavelength_m)
+        return complex(focused * 10 ** (-self.background_db / 20) * delay)
+
+    def transmission(self, reflections: Complexes, probe: Antenna) -> float:
+        """Received over transmitted power."""
+        paths = self.paths(probe)
+        return float(abs((paths * reflections).sum() + self.background(probe, paths)) ** 2)
+
+    def gain_db(self, reflections: Complexes, probe: Antenna) -> float:
+        """Transmission without the probe's gain and the free-space loss from the centre."""
+        distances_m = np.array([self.source.distance_m, probe.distance_m])
+        spreading = np.prod(self.surface.wavelength_m / (4 * np.pi * distances_m)) ** 2
+        ratio = self.transmission(reflections, replace(probe, gain_db=0.0)) / spreading
+        return float(10 * np.log10(ratio))
+
+    def _hop(self, antenna: Antenna) -> Complexes:
+        """Friis's equation between the antenna and each element."""
+        wavelength_m = self.surface.wavelength_m
+        if antenna.plane_wave:
+            toward = antenna.direction
+            way_m = antenna.distance_m - self.positions_m @ toward
+            spread_m = np.full(self.surface.shape, antenna.distance_m)
+        else:
+            ray_m = antenna.direction * antenna.distance_m - self.positions_m
+            way_m = spread_m = np.linalg.norm(ray_m, axis=-1)
+            toward = ray_m / way_m[..., None]
+        peak = 10 ** (self.surface.element_gain_db / 10)
+        cosine = np.clip((toward * self.normals).sum(axis=-1), 1e-12, None)
+        gain = 10 ** (antenna.gain_db / 10) * peak * cosine ** (peak / 2 - 1)
+        amplitude = np.sqrt(gain) * wavelength_m / (4 * np.pi * spread_m)
+        return np.asarray(amplitude * np.exp(-2j * np.pi * way_m / wavelength_m), np.complex128)

@@ -1,0 +1,139 @@
+"""The driver against the simulated instruments, through pyvisa on a socket."""
+
+import socket
+
+import pytest
+from pydantic import ValidationError
+
+from drivers.errors import HardwareError
+from drivers.meters import Meter
+from drivers.meters.settings import MeterSettings
+from simulators.meter.scpi import ScpiError
+from tests.drivers.meters.conftest import meter_at
+
+every_dialect = pytest.mark.parametrize("dialect", ["keysight", "nrp", "analyser"])
+
+
+@every_dialect
+def test_each_reading_is_fresh(bench, dialect):
+    bench = bench(dialect)
+    for bench.input_dbm in (-20, -35, 5):
+        assert bench.meter.read().power_dbm == pytest.approx(bench.input_dbm, abs=0.01)
+    assert bench.meter.dialect == dialect
+    assert not bench.server.instrument.errors
+
+
+@every_dialect
+def test_floor_and_overload(bench, dialect):
+    bench = bench(dialect)
+    bench.input_dbm = -200
+    bench.meter.zero()
+    readings = [bench.meter.read() for _ in range(8)]
+    assert {(r.below_floor, r.power_dbm) for r in readings} == {(True, bench.meter.noise_floor_dbm)}
+    bench.input_dbm = 26
+    with pytest.raises(HardwareError, match=r"overloaded.*attenuator"):
+        bench.meter.read()
+
+
+@every_dialect
+def test_a_late_reply_is_never_taken_for_a_new_reading(bench, dialect):
+    bench = bench(dialect, timeout_s=1, retries=0)
+    bench.meter.open()
+    bench.server.late_s = 1.5
+    bench.server.faults.append("late")
+    with pytest.raises(HardwareError, match="no reply"):
+        bench.meter.read()
+    bench.input_dbm = -33
+    assert bench.meter.read().power_dbm == pytest.approx(-33, abs=0.01)
+
+
+@pytest.mark.parametrize("fault", ["garbled", "nan", "dropped"])
+def test_a_passing_fault_costs_one_more_trigger(bench, fault):
+    bench = bench("keysight", timeout_s=1)
+    bench.server.faults.append(fault)
+    assert bench.meter.read().power_dbm == pytest.approx(-20, abs=0.01)
+    assert bench.server.instrument.sensor.readings == 2
+
+
+def test_a_meter_reset_from_its_front_panel_is_set_up_again(bench):
+    bench = bench("keysight", timeout_s=1)
+    bench.meter.open()
+    bench.server.instrument.reset()
+    assert bench.meter.read().power_dbm == pytest.approx(-20, abs=0.01)
+
+
+def test_a_meter_that_comes_back_is_used_again(bench):
+    bench = bench("nrp")
+    bench.meter.open()
+    bench.server.link = "offline"
+    with pytest.raises(HardwareError, match="cannot reach"):
+        bench.meter.read()
+    bench.server.link = "online"
+    assert bench.meter.read().power_dbm == pytest.approx(-20, abs=0.01)
+
+
+def test_a_measurement_that_never_ends_times_out(bench):
+    bench = bench("nrp", timeout_s=1, retries=0)
+    bench.server.instrument.measuring_s = 1000
+    with pytest.raises(HardwareError, match="still measuring"):
+        bench.meter.read()
+
+
+def test_errors_from_before_are_not_ours(bench):
+    bench = bench("keysight", retries=0)
+    bench.server.instrument.report(ScpiError(-231, "Data questionable;Input Overload"))
+    assert not bench.meter.read().below_floor
+
+
+def test_zeroing_removes_the_offset_and_fails_under_a_signal(bench):
+    bench = bench("nrp")
+    with pytest.raises(HardwareError, match="zeroing failed"):
+        bench.meter.zero()
+    assert bench.server.instrument.sensor.offset_w > 1e-12
+    bench.input_dbm = -200
+    bench.meter.zero()
+    assert abs(bench.server.instrument.sensor.offset_w) < 1e-20
+
+
+def test_the_refused_command_is_named(bench):
+    meter = meter_at(bench("keysight").port, dialect="nrp")
+    with pytest.raises(HardwareError, match=r"refused SENS:FUNC .*-113 Undefined header"):
+        meter.open()
+
+
+def test_custom_commands_drive_a_meter_and_read_its_error_queue(bench):
+    setup = ["INIT:CONT OFF", "FREQ {frequency_mhz}MHZ", "UNIT:POW W"]
+    commands = {"setup": setup, "read": "READ?", "unit": "W", "errors": "SYST:ERR?"}
+    bench = bench("keysight", commands=commands, averages=3)
+    assert bench.meter.read().power_dbm == pytest.approx(-20, abs=0.01)
+    assert bench.server.instrument.sensor.readings == 3
+    bench.server.faults.append("overload")
+    with pytest.raises(HardwareError, match="Input Overload"):
+        bench.meter.read()
+
+
+def test_a_refused_port_fails_on_opening():
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(HardwareError, match=r"cannot (reach|open) TCPIP.*cable"):
+            meter_at(deaf.getsockname()[1]).open()
+
+
+def test_a_resource_that_is_no_visa_name_gets_an_example():
+    with pytest.raises(HardwareError, match="A resource looks like"):
+        Meter(MeterSettings(resource="my meter"), 1e9).open()
+
+
+@pytest.mark.parametrize(
+    ("settings", "problem"),
+    [
+        ({"commands": {"read": "READ?\n*RST"}}, "not one line"),
+        ({"commands": {"read": "READ?", "setup": ["FREQ {hz}"]}}, "not a placeholder"),
+        ({"commands": {"read": "READ?", "trigger": ["*OPC?"]}}, "asks for a reply"),
+        ({"commands": {"read": "READ?"}, "dialect": "nrp"}, "both dialect"),
+        ({"noise_floor_dbm": 0, "max_dbm": -10}, "not below"),
+    ],
+)
+def test_bad_settings_are_refused(settings, problem):
+    with pytest.raises(ValidationError, match=problem):
+        MeterSettings(resource="GPIB::13", **settings)

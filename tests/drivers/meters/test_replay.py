@@ -1,0 +1,178 @@
+"""Exact command and reply pairs, so that the driver is not only checked against our simulator."""
+
+import pytest
+
+from drivers.errors import HardwareError
+from tests.drivers.meters.conftest import HANG_UP
+
+CLEAN = ("SYST:ERR?", '+0,"No error"')
+
+
+def opening(identity, *setup):
+    return [("*IDN?", identity), CLEAN, *((command, None) for command in setup), CLEAN]
+
+
+KEYSIGHT_SETUP = (
+    "INIT:CONT OFF",
+    "ABOR",
+    "TRIG:SOUR IMM",
+    "TRIG:DEL:AUTO ON",
+    "SENS:FREQ 3500000000",
+    "UNIT:POW DBM",
+    "SENS:AVER:COUN 4",
+)
+U2000 = opening("Agilent Technologies,U2000A,MY1,A1.03.05", *KEYSIGHT_SETUP)
+NRP = opening(
+    "ROHDE&SCHWARZ,NRP-Z11,100001,04.16",
+    "*RST",
+    "INIT:CONT OFF",
+    'SENS:FUNC "POW:AVG"',
+    "SENS:FREQ 3500000000",
+    "SENS:AVER:COUN:AUTO OFF",
+    "SENS:AVER:COUN 4",
+    "SENS:AVER:STAT ON",
+    "SENS:AVER:TCON REP",
+)
+NRP_TRIGGER = "INIT:IMM;:STAT:OPER:COND?"
+
+
+def test_a_u2000_zeroes_itself_and_reads(replay):
+    zero = [("CAL:ZERO:TYPE INT;:CAL:ZERO:AUTO ONCE;*OPC?", "1"), CLEAN]
+    with replay([*U2000, *zero, ("READ?", "-3.01200000E+001\r"), CLEAN]) as meter:
+        assert not meter.zero_needs_rf_off
+        meter.zero()
+        reading = meter.read()
+    assert (meter.dialect, reading.below_floor) == ("keysight", False)
+    assert reading.power_dbm == pytest.approx(-30.12)
+    assert reading.power_w == pytest.approx(9.727e-7, rel=1e-3)
+
+
+@pytest.mark.parametrize("identity", ["HEWLETT-PACKARD,E4418B,1,2", "Keysight,N1913A,1,2"])
+def test_a_bench_meter_reports_a_failed_zero(replay, identity):
+    failed = ("SYST:ERR?", '-231,"Data questionable;ZERO ERROR"')
+    zero = [("CAL:ZERO:AUTO ONCE;*OPC?", "1"), failed, CLEAN]
+    with replay(opening(identity, *KEYSIGHT_SETUP) + zero) as meter:
+        assert meter.zero_needs_rf_off
+        with pytest.raises(HardwareError, match=r"ZERO ERROR.*Switch the transmitter off"):
+            meter.zero()
+
+
+def test_an_nrp_is_fetched_only_once_bit_16_has_cleared(replay):
+    polls = [(NRP_TRIGGER, "48"), ("STAT:OPER:COND?", "16"), ("STAT:OPER:COND?", "32")]
+    with replay([*NRP, *polls, ("FETCH?", "1.0e-6,0.0,0.0"), CLEAN]) as meter:
+        assert meter.read().power_dbm == pytest.approx(-30)
+
+
+def test_negative_watts_are_below_the_floor(replay):
+    with replay([*NRP, (NRP_TRIGGER, "0"), ("FETCH?", "-2.5E-11"), CLEAN]) as meter:
+        reading = meter.read()
+    assert (reading.power_dbm, reading.power_w, reading.below_floor) == (-70, -2.5e-11, True)
+
+
+def test_an_analyser_sweeps_for_each_value_and_power_is_averaged(replay):
+    setup = opening(
+        "Rohde&Schwarz,FSV-7,1,3.4",
+        "*RST",
+        "INIT:CONT 0",
+        "FREQ:CENT 3500000000",
+        "FREQ:SPAN 100000",
+        "UNIT:POW DBM",
+        "DISP:WIND:TRAC:Y:RLEV 10",
+        "CALC:MARK:STAT ON",
+    )
+    sweep = "INIT;*WAI;:CALC:MARK:MAX;:CALC:MARK:Y?"
+    with replay([*setup, (sweep, "-30"), CLEAN, (sweep, "-40"), CLEAN], averages=2) as meter:
+        assert not meter.can_zero
+        meter.zero()
+        assert meter.read().power_w == pytest.approx(0.55e-6)
+
+
+def test_custom_commands_are_sent_as_written(replay):
+    commands = {
+        "identify": "ID?",
+        "setup": ["FR {frequency_ghz} GZ", "FM {averages} EN"],
+        "zero": ["ZE"],
+        "zero_done": "DONE?",
+        "trigger": ["TR2"],
+        "read": "PWR?",
+        "unit": "mW",
+    }
+    pairs = [("ID?", "Acme 437"), ("FR 3.5 GZ", None), ("FM 4 EN", None), ("ZE", None)]
+    pairs += [("DONE?", "ok"), ("TR2", None), ("PWR?", "0.01 mW")]
+    with replay(pairs, commands=commands) as meter:
+        meter.zero()
+        assert meter.read().power_dbm == pytest.approx(-20)
+    assert (meter.identity, meter.dialect) == ("Acme 437", "custom")
+
+
+@pytest.mark.parametrize(
+    ("reply", "error", "cause"),
+    [
+        ("9.91E37", None, "not a number"),
+        ("9.9E37", None, "overloaded"),
+        ("+2.5E+01", None, "overloaded"),
+        ("-10", '-231,"Data questionable;Input Overload"', "overloaded"),
+        ("-10", '-231,"Data questionable;PLEASE ZERO"', "PLEASE ZERO"),
+        ("-10", '-230,"Data corrupt or stale"', "stale"),
+    ],
+)
+def test_a_doubtful_value_is_no_reading(replay, reply, error, cause):
+    queue = [("SYST:ERR?", error)] * bool(error)
+    with (
+        replay([*U2000, ("READ?", reply), *queue, CLEAN]) as meter,
+        pytest.raises(HardwareError, match=cause),
+    ):
+        meter.read()
+
+
+@pytest.mark.parametrize(
+    ("reply", "error"),
+    [
+        ("-9.9E37", None),
+        ("-71", None),
+        ("9.91E37", '-231,"Data questionable;Upper window log error"'),
+    ],
+)
+def test_no_signal_is_a_reading_below_the_floor(replay, reply, error):
+    queue = [("SYST:ERR?", error)] * bool(error)
+    with replay([*U2000, ("READ?", reply), *queue, CLEAN]) as meter:
+        reading = meter.read()
+    assert (reading.power_dbm, reading.below_floor) == (-60, True)
+
+
+@pytest.mark.parametrize("reply", ["", "nan", "inf", "-30.1x", "\x1b[2J\xff"])
+def test_noise_on_the_line_is_no_reading(replay, reply):
+    with (
+        replay([*U2000, ("READ?", reply)]) as meter,
+        pytest.raises(HardwareError, match=r"answered READ\? with") as failure,
+    ):
+        meter.read()
+    assert str(failure.value).isprintable()
+
+
+def test_a_closed_peer_fails_instead_of_hanging(replay):
+    with (
+        replay([*U2000, ("READ?", HANG_UP)], timeout_s=1) as meter,
+        pytest.raises(HardwareError, match=r"no reply|cannot reach"),
+    ):
+        meter.read()
+
+
+def test_late_replies_that_outlive_the_connection_are_skipped(replay):
+    late = ("*IDN?", f'-1.5E+01\n+0,"No error"\n{U2000[0][1]}')
+    with replay([late, *U2000[1:], ("READ?", "-33"), CLEAN]) as meter:
+        assert meter.read().power_dbm == pytest.approx(-33)
+    assert meter.identity == U2000[0][1]
+
+
+def test_an_unknown_instrument_is_told_nothing(replay):
+    with (
+        replay([("*IDN?", "Keysight Technologies,N5182B,1,2")]) as meter,
+        pytest.raises(HardwareError, match=r"N5182B.*meter\.commands"),
+    ):
+        meter.open()
+
+
+def test_a_named_dialect_overrides_the_identity(replay):
+    with replay(opening("Acme,Clone,1,2", *KEYSIGHT_SETUP), dialect="keysight") as meter:
+        assert meter.dialect == "keysight"
