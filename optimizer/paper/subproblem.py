@@ -1,0 +1,79 @@
+"""One convex step, (P2) for the whole surface or (P3) for one axis, on cvxpy and SCS.
+
+The paper's sidelobe constraint can leave a step with no solution, since the other axis is held.
+Here sidelobes stay under `peak`/δ with `peak` ≥ ρ, and `peak` above ρ has a price. Wherever the
+price is enough to keep them equal, this is the paper's problem.
+"""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from optimizer.errors import SolverError
+from optimizer.paper.lifting import Block, Samples
+from optimizer.propagation import Complexes, Floats
+
+DB_PER_NEPER = 10 / np.log(10)
+# A step that runs out of iterations is still a good one, and the next starts from it.
+SCS_SETTINGS = {"eps": 1e-5, "max_iters": 1000, "scale": 1.0}
+
+
+class Subproblem:
+    """Compiled once for a set of directions. Each solve starts from the one before."""
+
+    def __init__(self, block: Block, main_steps_rad: Floats, side_steps_rad: Floats) -> None:
+        self._block, self._steps_rad = block, (main_steps_rad, side_steps_rad)
+        lags, entries = block.lag_sums.shape
+        self._lifted = lifted = cp.Variable(entries)
+        sums, gain, peak = cp.Variable(lags), cp.Variable(), cp.Variable()
+        self._pull = cp.Parameter(entries)
+        self._reward, self._price = cp.Parameter(nonneg=True), cp.Parameter()
+        self._needs = cp.Parameter(len(main_steps_rad))
+        self._leaks = cp.Parameter(len(side_steps_rad) or 1)
+        order = 2 * block.size
+        matrix = cp.reshape(block.embedding() @ lifted, (order, order), order="C") + np.eye(order)
+        constraints = [
+            matrix >> 0,
+            sums == block.lag_sums @ lifted,
+            1 + block.basis(main_steps_rad) @ sums >= gain * self._needs,
+            peak >= gain,
+        ]
+        if len(side_steps_rad):
+            pattern = 1 + block.basis(side_steps_rad) @ sums
+            constraints.append(cp.multiply(self._leaks, pattern) <= peak)
+        objective = self._reward * cp.log(gain) - self._price * peak + self._pull @ lifted
+        self._problem = cp.Problem(cp.Maximize(objective), constraints)
+
+    def fits(self, main: Samples, side: Samples) -> bool:
+        return all(map(np.array_equal, self._steps_rad, (main.steps_rad, side.steps_rad)))
+
+    def weigh(self, main: Samples, side: Samples, unit: float) -> None:
+        """Set the directions' factors. SCS needs gains near 1, so they are counted in `unit`."""
+        self._unit = unit
+        self._needs.value = unit / (self._block.size * main.factors)
+        if len(side):
+            self._leaks.value = self._block.size * side.factors / unit
+
+    def solve(self, vector: Complexes, sigma: float, peak: float, price: float) -> Floats:
+        """The best W, with the spectral norm linearized along `vector` and the price at `peak`."""
+        # The diagonal is fixed, so the nuclear norm is constant and only σ·vᴴWv is left.
+        self._pull.value = 2 * sigma * self._block.lift(vector)
+        self._reward.value = DB_PER_NEPER * (1 + price)
+        self._price.value = DB_PER_NEPER * price * self._unit / peak
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                self._problem.solve(solver=cp.SCS, warm_start=True, **SCS_SETTINGS)
+        except cp.SolverError as error:
+            raise self._failure("it gave up") from error
+        lifted = self._lifted.value
+        if lifted is None or not np.isfinite(lifted).all():
+            raise self._failure(f"it ended with the status {self._problem.status}")
+        return np.asarray(lifted, np.float64)
+
+    def _failure(self, cause: str) -> SolverError:
+        return SolverError(
+            f"The solver SCS failed on the {self._block.axis} subproblem: {cause}. "
+            "Try another sigma or a smaller gap, or use the method direct."
+        )
