@@ -1,0 +1,88 @@
+"""Phases together with their scenario, whether that is in angles or in metres."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from optimizer.floor.scenario import FloorScenario
+from optimizer.levels import Freedom, Levels
+from optimizer.paper.records import Iteration
+from optimizer.propagation import Aperture, Complexes, Floats, Point
+from optimizer.results import Progress, Score, Spread
+from optimizer.scenario import Scenario
+
+AnyScenario = Scenario | FloorScenario
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    name: str
+    scenario: AnyScenario
+    phases_deg: Floats
+    """Indexed [column, row]."""
+    score: Score
+    """Of exactly these phases."""
+    levels: Levels | None = None
+    """What the phases were chosen from. None means any phase."""
+    spread: Spread | None = None
+    warnings: tuple[str, ...] = ()
+    advice: tuple[str, ...] = ()
+    """What would help, when the gap is missed."""
+    method: str | None = None
+    """None for phases that came from a file."""
+    seed: int | None = None
+    options: Mapping[str, float] = field(default_factory=dict)
+    history: tuple[Iteration, ...] = ()
+
+    @property
+    def aperture(self) -> Aperture:
+        return self.scenario.aperture
+
+    @property
+    def source(self) -> Point:
+        """Where the design assumes the source to be."""
+        return self.scenario.source_point
+
+    @property
+    def centre(self) -> Point:
+        """The middle of what is covered."""
+        return self.scenario.centre
+
+    @property
+    def weights(self) -> Complexes:
+        """What perfect elements radiate, with the loss of each level."""
+        return Freedom(self.levels).weights(self.phases_deg)
+
+    @property
+    def power_dbm(self) -> float | None:
+        """The worst received power, for a scenario in metres."""
+        if isinstance(self.scenario, FloorScenario):
+            return self.score.gain_db + self.scenario.budget_dbm
+        return None
+
+    def evaluate(self, weights: Complexes) -> Score:
+        """Score other weights, such as those of a real surface, against the same scenario."""
+        from optimizer import evaluate as angular
+        from optimizer.floor import evaluate as floor
+
+        if isinstance(self.scenario, FloorScenario):
+            return floor.evaluate(self.scenario, weights)
+        return angular.evaluate(self.scenario, weights)
+
+    def refine(
+        self,
+        start_deg: Floats,
+        freedom: Freedom,
+        *,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Floats:
+        """Phases near `start_deg` that make the most of elements with known errors."""
+        from optimizer import design as angular
+        from optimizer.floor import design as floor
+
+        scenario = self.scenario
+        if isinstance(scenario, FloorScenario):
+            solution = floor.refine(scenario, start_deg, freedom, seed=seed, progress=progress)
+        else:
+            solution = angular.refine(scenario, start_deg, freedom, seed=seed, progress=progress)
+        return solution.phases_deg

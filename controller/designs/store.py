@@ -1,0 +1,150 @@
+"""A design's folder: phases.csv, design.json and the report."""
+
+import hashlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from controller.designs.design import Design
+from controller.designs.scenarios import parse_scenario
+from controller.errors import InputError
+from controller.files.output import format_json, write_files
+from controller.files.phases import format_phases, read_phases
+from controller.files.stored import read_json
+from optimizer.levels import Levels
+from optimizer.paper.records import Iteration
+from optimizer.propagation import Floats
+from optimizer.results import Score, Spread
+
+VERSION = 1
+PHASES, RECORD, REPORT = "phases.csv", "design.json", "report.html"
+PLOTS = ("pattern.png", "floor.png", "cuts.png", "phases.png", "convergence.png")
+
+
+class _Levels(BaseModel):
+    phases_deg: list[float]
+    amplitudes: list[float]
+
+
+class _Record(BaseModel):
+    """What is read back from design.json. Its other keys follow from these."""
+
+    name: str
+    gain_db: float
+    gap_db: float | None
+    required_gap_db: float | None
+    ceiling_db: float | None
+    between_db: float | None
+    tolerance: Spread | None
+    warnings: tuple[str, ...]
+    advice: tuple[str, ...]
+    method: str | None
+    seed: int | None
+    options: dict[str, int | float]
+    phases_sha256: str
+    scenario: dict[str, Any]
+    levels: _Levels | None
+    history: tuple[Iteration, ...]
+
+
+def figures(design: Design) -> dict[str, object]:
+    """How good the design is: the head of design.json, and what --json prints."""
+    return {
+        "version": VERSION,
+        "name": design.name,
+        **asdict(design.score),
+        "gap_met": design.score.gap_met,
+        "shortfall_db": design.score.shortfall_db,
+        "power_dbm": design.power_dbm,
+        "tolerance": design.spread,
+        "warnings": design.warnings,
+        "advice": design.advice,
+    }
+
+
+def save_design(design: Design, folder: Path, *, report: bool = True) -> None:
+    """Write all files or none. What is left of an earlier design's report is removed."""
+    levels = design.levels
+    record = figures(design) | {
+        "method": design.method,
+        "seed": design.seed,
+        "options": design.options,
+        "phases_sha256": _digest(design.phases_deg),
+        "scenario": design.scenario.model_dump(mode="json", exclude_none=True),
+        "levels": levels and {"phases_deg": levels.phases_deg, "amplitudes": levels.amplitudes},
+        "history": design.history,
+    }
+    files: dict[str, str | bytes] = {
+        PHASES: format_phases(design.phases_deg),
+        RECORD: format_json(record),
+    }
+    if report:
+        from controller.reports.design import report_files
+
+        files |= report_files(design)
+    write_files(folder, files)
+    for name in (REPORT, *PLOTS):
+        if name not in files and (folder / name).is_file():
+            (folder / name).unlink()
+
+
+def load_design(folder: Path) -> Design:
+    """Read a design's folder, given itself or either of its two files."""
+    if folder.name in (PHASES, RECORD) and not folder.is_dir():
+        folder = folder.parent
+    path = folder / RECORD
+    if not path.is_file():
+        raise InputError(
+            f"this is not the folder of a design (it has no {RECORD})",
+            "Give a folder that `qsirs design SCENARIO --out DIR` wrote.",
+            folder,
+        )
+    record, levels = _read_record(path)
+    scenario = parse_scenario(record.scenario, path, "scenario")
+    phases_deg = read_phases(folder / PHASES, scenario.aperture.shape)
+    if _digest(phases_deg) != record.phases_sha256:
+        raise InputError(
+            f"these are not the phases that {RECORD} describes",
+            "Design again, or adopt them with `qsirs evaluate SCENARIO PHASES --out DIR`.",
+            folder / PHASES,
+        )
+    score = Score(
+        record.gain_db, record.gap_db, record.required_gap_db, record.ceiling_db, record.between_db
+    )
+    return Design(
+        name=record.name,
+        scenario=scenario,
+        phases_deg=phases_deg,
+        score=score,
+        levels=levels,
+        spread=record.tolerance,
+        warnings=record.warnings,
+        advice=record.advice,
+        method=record.method,
+        seed=record.seed,
+        options=record.options,
+        history=record.history,
+    )
+
+
+def _read_record(path: Path) -> tuple[_Record, Levels | None]:
+    data = read_json(path, "design", VERSION)
+    try:
+        record = _Record.model_validate(data)
+        return record, Levels(**record.levels.model_dump()) if record.levels else None
+    except ValueError as error:
+        key = error.errors()[0]["loc"][0] if isinstance(error, ValidationError) else "levels"
+        raise InputError(
+            "this design file is damaged",
+            "Restore it from a copy, or design again.",
+            path,
+            str(key),
+        ) from None
+
+
+def _digest(phases_deg: Floats) -> str:
+    """Of the values to 0.0001°, so that saving the table in another form changes nothing."""
+    return hashlib.sha256(np.rint(phases_deg % 360 * 1e4).astype("<i8").tobytes()).hexdigest()

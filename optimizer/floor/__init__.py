@@ -1,0 +1,1 @@
+"""Sites in metres: spherical waves and path loss between a source, the surface and a floor plan."""
