@@ -84,7 +84,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class TableElement:
-    """An element that travels along a curve. Home is the first setting, and the last is its limit."""
+    """An element that travels along a curve, from home at its first setting to its last."""
 
     curve: Curve
     steps_per_unit: float

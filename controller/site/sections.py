@@ -102,4 +102,6 @@ class SourceSettings(Antenna):
     @property
     def point(self) -> Point:
         """Where the wavefront comes from. The distance of a plane wave sets only its path loss."""
-        return Point(self.azimuth_deg, self.zenith_deg, None if self.plane_wave else self.distance_m)
+        return Point(
+            self.azimuth_deg, self.zenith_deg, None if self.plane_wave else self.distance_m
+        )

@@ -87,13 +87,13 @@ class Database:
         if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
             remedy = "The disk is probably full: free some space, then run the command again."
         elif name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_PERM")):
-            remedy = "Check the free space, and that this user may write to the file and its folder."
+            remedy = "Check the free space, and that this user may write to its folder."
         elif name.startswith(("SQLITE_BUSY", "SQLITE_LOCKED")):
             remedy = "Close the other program that has it open."
         else:
             return RunError(
                 f"{self.path} is damaged ({error})",
                 "It was left as it is. Restore it from a backup, or rename it to start a new "
-                "history: the panels keep their own positions, and calibrations are separate files.",
+                "history: panels keep their own positions, and calibrations are separate files.",
             )
         return RunError(f"cannot write {self.path} ({error})", remedy)

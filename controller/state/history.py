@@ -60,7 +60,9 @@ class History:
         """Records the block as one run, with the outcome that its exception implies."""
         run = Run(0, command, self.now(), detail=detail)
         with self._database.transaction() as sql:
-            added = sql.execute("INSERT INTO runs VALUES (NULL,?,?,?,?,?,?,?,?,?)", astuple(run)[1:])
+            added = sql.execute(
+                "INSERT INTO runs VALUES (NULL,?,?,?,?,?,?,?,?,?)", astuple(run)[1:]
+            )
         run.id = added.lastrowid or 0
         self._open.append(run)
         try:
@@ -110,7 +112,9 @@ class History:
     def prune(self, before_s: float) -> None:
         with self._database.transaction() as sql:
             sql.execute("DELETE FROM gains WHERE time_s < ?", (before_s,))
-            sql.execute("DELETE FROM runs WHERE started_s < ? AND outcome != 'running'", (before_s,))
+            sql.execute(
+                "DELETE FROM runs WHERE started_s < ? AND outcome != 'running'", (before_s,)
+            )
 
 
 def _outcome_of(error: BaseException) -> Outcome:

@@ -34,16 +34,11 @@ class Latch:
         self._receipt.unlink(missing_ok=True)
 
     def awaits_receipt(self) -> bool:
-        return self.is_set() and not self._receipt.exists()
+        return self.is_set() and not self.has_receipt()
 
-    def receipt(self) -> list[str] | None:
-        """What the holder of the lock could not stop, one failure a line. None until it has tried."""
-        try:
-            return self._receipt.read_text(encoding="utf-8").splitlines()
-        except FileNotFoundError:
-            return None
+    def has_receipt(self) -> bool:
+        """Whether the holder of the lock has halted every panel since the latch was last set."""
+        return self._receipt.exists()
 
-    def write_receipt(self, failures: list[str]) -> None:
-        partial = self._receipt.with_suffix(".partial")
-        partial.write_text("".join(f"{line}\n" for line in failures), encoding="utf-8")
-        partial.replace(self._receipt)
+    def write_receipt(self) -> None:
+        self._receipt.touch()

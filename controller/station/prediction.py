@@ -3,8 +3,10 @@
 import numpy as np
 
 from controller.calibration import Calibration
+from controller.designs import Design
 from controller.site import Site
 from controller.site.sections import Antenna
+from controller.station.levels import site_levels
 from optimizer.propagation import Complexes, Point
 
 # Far below any meter, and keeps a perfect null finite.
@@ -12,7 +14,7 @@ LEAST_GAIN = 1e-20
 
 
 def budget_db(site: Site, probe: Antenna) -> float:
-    """Power at the meter in dBm, less the surface's gain. That gain includes the source antenna's."""
+    """The meter's dBm less the surface's gain, which includes the source antenna's."""
     aperture, source = site.aperture, site.source
     path_db = aperture.path_loss_db(source.distance_m) + aperture.path_loss_db(probe.distance_m)
     return source.power_dbm - source.cable_loss_db - path_db + probe.gain_db - probe.cable_loss_db
@@ -32,3 +34,12 @@ def predict_db(
     field = (coefficients(site, calibration, point) * weights).sum()
     background = calibration.background(point) if calibration else 0
     return float(10 * np.log10(max(abs(field + background) ** 2, LEAST_GAIN)))
+
+
+def hand_set_weights(site: Site, design: Design | None) -> Complexes:
+    """A surface without motors, taken to be built as its assembly sheets say."""
+    if design is None:
+        return np.zeros(site.aperture.shape, np.complex128)
+    if site.curve is not None and (levels := site_levels(site)):
+        return levels.values[levels.nearest(design.phases_deg)]
+    return design.weights

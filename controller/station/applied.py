@@ -1,0 +1,31 @@
+"""The site's own copy of the design last applied, which outlives the user's folder."""
+
+import hashlib
+import shutil
+
+from controller.designs import Design, load_design, save_design
+from controller.designs.store import RECORD
+from controller.site import Site
+
+
+class AppliedDesigns:
+    def __init__(self, site: Site) -> None:
+        self._folder = site.state_dir / "applied"
+        self._loaded: tuple[str, Design] | None = None
+
+    def keep(self, design: Design, also: str | None) -> str:
+        """Returns the copy's key. Copies other than this one and `also` are removed."""
+        content = repr((design.name, design.method, design.score, design.scenario)).encode()
+        key = hashlib.sha256(content + design.phases_deg.tobytes()).hexdigest()[:16]
+        if not (self._folder / key / RECORD).exists():
+            save_design(design, self._folder / key, report=False)
+        for copy in self._folder.iterdir():
+            if copy.name not in (key, also):
+                shutil.rmtree(copy, ignore_errors=True)
+        self._loaded = key, design
+        return key
+
+    def get(self, key: str) -> Design:
+        if self._loaded is None or self._loaded[0] != key:
+            self._loaded = key, load_design(self._folder / key)
+        return self._loaded[1]

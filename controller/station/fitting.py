@@ -1,0 +1,149 @@
+"""From a design to the phases that this surface should be given. Opens no link.
+
+A design assumes perfect elements and its own source. Known phase errors are subtracted. What
+subtraction cannot mend (lost elements, coarse steps, uneven strength) is optimized around.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from controller.calibration import Calibration
+from controller.designs import Design
+from controller.errors import InputError, RunError
+from controller.files.output import format_json, write_file
+from controller.files.stored import read_json
+from controller.site import Site
+from controller.station.levels import site_levels
+from controller.station.mapping import home_positions, panel_targets, surface_weights
+from drivers.elements import Complexes, Floats, Steps
+from optimizer.levels import Flags, Freedom
+from optimizer.results import Progress, Score
+
+# An rms error of 1% of the field, or 0.6°, costs the gain and the gap about 0.1 dB.
+NEGLIGIBLE_ERROR = 0.01
+CACHE_VERSION = 1
+CACHED_FITS = 64
+
+
+@dataclass(frozen=True)
+class Faults:
+    """`stuck` lists motors by panel. `dead` gives a panel's positions, or None if unknown."""
+
+    stuck: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    dead: Mapping[str, Steps | None] = field(default_factory=dict)
+
+    def lost(self, site: Site) -> Flags:
+        """The elements whose phase nobody knows."""
+        lost = np.zeros(site.aperture.shape, bool)
+        for panel in site.panels:
+            columns, rows = panel.placement.elements
+            motors = list(self.stuck.get(panel.id, ()))
+            lost[columns[motors], rows[motors]] = True
+            lost[columns, rows] |= panel.id in self.dead and self.dead[panel.id] is None
+        return lost
+
+    def held(self, site: Site) -> Complexes:
+        """The weights that dead panels are known to keep, and zero elsewhere."""
+        return surface_weights(site, {k: at for k, at in self.dead.items() if at is not None})
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`score` is what the surface should then deliver. None where that is the design's own."""
+
+    phases_deg: Floats
+    score: Score | None = None
+    reoptimized: bool = False
+
+
+def fit_design(
+    site: Site,
+    design: Design,
+    calibration: Calibration | None,
+    faults: Faults,
+    *,
+    reoptimize: bool = True,
+    progress: Progress | None = None,
+) -> Fit:
+    """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
+    check_match(site, design)
+    if calibration:
+        response = calibration.response(site, design.source, design.centre)
+        site = calibration.mounted(site)
+    else:
+        response = site.aperture.leg(site.source.point) / site.aperture.leg(design.source)
+    phases_deg = (design.phases_deg - np.degrees(np.angle(response))) % 360
+    response = response * ~faults.lost(site)
+    homes, held = home_positions(site), faults.held(site)
+    reached = surface_weights(site, panel_targets(site, phases_deg, homes))
+    radiated = response * np.where(held != 0, held, reached)
+    if _error(radiated, design.weights) < NEGLIGIBLE_ERROR:
+        return Fit(phases_deg)
+    # Baselines and adopted phases are applied for what they are.
+    if not (reoptimize and design.method == "direct"):
+        return Fit(phases_deg, design.evaluate(radiated))
+    # The levels of a rotating element count from its phase at home.
+    home = np.ones(held.shape) if site.curve else surface_weights(site, homes)
+    freedom = Freedom(site_levels(site), response * home, held != 0)
+    start_deg = np.where(held != 0, np.degrees(np.angle(held / home)) % 360, design.phases_deg)
+    found_deg, score = _refined(site, design, start_deg, freedom, progress)
+    return Fit((found_deg + np.degrees(np.angle(home))) % 360, score, reoptimized=True)
+
+
+def check_match(site: Site, design: Design) -> None:
+    ours, theirs = site.aperture, design.aperture
+    for what, here, there in (
+        ("columns", ours.columns, theirs.columns),
+        ("rows", ours.rows, theirs.rows),
+        ("frequency_ghz", ours.frequency_hz / 1e9, theirs.frequency_hz / 1e9),
+        ("spacing_wavelengths", ours.column_spacing_wavelengths, theirs.column_spacing_wavelengths),
+        ("row_spacing_wavelengths", ours.row_spacing_wavelengths, theirs.row_spacing_wavelengths),
+    ):
+        if abs(here - there) > 1e-4 * here:
+            raise InputError(
+                f"the site has {here:g}, but the design {design.name!r} was made for {there:g}",
+                "Give the scenario the site's surface and frequency, and design again.",
+                site.path,
+                what,
+            )
+
+
+def _error(radiated: Complexes, wanted: Complexes) -> float:
+    """The rms difference, a global phase aside."""
+    turn = np.exp(1j * np.angle(np.vdot(radiated, wanted)))
+    return float(np.sqrt(np.mean(np.abs(radiated * turn - wanted) ** 2)))
+
+
+def _refined(
+    site: Site, design: Design, start_deg: Floats, freedom: Freedom, progress: Progress | None
+) -> tuple[Floats, Score]:
+    digest = hashlib.sha256(design.scenario.model_dump_json().encode())
+    for part in (
+        start_deg,
+        freedom.response,
+        freedom.fixed,
+        freedom.levels and freedom.levels.values,
+    ):
+        digest.update(b"" if part is None else (np.round(np.asarray(part) + 0j, 6) + 0).tobytes())
+    path = site.state_dir / "fits" / f"{digest.hexdigest()[:32]}.json"
+    with suppress(InputError, LookupError, TypeError, ValueError):
+        stored = read_json(path, "cached fit", CACHE_VERSION)
+        found_deg = np.array(stored["phases_deg"], float).reshape(start_deg.shape)
+        return found_deg, Score(**stored["score"])
+    found_deg = design.refine(start_deg, freedom, progress=progress)
+    score = design.evaluate(freedom.weights(found_deg))
+    _cache(path, {"version": CACHE_VERSION, "score": asdict(score), "phases_deg": found_deg})
+    return found_deg, score
+
+
+def _cache(path: Path, record: dict[str, object]) -> None:
+    with suppress(RunError, InputError, OSError):  # It only saves time.
+        write_file(path, format_json(record))
+        newest_first = sorted(path.parent.glob("*.json"), key=lambda file: -file.stat().st_mtime)
+        for old in newest_first[CACHED_FITS:]:
+            old.unlink()

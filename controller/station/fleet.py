@@ -1,0 +1,121 @@
+"""All panels of a site at once, with every failure reported together."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.site import Site
+from drivers.elements import Steps
+from drivers.errors import HardwareError
+from drivers.panels import Connector, Identity, Panel, Timing
+
+T = TypeVar("T")
+
+
+class PanelsError(HardwareError):
+    """One or more panels failed. `outcome` tells what became of the rest."""
+
+    def __init__(self, failures: Mapping[str, HardwareError], outcome: str) -> None:
+        first = next(iter(failures.values()))
+        super().__init__(first.device, first.cause, first.remedy)
+        self.failures, self.outcome = dict(failures), outcome
+
+    def __str__(self) -> str:
+        alike: dict[tuple[str, str], list[str]] = {}
+        for name, error in self.failures.items():
+            alike.setdefault((error.cause, error.remedy), []).append(name)
+        lines = [
+            f"panel{'s' * (len(names) > 1)} {', '.join(names)}: {cause}. {remedy}"
+            for (cause, remedy), names in alike.items()
+        ]
+        return "\n".join([*lines, self.outcome]).rstrip()
+
+
+@dataclass(frozen=True)
+class PanelState:
+    """What a panel says now. It gives positions only when it is homed and at rest."""
+
+    state: Literal["idle", "moving", "homing", "unhomed", "failed"]
+    identity: Identity | None = None
+    positions: Steps | None = field(default=None, repr=False)
+    stuck: Mapping[int, str] = field(default_factory=dict)
+    error: HardwareError | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self.state in ("moving", "homing")
+
+
+class Fleet:
+    """Opens a link when it is first used, and again after a loss."""
+
+    def __init__(self, site: Site, timing: Timing | None = None) -> None:
+        self._site = site
+        self._connector = Connector(site.mqtt and site.mqtt.located(site.path.parent), timing)
+        self._motors = {panel.id: panel.placement.motors for panel in site.panels}
+        self.panels = {
+            panel.id: self._connector.panel(panel.id, panel.link, panel.baud)
+            for panel in site.panels
+            if panel.link
+        }
+
+    async def close(self) -> None:
+        await self._connector.close()
+
+    def named(self, names: Iterable[str]) -> list[str]:
+        """The site's own spelling of panel ids that someone typed."""
+        known = {name.lower(): name for name in self.panels}
+        typed = [name.strip() for name in names]
+        for name in typed:
+            if name.lower() not in known:
+                remedy = f"Its panels with motors are: {', '.join(self.panels) or 'none'}."
+                raise InputError(f"there is no panel {name!r}", remedy, self._site.path)
+        return list(dict.fromkeys(known[name.lower()] for name in typed))
+
+    async def each(
+        self, names: Collection[str], action: Callable[[Panel], Awaitable[T]]
+    ) -> tuple[dict[str, T], dict[str, HardwareError]]:
+        """Results and failures by panel. One panel's failure does not cut another short."""
+        results: dict[str, T] = {}
+        failures: dict[str, HardwareError] = {}
+
+        async def attempt(name: str) -> None:
+            try:
+                results[name] = await action(self.panels[name])
+            except HardwareError as error:
+                failures[name] = error
+
+        async with asyncio.TaskGroup() as group:
+            for name in names:
+                group.create_task(attempt(name))
+        return (
+            {name: results[name] for name in names if name in results},
+            {name: failures[name] for name in names if name in failures},
+        )
+
+    async def survey(self, names: Collection[str] | None = None) -> dict[str, PanelState]:
+        names = self.panels if names is None else names
+        states, failures = await self.each(names, self._state)
+        return {
+            name: states.get(name) or PanelState("failed", error=failures[name]) for name in names
+        }
+
+    async def halt(self, names: Collection[str] | None = None) -> dict[str, HardwareError]:
+        """Returns the panels that did not confirm."""
+        return (await self.each(self.panels if names is None else names, Panel.stop))[1]
+
+    async def _state(self, panel: Panel) -> PanelState:
+        status = await panel.status()
+        identity = await panel.session.identity(status.boot_id)
+        if identity.motors != self._motors[panel.id]:
+            raise HardwareError(
+                panel.device,
+                f"it has {identity.motors} motors, and the site file {self._motors[panel.id]}",
+                "Correct the panel's columns and rows.",
+            )
+        positions = np.array(await panel.positions(), np.int64) if status.state == "idle" else None
+        return PanelState(status.state, identity, positions, status.faults)

@@ -1,0 +1,90 @@
+"""Keeps the record of positions and wear in step with what the panels say."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from controller.site import Site
+from controller.state.positions import Intent, PanelRecord, Positions
+from controller.station.fleet import PanelState
+from controller.station.motion import site_motion
+from drivers.elements import Steps
+from drivers.panels import travel_steps
+
+
+class Ledger:
+    def __init__(self, site: Site, positions: Positions) -> None:
+        self._site, self._positions = site, positions
+        self.intent = positions.intent()
+        stored = positions.panels()
+        self.panels: dict[str, PanelRecord] = {}
+        for panel in site.panels:
+            record, motors = stored.get(panel.id), panel.placement.motors
+            fits = record is not None and record.positions.size == motors
+            self.panels[panel.id] = record if record and fits else PanelRecord.new(motors)
+
+    @property
+    def known(self) -> dict[str, Steps]:
+        """The positions of the panels that were last seen homed and at rest."""
+        return {name: each.positions for name, each in self.panels.items() if each.known}
+
+    @property
+    def unfinished(self) -> Intent | None:
+        """A move that a kill cut short, if the site still has the panels that it was made for."""
+        intent = self.intent
+        if intent is None or intent.state != "started":
+            return None
+        sizes = {name: record.positions.size for name, record in self.panels.items()}
+        fits = all(sizes.get(name) == steps.size for name, steps in intent.targets.items())
+        return intent if fits else None
+
+    def off_target(self) -> list[str]:
+        """The panels of the latest move that are not known to stand at its targets."""
+        targets = self.intent.targets if self.intent else {}
+        return [
+            name
+            for name, record in self.panels.items()
+            if name in targets and not _stands_at(record, targets[name])
+        ]
+
+    def begin(self, intent: Intent) -> None:
+        self._positions.save_intent(intent)
+        self.intent = intent
+
+    def end(self, intent: Intent) -> None:
+        self._positions.end_move(intent.state)
+        self.intent = intent
+
+    def note(self, states: Mapping[str, PanelState], *, homed: bool = False) -> None:
+        """Writes only what has changed. `homed` says that these panels have just been homing."""
+        fresh = {name: self._updated(name, state, homed) for name, state in states.items()}
+        if changed := {name: new for name, new in fresh.items() if new is not self.panels[name]}:
+            self._positions.save_panels(changed)
+            self.panels |= changed
+
+    def _updated(self, name: str, state: PanelState, homed: bool) -> PanelRecord:
+        old, stuck = self.panels[name], tuple(state.stuck)
+        if state.positions is None:
+            # A silent panel stays where it was, unless it had been told to move.
+            sent = (intent := self.unfinished) is not None and name in intent.targets
+            lost = sent or state.state != "failed"
+            return replace(old, known=False) if lost and old.known else old
+        same = old.known and old.stuck == stuck and np.array_equal(old.positions, state.positions)
+        if same and not homed:
+            return old
+        motion = site_motion(self._site)
+        if homed:
+            # No panel reports how far a motor searched, so homing counts as its whole range.
+            whole = motion.travel_steps[1] if motion.travel_steps else motion.steps_per_turn or 0
+            run = np.full(old.positions.size, round(whole))
+        else:
+            run = np.array(travel_steps(old.positions.tolist(), state.positions.tolist(), motion))
+        run[list(stuck)] = 0
+        return PanelRecord(True, state.positions, old.wear_steps + run, stuck)
+
+
+def _stands_at(record: PanelRecord, targets: Steps) -> bool:
+    if not record.known or record.positions.size != targets.size:
+        return False
+    return not np.delete(record.positions != targets, list(record.stuck)).any()

@@ -1,0 +1,67 @@
+"""What a station hands back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from controller.state.positions import Intent
+from controller.station.fleet import PanelState
+from controller.station.motion import Move
+from optimizer.results import Score
+
+
+@dataclass(frozen=True)
+class Status:
+    panels: Mapping[str, PanelState]
+    move: Intent | None
+    off_target: tuple[str, ...]
+    """Panels that are not known to stand where the latest move sent them."""
+    stopped: bool
+
+
+@dataclass(frozen=True)
+class Applied:
+    design: str
+    move: Move
+    score: Score
+    """What the surface should deliver, as far as its errors are known."""
+    reoptimized: bool = False
+    shift_deg: float = 0.0
+    """The phase added to every element to cut travel."""
+    calibration: int | None = None
+    stuck_motors: int = 0
+    without: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Gains include the source antenna's, as a design's do."""
+
+    power_dbm: float
+    measured_db: float
+    below_floor: bool
+    """The meter saw only noise, so the two figures above are upper bounds."""
+    predicted_db: float | None
+    """None if no element's phase is known."""
+    design: str | None = None
+    beam_db: float | None = None
+    """The least gain inside the area that the design in force covers."""
+    calibration: int | None = None
+    panel_problems: Mapping[str, str] = field(default_factory=dict)
+    """Panels that did not answer or are not homed, other than those that the move left out."""
+
+    @property
+    def loss_db(self) -> float | None:
+        """How much of the beam is missing. Inside the beam that is predicted less measured.
+
+        Errors add a stray field of much the same size everywhere, which in a sidelobe is worth
+        tens of dB. So the missing field is taken as a share of the beam's, not of the probe's.
+        """
+        if self.predicted_db is None:
+            return None
+        beam_db = max(self.predicted_db, self.beam_db or -math.inf)
+        predicted, measured = (
+            10 ** ((x - beam_db) / 20) for x in (self.predicted_db, self.measured_db)
+        )
+        return -20 * math.log10(max(1 - predicted + measured, 1e-9))
