@@ -65,6 +65,17 @@ def warn(text: str) -> None:
     note(f"warning: {text}")
 
 
+def report_logged_warnings() -> None:
+    """Show logged warnings like any other, unless a command sets up logging of its own."""
+    import logging
+
+    class Warner(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            warn(self.format(record))
+
+    logging.lastResort = Warner(logging.WARNING)
+
+
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float, str], None]]:
     """Yield `step(fraction, note)`: a bar on a terminal, and a line now and then in a log."""

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from controller.cli.common import emit, note
+from controller.cli.common import emit, note, report_logged_warnings
 from controller.errors import EXIT_BAD_INPUT, EXIT_FAILED, InputError, RunError
 from drivers.errors import HardwareError
 from optimizer.errors import ProblemError, SolverError
@@ -44,6 +44,7 @@ def _root(
 
     Start with `qsirs demo`, which runs the whole loop on a simulated rig.
     """
+    report_logged_warnings()
 
 
 def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:

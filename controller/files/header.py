@@ -23,7 +23,7 @@ class Header:
 def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     """Rows of cells, one for each line or more where a quoted cell holds line breaks."""
     if separator == " ":
-        lines = (line.strip().removeprefix("#").strip() + "\n" for line in lines)
+        lines = (line.strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
@@ -34,8 +34,9 @@ def find_header(
     known = {name.replace("_", ""): name for name in (*required, *optional)}
     best, best_rank = None, (0, 0, False)
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
+        text = line[:10_000].removeprefix("# ")  # As numpy.savetxt writes a header.
         for separator in SEPARATORS:
-            cells = [cell.strip() for cell in next(split([line[:10_000]], separator), [])]
+            cells = [cell.strip() for cell in next(split([text], separator), [])]
             names = [known.get(fold(cell).replace("_", "")) for cell in cells]
             positions = {name: index for index, name in enumerate(names) if name}
             # A title or a comment may well mention the columns: it loses a tie.

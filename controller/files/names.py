@@ -2,24 +2,32 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 
 def fold(name: str) -> str:
     """One spelling for `Phase (deg)`, `PHASE-DEG`, `phase [°]` and `phase_deg`."""
-    words = re.findall(r"[^\W_]+", name.casefold().replace("°", " deg"))
+    words = re.findall(
+        r"[^\W_]+", unicodedata.normalize("NFKC", name.replace("°", " deg")).casefold()
+    )
     return "_".join("deg" if word in ("degree", "degrees") else word for word in words)
 
 
-def stem(name: str) -> str:
+def _stem(name: str) -> str:
     """A name without its last word, which is usually the unit."""
     return name.rpartition("_")[0] or name
+
+
+def unit(name: str) -> str:
+    """The last word of a name such as phase_deg, or nothing if it has only one."""
+    return name.rpartition("_")[2] if "_" in name else ""
 
 
 def nearest(name: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:
     """The valid name most like `name`: the same with another unit, or the closest in spelling."""
     name, valid = fold(name), list(valid)
-    same = [other for other in valid if stem(other) in (name, stem(name))]
+    same = [other for other in valid if _stem(other) in (name, _stem(name))]
     found = difflib.get_close_matches(name, same, 1, 0.0) or difflib.get_close_matches(
         name, valid, 1, cutoff
     )

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
 
-_MINUS = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-"})
+_TYPOGRAPHY = str.maketrans("−–‐‑－＋．，０１２３４５６７８９", "-----+.,0123456789")
 _SPACED_GROUPS = re.compile(r"[+-]?\d{1,3}([ '’\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
 # 1,234 and 1.234 are a thousand times apart in different countries.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][+-]?\d+)?")
+_OTHER = {".": ",", ",": "."}
 _GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 
 
@@ -20,7 +23,7 @@ class AmbiguousNumberError(ValueError):
 
 def tidy(cell: str, unit: str) -> str:
     """Remove what is certainly decoration: the column's own unit, and spaces between digits."""
-    cell = cell.strip().removeprefix("'").translate(_MINUS)
+    cell = cell.strip().removeprefix("'").translate(_TYPOGRAPHY)
     if not cell[-1:].isdigit():
         for suffix in ("°", "º", "deg") if unit == "deg" else (unit,):
             if suffix and cell.lower().endswith(suffix) and len(cell) > len(suffix):
@@ -28,31 +31,44 @@ def tidy(cell: str, unit: str) -> str:
     return re.sub(r"[^\d.,+-]", "", cell) if _SPACED_GROUPS.fullmatch(cell) else cell
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks of those cells that can be read in one way only."""
-    marks = set()
-    for cell in cells:
-        if _AMBIGUOUS.fullmatch(cell):
-            continue
-        if plain := _PLAIN.fullmatch(cell):
-            marks.add(plain[1] or plain[2])
-        else:
-            marks.update(mark for mark, form in _GROUPED.items() if form.fullmatch(cell))
-    return marks & {".", ","}
+@dataclass(frozen=True)
+class Marks:
+    """What a file shows of its decimal and thousands marks, in cells with only one reading."""
+
+    decimal: frozenset[str]
+    grouping: frozenset[str]
+
+    @classmethod
+    def seen_in(cls, cells: Iterable[str]) -> Self:
+        decimal: set[str] = set()
+        grouping: set[str] = set()
+        for cell in cells:
+            if _AMBIGUOUS.fullmatch(cell):
+                continue
+            if plain := _PLAIN.fullmatch(cell):
+                decimal.update(plain[1] or plain[2] or "")
+            elif mark := _grouping_mark(cell):
+                grouping.add(mark)
+                decimal.add(_OTHER[mark])
+        return cls(frozenset(decimal), frozenset(grouping))
 
 
-def parse(cell: str, marks: set[str], customary: str) -> float:
-    """A tidy cell's value, given the decimal marks seen in its file and usual for its kind."""
+def _grouping_mark(cell: str) -> str | None:
+    return next((mark for mark, form in _GROUPED.items() if form.fullmatch(cell)), None)
+
+
+def parse(cell: str, marks: Marks, customary: str) -> float:
+    """A tidy cell's value. `customary` is the decimal mark that goes with the file's separator."""
     if _AMBIGUOUS.fullmatch(cell):
-        if len(marks) == 1 and cell[-4] not in marks:
-            return float(cell.replace(cell[-4], ""))
-        if cell[-4] not in marks | {customary} or (len(marks) == 2 and cell[-4] != customary):
+        mark = cell[-4]
+        if mark in marks.grouping and mark not in marks.decimal:
+            return float(cell.replace(mark, ""))
+        if mark in marks.grouping or mark not in (marks.decimal or {customary}):
             raise AmbiguousNumberError(cell)
     if _PLAIN.fullmatch(cell):
         return float(cell.replace(",", "."))
-    for mark, form in _GROUPED.items():
-        if form.fullmatch(cell):
-            return float(cell.replace("," if mark == "." else ".", "").replace(",", "."))
+    if grouping := _grouping_mark(cell):
+        return float(cell.replace(grouping, "").replace(",", "."))
     raise ValueError(cell)
 
 

@@ -1,5 +1,6 @@
 """Tables with a line for each element, and the commonest of them: phases.csv."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,10 @@ def read_phases(path: Path, shape: tuple[int, int]) -> NDArray[np.float64]:
         problem = f"this element of the {shape[0]}×{shape[1]} surface is missing{others}"
         remedy = "Give every element one line, and check that the file is meant for this surface."
         raise InputError(problem, remedy, path, "column {}, row {}".format(*missing[0]))
+    if np.abs(phases_deg).max() < 6.3 and np.ptp(phases_deg) > 3.1:
+        logging.getLogger(__name__).warning(
+            f"{path}: every phase is within ±2π. If these are radians, convert them to degrees."
+        )
     return phases_deg
 
 

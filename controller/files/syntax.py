@@ -43,6 +43,7 @@ _MISTAKES = (
     ),
     (r"^\s*(;|//|%)", "is not a TOML comment", "Begin a comment with #."),
     (r"[,;]\s*$", "ends with a comma or a semicolon", "Remove it."),
+    (r"(?i)[=\[,]\s*[+-]?(nan|inf(inity)?)\b", "is not a finite number", "Write an ordinary one."),
     (r"^\s*[\w-]+\s*:", "has a colon after the key", "Write key = value."),
     (r"^\s*[\w-]+( [\w-]+)+\s*=", "has a space in the key", "Join its words with _."),
     (r"=\s*[^\s\"'\[{][^\"']*$", "has text without quotes", "Put the text in double quotes."),

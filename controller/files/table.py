@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 
 from controller.errors import InputError
 from controller.files import numbers
-from controller.files.header import Header, find_header, split
-from controller.files.names import fold, quote
+from controller.files.header import find_header
+from controller.files.names import quote, unit
+from controller.files.rows import read_rows
 from controller.files.text import MIB, read_text
 
-MAX_TABLE_BYTES = 128 * MIB
+MAX_TABLE_BYTES = 64 * MIB
+MAX_TABLE_LINES = 2_500_000
 
 # A spreadsheet runs a cell that begins with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -31,7 +33,7 @@ class Table:
     path: Path
     lines: Sequence[int]
     _cells: dict[str, list[str]]
-    _separator: str
+    _customary_mark: str
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -90,10 +92,11 @@ class Table:
         return values.astype(np.int64)
 
     def _plain_floats(self, cells: list[str]) -> NDArray[np.float64] | None:
-        """The quick way, for columns in which no mark can be anything but a decimal point."""
-        joined = "".join(cells)
-        if "_" in joined or ("." in joined and (self._separator == ";" or self._has_commas)):
+        """The quick way, for files in which every mark is certainly a decimal mark."""
+        if not self._sole_mark or "_" in "".join(cells):
             return None
+        if self._sole_mark == ",":
+            cells = [cell.replace(",", ".") for cell in cells]
         try:
             values = np.array(cells, dtype=np.float64)
         except ValueError:
@@ -101,23 +104,30 @@ class Table:
         return values if np.isfinite(values).all() else None
 
     @cached_property
-    def _has_commas(self) -> bool:
-        return any("," in "".join(cells) for cells in self._cells.values())
+    def _sole_mark(self) -> str | None:
+        everything = "".join("".join(cells) for cells in self._cells.values())
+        used = {mark for mark in ".," if mark in everything} or {self._customary_mark}
+        shown = (
+            numbers.Marks.seen_in([c]).decimal for cells in self._cells.values() for c in cells
+        )
+        if len(used) == 1 and (used == {self._customary_mark} or frozenset(used) in shown):
+            return used.pop()
+        return None
 
     @cached_property
-    def _marks(self) -> set[str]:
-        return numbers.decimal_marks(
-            numbers.tidy(cell, _unit(name))
+    def _marks(self) -> numbers.Marks:
+        return numbers.Marks.seen_in(
+            numbers.tidy(cell, unit(name))
             for name, cells in self._cells.items()
             for cell in set(cells)
         )
 
     def _number(self, name: str, cell: str, cells: list[str], default: float | None) -> float:
-        text = numbers.tidy(cell, _unit(name))
+        text = numbers.tidy(cell, unit(name))
         if not text and default is not None:
             return default
         try:
-            value = numbers.parse(text, self._marks, "," if self._separator == ";" else ".")
+            value = numbers.parse(text, self._marks, self._customary_mark)
             if math.isfinite(value):
                 return value
         except numbers.AmbiguousNumberError:
@@ -131,58 +141,22 @@ class Table:
         raise self.error(cells.index(cell), f"{name} is {found}", "Write a number there.")
 
 
-def _unit(name: str) -> str:
-    return name.rpartition("_")[2] if "_" in name else ""
-
-
 def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
     """Read a table with a header and at least one row. Other columns are ignored."""
-    lines = io.StringIO(read_text(path, MAX_TABLE_BYTES)).readlines()
+    text = read_text(path, MAX_TABLE_BYTES)
+    if text.count("\n") > MAX_TABLE_LINES:
+        problem = f"the file has more than the limit of {MAX_TABLE_LINES} lines"
+        raise InputError(problem, "Check that this is the file you meant.", path)
+    lines = io.StringIO(text).readlines()
     header = find_header(path, lines, required, optional)
-    starts, rows = _read_rows(path, lines, header)
+    starts, rows = read_rows(path, lines, header)
     if not rows:
         problem, remedy = "there are no rows under the header", "Add the values below it."
         raise InputError(problem, remedy, path, f"line {header.line}")
     cells = {name: [row[at] for row in rows] for name, at in header.positions.items()}
-    return Table(path, starts, cells, header.separator)
-
-
-def _read_rows(path: Path, lines: list[str], header: Header) -> tuple[list[int], list[list[str]]]:
-    width = max(index for index, cell in enumerate(header.cells) if cell) + 1
-    name_at = min(header.positions.values())
-    name = fold(header.cells[name_at])
-    starts: list[int] = []
-    rows: list[list[str]] = []
-    following = header.line + 1
-    try:
-        for row in split(lines[header.line :], header.separator):
-            joined = "".join(row)
-            line, following = following, following + 1 + joined.count("\n")
-            if not joined.strip() or (lines[line - 1][0] == "#" and len(row) != width):
-                continue
-            if len(row) != width:
-                row = _fit(row, width, header.separator, path, line)
-            if not row[name_at][-1:].isdigit() and fold(row[name_at]) == name:
-                continue  # The header again, where files were joined.
-            starts.append(line)
-            rows.append(row)
-    except csv.Error:
-        problem, remedy = "a quotation mark is never closed", "Close or remove it."
-        raise InputError(problem, remedy, path, f"line {following}") from None
-    return starts, rows
-
-
-def _fit(row: list[str], width: int, separator: str, path: Path, line: int) -> list[str]:
-    if "".join(row[width:]).strip():
-        remedy = f"Remove the extra values, or put text that holds {separator!r} in quotes."
-        if separator == ",":
-            remedy = (
-                "If its numbers have decimal commas, write points or separate the columns with "
-                "semicolons. Put text that holds a comma in quotes."
-            )
-        problem = f"this row has {len(row)} values, and the header names {width}"
-        raise InputError(problem, remedy, path, f"line {line}")
-    return row[:width] + [""] * (width - len(row))
+    # An optional column that was left empty is as good as absent.
+    cells = {name: c for name, c in cells.items() if name in required or "".join(c).strip()}
+    return Table(path, starts, cells, "," if header.separator == ";" else ".")
 
 
 def format_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:

@@ -50,14 +50,14 @@ def read_text(path: Path, limit_bytes: int, *, quiet: bool = False) -> str:
 
 
 def _read_bytes(path: Path, limit_bytes: int) -> bytes:
-    if path.is_dir():
-        raise InputError("this is a folder", "Name a file in it.", path)
     try:
+        if path.is_dir():
+            raise InputError("this is a folder", "Name a file in it.", path)
         with path.open("rb") as file:
             # Pipes have no size, so the read has its own bound.
             too_large = path.stat().st_size > limit_bytes
             data = b"" if too_large else file.read(limit_bytes + 1)
-    except (FileNotFoundError, NotADirectoryError):
+    except (FileNotFoundError, NotADirectoryError, ValueError):
         raise InputError("there is no such file", _neighbour(path), path) from None
     except OSError as error:
         problem = f"the file cannot be read ({error.strerror})"
@@ -70,7 +70,10 @@ def _read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def _neighbour(path: Path) -> str:
-    """Finds site.toml.txt and Site.toml, which look right in a file manager."""
+    """What to do about a missing file. site.toml.txt looks right in a file manager."""
+    if re.search(r"[\x00-\x1f]", str(path)) or "\\" in path.name:
+        # In TOML's double quotes, the \t of "data\table.csv" is a tab.
+        return "Write the path with / for each backslash."
     try:
         names = {entry.name.casefold(): entry for entry in path.parent.iterdir()}
     except OSError:
@@ -90,10 +93,17 @@ def _decode(data: bytes, path: Path, quiet: bool) -> str:
             problem = f"the file is cut short or damaged (it is not valid {encoding.upper()})"
             raise InputError(problem, _SAVE_AS_TEXT, path) from None
     code_page = locale.getencoding() if sys.platform == "win32" else "cp1252"
-    text = data.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
+    # Line by line, since two editors may each have left their own encoding.
+    lines, guessed = [], {}
+    for number, line in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(True), 1):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            guessed[number] = line.decode(code_page, errors="replace")
+            lines.append(guessed[number])
     if not quiet:
-        _report_guess(text, code_page, path)
-    return text
+        _report_guess(guessed, code_page, path)
+    return "".join(lines)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -104,12 +114,12 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _report_guess(text: str, code_page: str, path: Path) -> None:
+def _report_guess(lines: dict[int, str], code_page: str, path: Path) -> None:
     """A file does not say which code page it has, so a guess that could matter is reported."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in lines.items():
         content = line.partition("#")[0].replace("°", "")
         if not content.isascii():
-            word = next(word for word in re.split(r"[ \t\r\"',;]", content) if not word.isascii())
+            word = next(word for word in re.split(r"[ \t\r\n\"',;]", content) if not word.isascii())
             logging.getLogger(__name__).warning(
                 f"{path}: line {number}: the file is not UTF-8, so it was read as {code_page}, "
                 f"which gives {word[:60]!r}. If that is wrong, save it as UTF-8."
