@@ -1,0 +1,125 @@
+"""Serving a site's panels, meter and broker at the addresses that its file gives."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from controller.errors import RunError
+from controller.files.toml import key_error
+from controller.simulated.drawing import draw, read_settings
+from controller.site import Site, load_site
+from controller.site.sections import MQTT_LINK
+from optimizer.propagation import Point
+from simulators.background import Background
+from simulators.broker import embedded_broker
+from simulators.flaws import MountingError
+from simulators.panels import serve
+from simulators.radio.geometry import Antenna, Complexes
+from simulators.rig import Rig
+
+_HERE = r"(127\.\d+\.\d+\.\d+|localhost)"
+_PANEL_SOCKET = re.compile(rf"socket://{_HERE}:(\d{{1,5}})(\?.*)?", re.IGNORECASE)
+_METER_SOCKET = re.compile(rf"TCPIP\d*::{_HERE}::(\d{{1,5}})::SOCKET", re.IGNORECASE)
+_DEVICE = re.compile(r".*://.*|/dev/.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
+_PORTS = range(1, 65536)
+
+
+class SimulatedSite(Rig):
+    """The rig that `site` describes, with the flaws of its [simulator] table."""
+
+    def __init__(self, site: Site, background: Background) -> None:
+        try:
+            super().__init__(draw(site), read_settings(site), motors=site.motors is not None)
+        except MountingError as error:
+            key = ("simulator", error.key)
+            raise key_error(site.path, key, error.problem, error.remedy) from None
+        self.site, self.background = site, background
+        self._broker: contextlib.ExitStack | None = None
+        if site.meter:
+            self.meter.late_s = 1.5 * site.meter.timeout_s
+
+    @property
+    def has_broker(self) -> bool:
+        return self.site.mqtt is not None and self.site.mqtt.host is None
+
+    def realized(self, assumed_source: Point, toward: Point) -> Complexes:
+        """The weights to score a design by, with tilts and the source's true place in them."""
+        return self.world.realized(self.positions(), _at(assumed_source), _at(toward))
+
+    def switch_broker(self, on: bool) -> None:
+        """Stop or start the embedded broker."""
+        if self.site.mqtt is None or not self.has_broker:
+            raise ValueError("this site has no embedded broker")
+        if on and self._broker is None:
+            running = contextlib.ExitStack()
+            broker = embedded_broker(self.site.mqtt.address[1])
+            running.enter_context(self.background.entered(broker))
+            self._broker = running
+        elif not on and self._broker is not None:
+            running, self._broker = self._broker, None
+            running.close()
+
+
+@contextlib.contextmanager
+def simulate(site: Site | Path | str) -> Iterator[SimulatedSite]:
+    """Serve the site on a background thread. Everything listens once this has been entered."""
+    site = site if isinstance(site, Site) else load_site(site)
+    _check_links(site)
+    meter_address = _meter_address(site)
+    mqtt = site.mqtt and site.mqtt.located(site.path.parent)
+    with Background() as background, contextlib.ExitStack() as servers:
+        rig = SimulatedSite(site, background)
+        if meter_address:
+            try:
+                servers.enter_context(background.entered(rig.meter.serve(*meter_address)))
+            except OSError as error:
+                raise RunError(
+                    f"the simulated meter cannot listen on port {meter_address[1]}, "
+                    f"which is in use or not allowed ({error.strerror})",
+                    "End the simulator that may be running already, or change meter.resource.",
+                ) from error
+        if rig.has_broker:
+            rig.switch_broker(True)
+            servers.callback(rig.switch_broker, False)
+        for panel in site.panels:
+            if panel.link:
+                server = serve(rig.cables[panel.id], panel.link, mqtt)
+                servers.enter_context(background.entered(server))
+        yield rig
+
+
+def _check_links(site: Site) -> None:
+    for index, panel in enumerate(site.panels):
+        link = panel.link or MQTT_LINK
+        socket = _PANEL_SOCKET.fullmatch(link)
+        if _DEVICE.fullmatch(link) and not (socket and int(socket[2]) in _PORTS):
+            raise key_error(
+                site.path,
+                ("panels", index, "link"),
+                f"no panel can be simulated at {link}",
+                'In a copy of the site file, use "socket://127.0.0.1:PORT", "mqtt", '
+                "or a path outside /dev for a pty.",
+            )
+    if site.mqtt and site.mqtt.host is None and site.mqtt.tls:
+        remedy = "Remove it, or give the host of a broker that has TLS."
+        raise key_error(site.path, ("mqtt", "tls"), "the embedded broker has no TLS", remedy)
+
+
+def _meter_address(site: Site) -> tuple[str, int] | None:
+    if site.meter is None:
+        return None
+    socket = _METER_SOCKET.fullmatch(site.meter.resource)
+    if socket is None or int(socket[2]) not in _PORTS:
+        raise key_error(
+            site.path,
+            ("meter", "resource"),
+            f"no meter can be simulated at {site.meter.resource}",
+            'In a copy of the site file, use "TCPIP::127.0.0.1::PORT::SOCKET".',
+        )
+    return socket[1], int(socket[2])
+
+
+def _at(point: Point) -> Antenna:
+    plane_wave = point.distance_m is None
+    return Antenna(point.azimuth_deg, point.zenith_deg, point.distance_m or 1.0, 0.0, plane_wave)

@@ -1,0 +1,170 @@
+"""Panels, radio field and meter in one world: the truth about it, and faults on demand."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
+
+from simulators.clock import Clock
+from simulators.flaws import Flaws
+from simulators.meter.instruments import INSTRUMENTS
+from simulators.meter.sensor import Sensor
+from simulators.meter.server import Link, MeterServer, ReadingFault
+from simulators.panels import Cable, LineFaults, Mechanics, SimulatedPanel
+from simulators.radio.elements import Rotor
+from simulators.radio.geometry import Antenna, Complexes, Floats
+from simulators.world import Drawing, World
+
+
+class RigSettings(Flaws):
+    """The [simulator] table of the site file."""
+
+    speed: float = Field(100.0, gt=0, allow_inf_nan=True)
+    max_moving: int = Field(16, ge=1, le=100_000)
+    stall_steps_per_s: int = Field(600, ge=1, le=100_000)
+    meter: Literal["keysight", "nrp", "analyser"] = "keysight"
+    noise_floor_dbm: float | None = Field(None, ge=-200, le=100)
+
+
+class Rig:
+    """Safe to use from any thread. Panels go by their id, and arrays are indexed [column, row]."""
+
+    def __init__(self, drawing: Drawing, settings: RigSettings, *, motors: bool = True) -> None:
+        self.world = World(drawing, settings)
+        self.clock = Clock(settings.speed)
+        mechanics = _mechanics(drawing, settings)
+        self.panels = {
+            mount.id: SimulatedPanel(mount.id, mount.motors, mechanics, self.clock, settings.seed)
+            for mount in drawing.mounts
+            if motors
+        }
+        self.cables = {name: Cable(panel, settings.seed) for name, panel in self.panels.items()}
+        self._by_hand = {mount.id: np.zeros(mount.motors) for mount in drawing.mounts}
+        self._stick_some(settings)
+        kind = INSTRUMENTS[settings.meter]
+        sensor = Sensor(
+            lambda: self.world.received_w(self.positions()),
+            kind.floor_dbm if settings.noise_floor_dbm is None else settings.noise_floor_dbm,
+            settings.noise_db,
+            settings.drift_db,
+            settings.seed,
+        )
+        self.meter = MeterServer(kind(sensor, drawing.surface.frequency_hz))
+
+    def positions(self) -> dict[str, Floats]:
+        """Where each panel's elements really stand, in steps from home and in motor order."""
+        driven = {name: np.array(panel.true_steps()) for name, panel in self.panels.items()}
+        return driven or self._by_hand
+
+    def weights(self) -> Complexes:
+        """What each element reflects, with its own error and its panel's offset."""
+        return self.world.reflections(self.positions())
+
+    def phases_deg(self) -> Floats:
+        return np.asarray(np.degrees(np.angle(self.weights())) % 360, np.float64)
+
+    def gain_db(self, probe: Antenna | None = None) -> float:
+        """The gain that a meter without noise would show, at the probe or at another place."""
+        return self.world.field.gain_db(self.weights(), probe or self.world.probe)
+
+    def stuck(self) -> NDArray[np.bool_]:
+        stuck = np.zeros(self.world.drawing.surface.shape, bool)
+        for name, panel in self.panels.items():
+            columns, rows = self.world.mounts[name].cells()
+            motors = list(panel.stuck)
+            stuck[columns[motors], rows[motors]] = True
+        return stuck
+
+    @property
+    def moving(self) -> bool:
+        return any(panel.moving for panel in self.panels.values())
+
+    @property
+    def readings(self) -> int:
+        """How often the meter has been triggered."""
+        return self.meter.instrument.sensor.readings
+
+    def set_by_hand(self, phases_deg: ArrayLike) -> None:
+        """Set a surface without motors, as someone would who trusts the site file."""
+        if self.panels:
+            raise ValueError("this surface has motors, so it cannot be set by hand")
+        drawing = self.world.drawing
+        wanted_deg = np.broadcast_to(np.asarray(phases_deg, float), drawing.surface.shape)
+        self._by_hand = {
+            mount.id: drawing.element.by_hand(wanted_deg[mount.cells()], mount)
+            for mount in drawing.mounts
+        }
+
+    def move_probe(self, azimuth_deg: float, zenith_deg: float, distance_m: float) -> None:
+        if not (abs(azimuth_deg) < 90 and 0 < zenith_deg < 180 and 0 < distance_m < math.inf):
+            raise ValueError("the probe must stand in front of the surface")
+        place = {"azimuth_deg": azimuth_deg, "zenith_deg": zenith_deg, "distance_m": distance_m}
+        self.world.place_probe(replace(self.world.drawing.probe, **place, plane_wave=False))
+
+    def weaken_probe(self, loss_db: float) -> None:
+        """A loss that the site file does not know of. Zero takes it out again."""
+        self.world.probe_loss_db = loss_db
+
+    def switch_transmitter(self, on: bool) -> None:
+        self.world.transmitting = on
+
+    def switch_meter(self, link: Link) -> None:
+        """An offline meter resets its connections. A silent one lets them time out."""
+        self.meter.link = link
+
+    def spoil_readings(self, fault: ReadingFault, count: int = 1) -> None:
+        self.meter.faults.extend([fault] * count)
+
+    def drift(self, panel: str, phase_deg: float) -> None:
+        """Add to a panel's phase offset. Only a new calibration repairs it."""
+        self.world.drift(panel, phase_deg)
+
+    def slip(self, panel: str, steps: float) -> None:
+        """Shift all of a panel's motors behind its firmware's back. Homing repairs it."""
+        for motor in range(self.world.mounts[panel].motors):
+            self.panels[panel].slip(motor, steps)
+
+    def stick(self, panel: str, motor: int) -> None:
+        self.panels[panel].stick(motor)
+
+    def free(self, panel: str, motor: int) -> None:
+        self.panels[panel].free(motor)
+
+    def reset(self, panel: str) -> None:
+        """Cycle a panel's power."""
+        self.panels[panel].reset()
+
+    def unplug(self, panel: str) -> None:
+        self.cables[panel].unplug()
+
+    def replug(self, panel: str) -> None:
+        self.cables[panel].replug()
+
+    def swap_cables(self, panel: str, other: str) -> None:
+        self.cables[panel].swap(self.cables[other])
+
+    def spoil_lines(self, panel: str | None = None, **chances: float) -> None:
+        """Make one cable or all of them drop, double, garble, delay or echo lines."""
+        for cable in self.cables.values() if panel is None else [self.cables[panel]]:
+            cable.faults = LineFaults(**chances) if chances else None
+
+    def _stick_some(self, flaws: Flaws) -> None:
+        mounts = self.world.mounts
+        motors = [(name, motor) for name in self.panels for motor in range(mounts[name].motors)]
+        count = round(len(motors) * flaws.stuck_percent / 100)
+        for index in flaws.random("stuck").permutation(len(motors))[:count]:
+            self.stick(*motors[index])
+
+
+def _mechanics(drawing: Drawing, settings: RigSettings) -> Mechanics:
+    range_steps, rotates = drawing.element.range_steps, isinstance(drawing.element, Rotor)
+    return Mechanics(
+        steps_per_turn=range_steps if rotates else None,
+        travel_steps=None if rotates else (0, math.ceil(range_steps)),
+        backlash_steps=range_steps * settings.backlash_percent / 100,
+        max_moving=settings.max_moving,
+        max_speed_steps_per_s=settings.stall_steps_per_s,
+    )
