@@ -43,6 +43,21 @@ class SimulatedSite(Rig):
     def has_broker(self) -> bool:
         return self.site.mqtt is not None and self.site.mqtt.host is None
 
+    def summary(self) -> str:
+        flaws, mqtt = self.world.flaws, self.site.mqtt
+        columns, rows = self.world.drawing.surface.shape
+        parts = [
+            f"{'an imperfect' if flaws.imperfect else 'a'} surface of {columns}×{rows} elements",
+            f"{len(self.panels)} panels at speed {self.clock.speed:g}"
+            if self.panels
+            else "no motors",
+        ]
+        if self.site.meter:
+            parts.append(f"a meter at {self.site.meter.resource}")
+        if mqtt and self.has_broker:
+            parts.append(f"a broker on port {mqtt.address[1]}")
+        return ", ".join([*parts, f"seed {flaws.seed}"])
+
     def realized(self, assumed_source: Point, toward: Point) -> Complexes:
         """The weights to score a design by, with tilts and the source's true place in them."""
         return self.world.realized(self.positions(), _at(assumed_source), _at(toward))
@@ -62,9 +77,14 @@ class SimulatedSite(Rig):
 
 
 @contextlib.contextmanager
-def simulate(site: Site | Path | str) -> Iterator[SimulatedSite]:
-    """Serve the site on a background thread. Everything listens once this has been entered."""
+def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedSite]:
+    """Serve the site on a background thread. Everything listens once this has been entered.
+
+    Keywords take the place of keys in the site's [simulator] table.
+    """
     site = site if isinstance(site, Site) else load_site(site)
+    kept = {key: value for key, value in site.simulator.items() if key.lower() not in settings}
+    site = site.model_copy(update={"simulator": kept | settings})
     _check_links(site)
     meter_address = _meter_address(site)
     mqtt = site.mqtt and site.mqtt.located(site.path.parent)

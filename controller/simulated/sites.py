@@ -39,7 +39,7 @@ def write_site(
     if tables.get("motors", {}) is not None:
         for index, panel in enumerate(panels):
             panel["link"] = _link(link, index, path.parent)
-    site = _defaults(shape) | {"panels": panels}
+    site: dict[str, Any] = {**_defaults(shape), "panels": panels}
     if link in ("mqtt", "mixed"):
         site["mqtt"] = {"port": free_port()}
     for key, value in tables.items():
