@@ -160,17 +160,22 @@ class FloorScenario(Settings):
         return self.pose.point(*self.source.position_m)
 
     @property
-    def centre(self) -> Point:
-        """The middle of the first floor. Gains are referred to its distance."""
+    def middle_m(self) -> tuple[float, float]:
+        """The middle of the first floor, on the plan."""
         polygon = self.floor[0].polygon
         centre = polygon.centroid
         if not polygon.contains(centre):
             centre = polygon.representative_point()
-        return self.point(centre.x, centre.y)
+        return centre.x, centre.y
+
+    @property
+    def centre(self) -> Point:
+        """The same place in the surface's frame. Gains are referred to its distance."""
+        return self.point(*self.middle_m)
 
     @property
     def centre_m(self) -> float:
-        return self.centre.distance_m or math.inf
+        return math.dist((*self.middle_m, self.receiver.height_m), self.surface.position_m)
 
     @property
     def budget_dbm(self) -> float:

@@ -1,0 +1,42 @@
+"""A design's figures in words."""
+
+from controller.designs.design import Design
+
+_LABEL_WIDTH = 17
+
+
+def verdict(design: Design) -> str:
+    """One sentence on whether the required gap is met."""
+    score = design.score
+    if score.required_gap_db is None or score.gap_db is None:
+        return "No gap is required." if score.required_gap_db is None else "No sidelobes count."
+    if score.gap_met:
+        return f"The required gap of {score.required_gap_db:g} dB is met."
+    miss = f"{score.shortfall_db:.2f}" if score.shortfall_db >= 0.005 else "less than 0.01"
+    return f"The required gap of {score.required_gap_db:g} dB is missed by {miss} dB."
+
+
+def describe(design: Design) -> str:
+    """The figures and the verdict, with what would help after a miss. Warnings are left out."""
+    score, spread = design.score, design.spread
+    in_metres = design.power_dbm is not None
+
+    def level(gain_db: float) -> str:
+        if design.power_dbm is None:
+            return f"{gain_db:.2f} dB"
+        return f"{gain_db - score.gain_db + design.power_dbm:.2f} dBm"
+
+    rows = {"worst power" if in_metres else "worst gain": level(score.gain_db)}
+    if score.between_db is not None:
+        rows["between samples"] = level(score.between_db)
+    if score.ceiling_db is not None:
+        rows["ceiling"] = level(score.ceiling_db)
+    if score.gap_db is not None:
+        rows["keep-out gap" if in_metres else "sidelobe gap"] = f"{score.gap_db:.2f} dB"
+    if spread:
+        gap = "" if spread.gap_db is None else f" and a gap of {spread.gap_db:.2f} dB"
+        rows["95% of builds"] = f"{level(spread.gain_db)}{gap}, at {spread.phase_rms_deg:g}° rms"
+    phases = f", {len(design.levels)} phase levels" if design.levels else ""
+    lines = [f"{design.name}: {design.aperture.columns}×{design.aperture.rows} elements{phases}"]
+    lines += [f"  {label:<{_LABEL_WIDTH}}{value}" for label, value in rows.items()]
+    return "\n".join([*lines, verdict(design), *(f"  - {line}" for line in design.advice)])

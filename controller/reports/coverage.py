@@ -1,0 +1,156 @@
+"""Maps of what any weights cover: gain by direction, or received power on the floor plan."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from controller.reports.figures import INK, RULE, plot
+from optimizer.floor.evaluate import power_dbm
+from optimizer.floor.scenario import FloorScenario
+from optimizer.geometry import sidelobe_outlines, target_outlines
+from optimizer.pattern import gain_grid_db
+from optimizer.propagation import Complexes, Floats
+from optimizer.regions import sample_points
+from optimizer.scenario import Scenario
+
+WIDTH_IN = 9.0
+RANGE_DB = 35
+FLOOR_PIXELS = 100_000
+WANTED, UNWANTED = "#19d3e6", "white"
+
+Extent = tuple[float, float, float, float]
+"""Left, right, bottom and top."""
+
+
+@plot
+def plot_coverage(scenario: Scenario | FloorScenario, weights: Mapping[str, Complexes]) -> Figure:
+    """A map for each set of weights, under its title, side by side on one colour scale."""
+    view = _Plan(scenario) if isinstance(scenario, FloorScenario) else _Sky(scenario)
+    left, right, bottom, top = view.extent
+    tallness = float(np.clip(abs(top - bottom) / (right - left), 0.2, 0.7 * len(weights)))
+    figure = Figure((WIDTH_IN, (WIDTH_IN - 1.6) / len(weights) * tallness + 1.1))
+    figure.set_layout_engine("compressed")
+    row = figure.subplots(1, len(weights), sharey=True, squeeze=False)[0]
+    images = [view.image(each) for each in weights.values()]
+    high = float(np.ceil(max(np.nanmax(image, initial=-300) for image in images)))
+    for axes, title, image in zip(row, weights, images, strict=True):
+        shown = axes.imshow(
+            image, "magma", extent=view.extent, origin="lower", vmin=high - RANGE_DB, vmax=high
+        )
+        axes.set(title=title, facecolor=RULE, autoscale_on=False)
+        keys = view.annotate(axes)
+        axes.label_outer()
+    figure.colorbar(shown, ax=list(row), label=view.quantity, extend="min", pad=0.015, aspect=18)
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    return figure
+
+
+def _outline(axes: Axes, rings: list[Floats], label: str, wanted: bool) -> list[Line2D]:
+    """Draw closed lines, and return the legend's entry for them."""
+    lines = [
+        axes.plot(
+            *ring.T,
+            color=WANTED if wanted else UNWANTED,
+            linestyle="-" if wanted else (0, (4, 3)),
+            linewidth=1.3 if wanted else 1.0,
+            path_effects=[withStroke(linewidth=2.2, foreground=INK)],
+            label=label,
+        )[0]
+        for ring in rings
+    ]
+    return lines[:1]
+
+
+def zenith_range_deg(scenario: Scenario) -> tuple[float, float]:
+    """The sidelobe zone's, widened to hold every area."""
+    zeniths = np.concatenate([zone.corners_deg[:, 1] for zone in scenario.areas])
+    low, high = scenario.sidelobes.zenith_deg
+    return max(min(low, zeniths.min() - 10), 0), min(max(high, zeniths.max() + 10), 180)
+
+
+class _Sky:
+    quantity = "Gain (dB)"
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        top_deg, bottom_deg = zenith_range_deg(scenario)
+        self.extent: Extent = (-90, 90, bottom_deg, top_deg)
+
+    def image(self, weights: Complexes) -> Floats:
+        return gain_grid_db(self._scenario, weights, *_pixels(self.extent, 0.2))
+
+    def annotate(self, axes: Axes) -> list[Line2D]:
+        scenario = self._scenario
+        axes.set(xlabel="Azimuth (°)", ylabel="Zenith (°)", xticks=range(-90, 91, 30))
+        keys = _outline(axes, target_outlines(scenario), "Target", True)
+        # Along the edge of the plot, the border of the sidelobe zone says nothing.
+        borders = [_within(ring, self.extent) for ring in sidelobe_outlines(scenario)]
+        keys += _outline(axes, borders, "Start of the sidelobe zone", False)
+        if step_deg := scenario.target.sample_step_deg:
+            samples = sample_points(scenario, step_deg).main_deg
+            keys += axes.plot(*samples.T, "o", ms=3, mfc="none", color=WANTED, label="Samples")
+        return keys
+
+
+class _Plan:
+    quantity = "Received power (dBm)"
+
+    def __init__(self, scenario: FloorScenario) -> None:
+        self._scenario = scenario
+        corners = [corner for _, area in scenario.labelled for corner in area.polygon_m]
+        places_m = np.array([*corners, scenario.surface.position_m[:2]])
+        source_m = np.array(scenario.source.position_m[:2])
+        size_m = np.ptp(places_m, axis=0).max()
+        self._shows_source = np.linalg.norm(places_m - source_m, axis=1).min() < size_m * 0.6
+        if self._shows_source:
+            places_m = np.vstack([places_m, source_m])
+        low, high = places_m.min(axis=0) - size_m * 0.08, places_m.max(axis=0) + size_m * 0.08
+        self.extent: Extent = (low[0], high[0], low[1], high[1])
+        self._pixel_m = float(np.sqrt((high - low).prod() / FLOOR_PIXELS))
+
+    def image(self, weights: Complexes) -> Floats:
+        places_m = np.stack(np.meshgrid(*_pixels(self.extent, self._pixel_m)), axis=-1)
+        return power_dbm(self._scenario, weights, places_m)
+
+    def annotate(self, axes: Axes) -> list[Line2D]:
+        scenario = self._scenario
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        keys = []
+        for label, areas in (("Floor", scenario.floor), ("Keep-out", scenario.keep_out)):
+            rings = [np.array(area.polygon.exterior.coords) for area in areas]
+            keys += _outline(axes, rings, label, label == "Floor")
+            for area in (area for area in areas if area.name):
+                inside = area.polygon.representative_point()
+                box = {"boxstyle": "round", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
+                name = str(area.name)[:24]
+                axes.text(inside.x, inside.y, name, ha="center", va="center", size=8, bbox=box)
+        surface = scenario.surface
+        # Three sides, turned so that a corner points the way the surface faces.
+        marks = [("Surface", surface.position_m, (3, 0, surface.heading_deg - 90), 12)]
+        marks += [("Source", scenario.source.position_m, (5, 1, 0), 14)] * int(self._shows_source)
+        for label, (x_m, y_m, _), marker, size in marks:
+            keys += axes.plot(
+                x_m, y_m, ls="", marker=marker, ms=size, mfc="w", mec=INK, label=label
+            )
+        return keys
+
+
+def _pixels(extent: Extent, size: float) -> tuple[Floats, Floats]:
+    """The centres of square pixels, from the left and from the bottom."""
+
+    def centres(start: float, end: float) -> Floats:
+        count = max(round(abs(end - start) / size), 1)
+        return start + (np.arange(count, dtype=np.float64) + 0.5) * (end - start) / count
+
+    return centres(*extent[:2]), centres(*extent[2:])
+
+
+def _within(ring: Floats, extent: Extent) -> Floats:
+    """The ring with a break wherever a side of it runs along the frame."""
+    on_frame = np.isclose(ring[:, [0, 0, 1, 1]], extent)
+    breaks = np.flatnonzero((on_frame[:-1] & on_frame[1:]).any(axis=1)) + 1
+    return np.insert(ring, breaks, np.nan, axis=0)

@@ -1,0 +1,90 @@
+"""A design's scenario in words, for its report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from controller.designs import Design
+from optimizer.floor.evaluate import CHECK_PER_BEAMWIDTH, power_dbm
+from optimizer.floor.scenario import FloorScenario
+from optimizer.propagation import Complexes
+from optimizer.scenario import Scenario
+from optimizer.zones import Zone
+
+Fact = tuple[str, str]
+
+
+def scenario_facts(design: Design) -> list[Fact]:
+    scenario, aperture = design.scenario, design.aperture
+    spacings = scenario.surface.spacings_wavelengths
+    width_m, height_m = np.multiply(aperture.shape, spacings) * aperture.wavelength_m
+    spacing = " by ".join(f"{each:g} λ" for each in dict.fromkeys(spacings))
+    facts = [
+        ("Surface", f"{width_m:.2f} m wide and {height_m:.2f} m high"),
+        ("Elements", f"{aperture.element_gain_db:g} dB each, spaced {spacing}"),
+        ("Phases", f"{len(design.levels)} levels" if design.levels else "any"),
+        ("Far field", f"beyond {aperture.fraunhofer_m:.1f} m"),
+    ]
+    if isinstance(scenario, FloorScenario):
+        facts += _floor_facts(scenario)
+    else:
+        facts += _angle_facts(scenario)
+    if design.method:
+        options = "".join(f", {name} {value:g}" for name, value in design.options.items())
+        facts.append(("Method", f"{design.method}, seed {design.seed}{options}"))
+    return facts
+
+
+def _angle_facts(scenario: Scenario) -> list[Fact]:
+    source, sidelobes = scenario.source, scenario.sidelobes
+    wave = f"{source.distance_m:g} m away" if source.distance_m else "a plane wave"
+    direction = f"azimuth {source.azimuth_deg:g}°, zenith {source.zenith_deg:g}°"
+    facts = [("Source", f"{direction}, {source.gain_db:g} dB, {wave}")]
+    facts += [
+        (f"Zone {number}" if number else "Target", _zone(zone))
+        for number, zone in enumerate(scenario.areas)
+    ]
+    if step_deg := scenario.target.sample_step_deg:
+        facts.append(("Samples", f"only every {step_deg:g}° counts"))
+    zone = f"{sidelobes.guard_deg:g}° or more from the target, zenith {_span(sidelobes.zenith_deg)}"
+    return [*facts, ("Sidelobes", zone)]
+
+
+def _zone(zone: Zone) -> str:
+    shape = f"polygon of {len(zone.polygon_deg)} corners" if zone.polygon_deg else zone.shape
+    azimuths, zeniths = zone.corners_deg.T.tolist()
+    mask = "tabulated" if zone.mask_table else zone.mask
+    level = f" at {zone.level_db:+g} dB" if zone.level_db else ""
+    return f"{shape}, azimuth {_span(azimuths)}, zenith {_span(zeniths)}, {mask} mask{level}"
+
+
+def _span(angles_deg: Sequence[float]) -> str:
+    return f"{min(angles_deg):zg}° to {max(angles_deg):zg}°"
+
+
+def _floor_facts(scenario: FloorScenario) -> list[Fact]:
+    surface, source, receiver = scenario.surface, scenario.source, scenario.receiver
+    attitude = f"heading {surface.heading_deg:g}°, tilted {surface.tilt_deg:g}° down"
+    return [
+        ("Mounting", f"at {_place(surface.position_m)}, {attitude}"),
+        (
+            "Source",
+            f"at {_place(source.position_m)}, {source.power_dbm:g} dBm, {source.gain_db:g} dB",
+        ),
+        ("Receivers", f"{receiver.height_m:g} m high, {receiver.gain_db:g} dB"),
+    ]
+
+
+def _place(position_m: Sequence[float]) -> str:
+    return f"({', '.join(f'{part:.10g}' for part in position_m)}) m"
+
+
+def area_rows(scenario: FloorScenario, weights: Complexes) -> list[tuple[str, list[float]]]:
+    """For each area: square metres, level, and the lowest and highest power in dBm."""
+    rows = []
+    for label, area in scenario.labelled:
+        places_m = scenario.plane.sample(area.polygon, CHECK_PER_BEAMWIDTH)
+        power = power_dbm(scenario, weights, places_m)
+        numbers = [area.polygon.area, area.level_db, np.nanmin(power), np.nanmax(power)]
+        rows.append((label[0].upper() + label[1:], numbers))
+    return rows
