@@ -1,13 +1,16 @@
 """Reading a site file, with the tables that it names."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from pydantic import ConfigDict
 
+from controller.errors import InputError
 from controller.files.curve import read_curve
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site
 from controller.site.schema import SiteFile
+from controller.site.sections import PanelSettings
 from controller.site.trim import Trim, read_trim
 from controller.state.folder import state_dir
 from drivers.elements import Curve
@@ -42,6 +45,19 @@ class Site(SiteFile):
             surface.element_gain_db,
             self.frequency_hz,
         )
+
+    def panel(self, typed_id: str) -> PanelSettings:
+        """The panel with this id, in any letter case."""
+        for panel in self.panels:
+            if panel.id.lower() == typed_id.strip().lower():
+                return panel
+        remedy = f"Its panels are: {', '.join(self.panel_ids()) or 'none'}."
+        raise InputError(f"there is no panel {typed_id!r}", remedy, self.path)
+
+    def panel_ids(self, typed: Iterable[str] | None = None) -> list[str]:
+        """The site's own spelling of these ids, each once. None means all."""
+        panels = self.panels if typed is None else map(self.panel, typed)
+        return list(dict.fromkeys(panel.id for panel in panels))
 
 
 def load_site(path: Path | str) -> Site:

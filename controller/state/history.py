@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, replace
 from typing import Literal
 
 from controller.errors import RunError
@@ -84,6 +84,11 @@ class History:
         with self._database.transaction() as sql:
             sql.execute("REPLACE INTO runs VALUES (?,?,?,?,?,?,?,?,?,?)", astuple(run))
 
+    def conclude(self, outcome: Outcome, detail: str) -> None:
+        """Give the run under way an outcome other than `passed`."""
+        if run := self.current:
+            run.outcome, run.detail = outcome, detail
+
     def mark_killed(self) -> None:
         """For the new holder of the lock: whatever is still running has died."""
         with self._database.transaction() as sql:
@@ -102,12 +107,20 @@ class History:
             run.design = gain.design
             run.measured_db, run.predicted_db = gain.measured_db, gain.predicted_db
 
-    def gains(self, since_s: float = 0, limit: int | None = None) -> list[Gain]:
-        """Newest first."""
-        query = "SELECT * FROM gains WHERE time_s >= ? ORDER BY time_s DESC, rowid DESC LIMIT ?"
+    def gains(
+        self, since_s: float = 0, limit: int | None = None, bucket_s: float | None = None
+    ) -> list[Gain]:
+        """Newest first. With `bucket_s`, only the worst reading of each such interval."""
+        # SQLite takes the bare columns from the row that holds the minimum.
+        query = """
+            SELECT *, min(measured_db - coalesce(predicted_db, measured_db)) FROM gains
+            WHERE time_s >= ? GROUP BY coalesce(CAST(time_s / ? AS INTEGER), rowid)
+            ORDER BY time_s DESC, rowid DESC LIMIT ?"""
         with self._database.transaction() as sql:
-            rows = sql.execute(query, (since_s, limit or -1))
-            return [Gain(**dict(row) | {"below_floor": bool(row["below_floor"])}) for row in rows]
+            found = [
+                Gain(*row[:-1]) for row in sql.execute(query, (since_s, bucket_s, limit or -1))
+            ]
+        return [replace(gain, below_floor=bool(gain.below_floor)) for gain in found]
 
     def prune(self, before_s: float) -> None:
         with self._database.transaction() as sql:

@@ -1,10 +1,10 @@
 """Where a design assumes something that does not hold at the site."""
 
 import numpy as np
+from optimizer.advice import far_field_warning
 
 from controller.designs import Design
 from controller.site import Site
-from optimizer.advice import far_field_warning
 from optimizer.scenario import Scenario
 
 SAME_SOURCE_DEG = 0.5

@@ -22,6 +22,7 @@ from controller.station.levels import site_levels
 from controller.station.mapping import home_positions, panel_targets, surface_weights
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.levels import Flags, Freedom
+from optimizer.propagation import Aperture
 from optimizer.results import Progress, Score
 
 # An rms error of 1% of the field, or 0.6°, costs the gain and the gap about 0.1 dB.
@@ -71,12 +72,9 @@ def fit_design(
     progress: Progress | None = None,
 ) -> Fit:
     """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
-    check_match(site, design)
-    if calibration:
-        response = calibration.response(site, design.source, design.centre)
-        site = calibration.mounted(site)
-    else:
-        response = site.aperture.leg(site.source.point) / site.aperture.leg(design.source)
+    check_match(site, design.aperture, design.name)
+    response = site_response(site, design, calibration)
+    site = calibration.mounted(site) if calibration else site
     phases_deg = (design.phases_deg - np.degrees(np.angle(response))) % 360
     response = response * ~faults.lost(site)
     homes, held = home_positions(site), faults.held(site)
@@ -95,8 +93,16 @@ def fit_design(
     return Fit((found_deg + np.degrees(np.angle(home))) % 360, score, reoptimized=True)
 
 
-def check_match(site: Site, design: Design) -> None:
-    ours, theirs = site.aperture, design.aperture
+def site_response(site: Site, design: Design, calibration: Calibration | None) -> Complexes:
+    """Each element's field at this site, over what the design assumes."""
+    if calibration:
+        return calibration.response(site, design.source, design.centre)
+    return site.aperture.leg(site.source.point) / site.aperture.leg(design.source)
+
+
+def check_match(site: Site, theirs: Aperture, name: str) -> None:
+    """Refuse a design or a scenario that is for another surface."""
+    ours = site.aperture
     for what, here, there in (
         ("columns", ours.columns, theirs.columns),
         ("rows", ours.rows, theirs.rows),
@@ -106,7 +112,7 @@ def check_match(site: Site, design: Design) -> None:
     ):
         if abs(here - there) > 1e-4 * here:
             raise InputError(
-                f"the site has {here:g}, but the design {design.name!r} was made for {there:g}",
+                f"the site has {here:g}, but {name!r} is for {there:g}",
                 "Give the scenario the site's surface and frequency, and design again.",
                 site.path,
                 what,

@@ -1,19 +1,20 @@
 """All panels of a site at once, with every failure reported together."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
 import numpy as np
 
-from controller.errors import InputError
 from controller.site import Site
 from drivers.elements import Steps
 from drivers.errors import HardwareError
 from drivers.panels import Connector, Identity, Panel, Timing
 
 T = TypeVar("T")
+
+UNCONFIRMED = "The stop is not confirmed there: cut the power if a motor still runs."
 
 
 class PanelsError(HardwareError):
@@ -54,7 +55,6 @@ class Fleet:
     """Opens a link when it is first used, and again after a loss."""
 
     def __init__(self, site: Site, timing: Timing | None = None) -> None:
-        self._site = site
         self._connector = Connector(site.mqtt and site.mqtt.located(site.path.parent), timing)
         self._motors = {panel.id: panel.placement.motors for panel in site.panels}
         self.panels = {
@@ -65,16 +65,6 @@ class Fleet:
 
     async def close(self) -> None:
         await self._connector.close()
-
-    def named(self, names: Iterable[str]) -> list[str]:
-        """The site's own spelling of panel ids that someone typed."""
-        known = {name.lower(): name for name in self.panels}
-        typed = [name.strip() for name in names]
-        for name in typed:
-            if name.lower() not in known:
-                remedy = f"Its panels with motors are: {', '.join(self.panels) or 'none'}."
-                raise InputError(f"there is no panel {name!r}", remedy, self._site.path)
-        return list(dict.fromkeys(known[name.lower()] for name in typed))
 
     async def each(
         self, names: Collection[str], action: Callable[[Panel], Awaitable[T]]

@@ -12,7 +12,7 @@ from controller.errors import RunError
 from controller.site import Site
 from controller.state.latch import Latch, StoppedError
 from controller.state.positions import Intent
-from controller.station.fleet import Fleet, PanelsError, PanelState
+from controller.station.fleet import UNCONFIRMED, Fleet, PanelsError, PanelState
 from controller.station.ledger import Ledger
 from controller.station.motion import Move, plan_move, site_motion
 from drivers.elements import Steps
@@ -52,15 +52,17 @@ class Mover:
         for name, state in states.items():
             if pretend and state.state == "unhomed":
                 states[name] = replace(state, positions=0 * self._ledger.panels[name].positions)
+        if failures := self.unready(states):
+            raise PanelsError(failures, NOTHING_MOVED)
+        return states
+
+    def unready(self, states: Mapping[str, PanelState]) -> dict[str, HardwareError]:
         remedy = f"Run `qsirs home {self._site.path}`."
-        failures = {
+        return {
             name: state.error or NotHomedError(f"panel {name}", "not homed", remedy)
             for name, state in states.items()
             if state.positions is None
         }
-        if failures:
-            raise PanelsError(failures, NOTHING_MOVED)
-        return states
 
     def plan(self, states: Mapping[str, PanelState], targets: Mapping[str, Steps]) -> Move:
         """For panels that are ready. Stuck motors stay where they are."""
@@ -100,6 +102,17 @@ class Mover:
         async with self._recorded(intent, names), self._guard(names, longest_s, progress):
             started, failures = await self._fleet.each(names, lambda panel: panel.home(motion))
             await self._finish(started, failures, homed=True)
+
+    @asynccontextmanager
+    async def handed_over(self, names: Collection[str]) -> AsyncIterator[None]:
+        if not names:
+            yield
+            return
+        async with self._recorded(Intent("started", self._now(), {}), names):
+            async with self._guard(names, 0.0, None):
+                yield
+            self.refuse_if_stopped()
+            self._ledger.note(await self._fleet.survey(names), homed=True)
 
     def refuse_if_stopped(self) -> None:
         if self._latch.is_set():
@@ -152,8 +165,7 @@ class Mover:
             raise
         except BaseException as error:
             if unconfirmed := await self._fleet.halt(names):
-                outcome = "They did not confirm the stop: cut their power if they still move."
-                raise PanelsError(unconfirmed, outcome) from error
+                raise PanelsError(unconfirmed, UNCONFIRMED) from error
             raise
         finally:
             self.active.clear()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from controller.state.positions import Intent
 from controller.station.fleet import PanelState
 from controller.station.motion import Move
+from drivers.errors import HardwareError
 from optimizer.results import Score
 
 
@@ -17,6 +18,21 @@ class Status:
     off_target: tuple[str, ...]
     """Panels that are not known to stand where the latest move sent them."""
     stopped: bool
+
+
+@dataclass(frozen=True)
+class StuckMotor:
+    panel: str
+    motor: int
+    column: int
+    row: int
+    cause: str
+
+
+@dataclass(frozen=True)
+class Homed:
+    panels: tuple[str, ...]
+    stuck: tuple[StuckMotor, ...]
 
 
 @dataclass(frozen=True)
@@ -33,6 +49,19 @@ class Applied:
     without: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    def summary(self) -> dict[str, object]:
+        """Flat, for JSON."""
+        move, score = self.move, self.score
+        return {key: value for key, value in vars(self).items() if key not in ("move", "score")} | {
+            "gain_db": score.gain_db,
+            "gap_db": score.gap_db,
+            "gap_met": score.gap_met,
+            "panels": move.panels,
+            "motors": move.motors,
+            "travel_steps": move.travel_steps,
+            "motor_s": move.motor_s,
+        }
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -48,7 +77,7 @@ class Measurement:
     beam_db: float | None = None
     """The least gain inside the area that the design in force covers."""
     calibration: int | None = None
-    panel_problems: Mapping[str, str] = field(default_factory=dict)
+    panel_problems: Mapping[str, HardwareError] = field(default_factory=dict)
     """Panels that did not answer or are not homed, other than those that the move left out."""
 
     @property

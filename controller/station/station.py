@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Collection, Mapping
-from contextlib import AsyncExitStack
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -28,7 +28,7 @@ from controller.station.ledger import Ledger
 from controller.station.motion import Move, site_motion
 from controller.station.mover import Mover, standing
 from controller.station.prediction import budget_db, hand_set_weights, predict_db
-from controller.station.results import Applied, Measurement, Status
+from controller.station.results import Applied, Homed, Measurement, Status, StuckMotor
 from controller.station.stopping import obey_latch
 from drivers.elements import Complexes, Floats, Steps
 from drivers.panels import Timing
@@ -136,19 +136,33 @@ class Station:
 
     async def home(
         self, names: Collection[str] | None = None, progress: Progress | None = None
-    ) -> dict[str, tuple[int, ...]]:
-        """Home these panels, or all. Returns the motors that found no home, by panel."""
-        site_motion(self.site)
-        names = self.fleet.named(self.fleet.panels if names is None else names)
+    ) -> Homed:
+        """Home these panels, or all."""
+        names = self._working(()) if names is None else self.site.panel_ids(names)
         await self._mover.home(names, progress)
-        return {name: stuck for name, stuck in self.faults().stuck.items() if name in names}
+        stuck = []
+        for name, state in (await self.fleet.survey(names)).items():
+            columns, rows = self.site.panel(name).placement.elements
+            stuck += [
+                StuckMotor(name, motor, int(columns[motor]), int(rows[motor]), cause)
+                for motor, cause in state.stuck.items()
+            ]
+        return Homed(tuple(names), tuple(stuck))
 
     async def home_if_needed(
         self, without: Collection[str] = (), progress: Progress | None = None
     ) -> None:
-        states = await self._mover.rest(self._working(self.fleet.named(without)))
+        states = await self._mover.rest(self._working(without))
         if unhomed := [name for name, state in states.items() if state.state == "unhomed"]:
             await self.home(unhomed, progress)
+
+    async def locate(self, names: Collection[str]) -> dict[str, Steps]:
+        """Where these panels stand now. Raises unless each is homed."""
+        return standing(await self._mover.ready(names))
+
+    def handed_over(self, names: Collection[str]) -> AbstractAsyncContextManager[None]:
+        """For a block that drives these panels itself. A stop or Ctrl-C still halts them."""
+        return self._mover.handed_over(names)
 
     async def plan(self, targets: Mapping[str, Steps]) -> Move:
         return self._mover.plan(await self._mover.ready(targets), targets)
@@ -187,8 +201,8 @@ class Station:
 
         `fit` is the result of `fit_design`, where that was worked out ahead.
         """
-        check_match(self.site, design)
-        without, warnings = self.fleet.named(without), cautions(self.site, design)
+        check_match(self.site, design.aperture, design.name)
+        without, warnings = self.site.panel_ids(without), cautions(self.site, design)
         if self.site.motors is None:
             move = Move() if dry_run else await self._make(Move(), design, 0.0, None)
             return Applied(design.name, move, design.score, warnings=warnings)
@@ -249,11 +263,7 @@ class Station:
             design.name if design else None,
             design.score.gain_db if design else None,
             calibration.version if calibration else None,
-            {
-                name: f"{state.error.cause}. {state.error.remedy}" if state.error else "not homed"
-                for name, state in states.items()
-                if state.positions is None
-            },
+            self._mover.unready(states),
         )
         self._note_gain(result, probe)
         return result
@@ -268,6 +278,7 @@ class Station:
 
     def _working(self, without: Collection[str]) -> list[str]:
         site_motion(self.site)
+        without = self.site.panel_ids(without)
         if not (names := [name for name in self.fleet.panels if name not in without]):
             raise InputError("every panel is left out", "Leave out only those that have failed.")
         return names

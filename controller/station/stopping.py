@@ -6,12 +6,10 @@ from contextlib import suppress
 
 from controller.site import Site
 from controller.state.latch import Latch
-from controller.station.fleet import Fleet
-from drivers.errors import HardwareError
+from controller.station.fleet import UNCONFIRMED, Fleet, PanelsError
 
 _MOVING_POLL_S = 0.02
 _RESTING_POLL_S = 0.5
-RECEIPT_WAIT_S = 0.3
 
 
 async def obey_latch(latch: Latch, fleet: Fleet, moving: asyncio.Event) -> None:
@@ -32,20 +30,28 @@ async def obey_latch(latch: Latch, fleet: Fleet, moving: asyncio.Event) -> None:
                 await asyncio.sleep(_RESTING_POLL_S)
 
 
-async def halt_site(site: Site, *, held: bool) -> dict[str, HardwareError]:
-    """Halt every panel once the latch is set, and return those that did not confirm.
+async def halt_site(site: Site) -> None:
+    """Halt every panel, once the latch is set. Raises unless each has confirmed.
 
-    If another process `held` the site, its receipt will do. It may be frozen, so that is not
-    waited for long.
+    The receipt of the lock's holder will do, but it may be frozen or absent: so ask as well.
     """
-    latch, deadline_s = Latch(site.state_dir), time.monotonic() + RECEIPT_WAIT_S
-    while held and not latch.has_receipt() and time.monotonic() < deadline_s:
-        await asyncio.sleep(_MOVING_POLL_S)
+    latch = Latch(site.state_dir)
     if latch.has_receipt():
-        return {}
+        return
     fleet = Fleet(site)
     try:
         failures = await fleet.halt()
     finally:
         await fleet.close()
-    return {} if latch.has_receipt() else failures
+    # Where a port takes one process at a time, only the holder can have got through.
+    if failures and not await _receipt_comes(latch):
+        others = len(fleet.panels) - len(failures)
+        halted = f" The other {others} are halted." if others else ""
+        raise PanelsError(failures, f"{UNCONFIRMED}{halted}")
+
+
+async def _receipt_comes(latch: Latch) -> bool:
+    deadline_s = time.monotonic() + 2 * _RESTING_POLL_S
+    while not latch.has_receipt() and time.monotonic() < deadline_s:
+        await asyncio.sleep(_MOVING_POLL_S)
+    return latch.has_receipt()

@@ -1,0 +1,127 @@
+"""The Python API: design, home, apply and measure. Every other module is internal."""
+
+import asyncio
+from collections.abc import Collection, Coroutine, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from controller import designs
+from controller.designs import Design
+from controller.designs.scenarios import parse_scenario
+from controller.errors import InputError, RunError
+from controller.files.output import check_folder
+from controller.site import Site, load_site
+from controller.station import Station
+from controller.station.applying import apply_design, measure_site
+from controller.station.levels import site_levels
+from controller.station.results import Applied, Homed, Measurement
+from drivers.errors import HardwareError
+from optimizer.errors import ProblemError
+
+__all__ = [
+    "Applied",
+    "Design",
+    "HardwareError",
+    "Homed",
+    "InputError",
+    "Measurement",
+    "RunError",
+    "Site",
+    "apply",
+    "design",
+    "home",
+    "load_design",
+    "load_site",
+    "measure",
+]
+
+_T = TypeVar("_T")
+
+
+def design(
+    scenario: Path | str | Mapping[str, Any],
+    *,
+    out: Path | str | None = None,
+    site: Site | Path | str | None = None,
+    method: str = "direct",
+    seed: int = 0,
+    report: bool = True,
+) -> Design:
+    """Design for a scenario file, an example's name, or the file's tables as a dict.
+
+    With `site`, only phases that its mechanics reach are used. With `out`, the files are written.
+    """
+    if isinstance(scenario, Mapping):
+        name, parsed = "design", parse_scenario(dict(scenario), Path("scenario"))
+    else:
+        name = Path(scenario).stem
+        parsed = designs.load_scenario(designs.find_scenario(Path(scenario)))
+    if out is not None:
+        check_folder(Path(out))
+    levels = None if site is None else site_levels(_site(site))
+    try:
+        made = designs.make_design(parsed, name, method=method, seed=seed, levels=levels)
+    except ProblemError as error:
+        raise InputError(str(error).rstrip("."), "") from error
+    if out is not None:
+        designs.save_design(made, Path(out), report=report)
+    return made
+
+
+def load_design(folder: Path | str) -> Design:
+    """Read what `design(..., out=folder)` or `qsirs design` wrote."""
+    return designs.load_design(Path(folder))
+
+
+def home(site: Site | Path | str, panels: Collection[str] | None = None) -> Homed:
+    """Home these panels, or all. Motors that find no home are in the result."""
+
+    async def run() -> Homed:
+        async with Station(_site(site), "home") as station:
+            return await station.home(panels)
+
+    return _run(run())
+
+
+def apply(
+    site: Site | Path | str,
+    design: Design | Path | str,
+    *,
+    without: Collection[str] = (),
+    dry_run: bool = False,
+) -> Applied:
+    """Move to a design, a design's folder or a scenario. Returns once every motor has settled."""
+    wanted = design if isinstance(design, Design) else Path(design)
+    return _run(apply_design(_site(site), wanted, without, dry_run=dry_run))
+
+
+def measure(site: Site | Path | str) -> Measurement:
+    """The realized gain at the site's probe, beside its prediction."""
+    return _run(measure_site(_site(site)))
+
+
+def _site(site: Site | Path | str) -> Site:
+    return site if isinstance(site, Site) else load_site(site)
+
+
+def _run(work: Coroutine[Any, Any, _T]) -> _T:
+    """On a loop and thread of its own, since a notebook's loop is already running."""
+    loop = asyncio.SelectorEventLoop()
+    task = loop.create_task(work)
+
+    async def outcome() -> _T:
+        return await task
+
+    def drive() -> _T:
+        with asyncio.Runner(loop_factory=lambda: loop) as runner:
+            return runner.run(outcome())
+
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(drive)
+        try:
+            return future.result()
+        except KeyboardInterrupt:
+            # Cancelling halts the panels, and leaving the pool waits for that.
+            loop.call_soon_threadsafe(task.cancel)
+            raise

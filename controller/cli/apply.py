@@ -1,0 +1,109 @@
+"""qsirs apply"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async, warn
+from controller.cli.text import aligned, count, duration
+from controller.errors import EXIT_SHORT, InputError
+from controller.state.folder import state_dir
+
+if TYPE_CHECKING:
+    from controller.daemon.client import DaemonClient
+    from controller.station.results import Applied
+
+
+def apply(
+    site_path: SiteArg,
+    design_path: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[DESIGN]",
+            help="A design's folder, or a scenario to design now. Default: the last one applied.",
+        ),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Tell the travel and the time, and move nothing.")
+    ] = False,
+    home: Annotated[
+        bool, typer.Option("--home", help="First home the panels that need it.")
+    ] = False,
+    without: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Design around this dead panel. May be repeated."),
+    ] = None,
+    as_is: Annotated[
+        bool, typer.Option("--as-is", help="Correct the phases, but do not optimize again.")
+    ] = False,
+    hold_for: Annotated[
+        str | None,
+        typer.Option("--for", metavar="TIME", help="Under the daemon: hold this long, such as 2h."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Move the surface to a design. Exits 3 if it will miss the sidelobe gap."""
+    from controller.daemon.client import find_daemon
+
+    if daemon := find_daemon(state_dir(site_path)):
+        if dry_run or without or as_is or design_path is None:
+            raise InputError(
+                "the daemon owns this site, and takes only a design and --for",
+                "Name a design, and leave out --dry-run, --without and --as-is.",
+            )
+        _through(daemon, design_path, hold_for, as_json)
+        return
+    if hold_for:
+        raise InputError("--for needs a running daemon", "Leave it out: the design stays anyway.")
+    from controller.site import load_site
+    from controller.station.applying import apply_design
+
+    site = load_site(site_path)
+    with progress("planning" if dry_run else "applying") as step:
+        options = {"dry_run": dry_run, "home": home, "reoptimize": not as_is}
+        applied = run_async(apply_design(site, design_path, without or (), step, **options))
+    for warning in applied.warnings:
+        warn(warning)
+    emit(
+        as_json, applied.summary() | {"dry_run": dry_run}, _text(applied, dry_run, not site.motors)
+    )
+    if not applied.score.gap_met:
+        raise typer.Exit(EXIT_SHORT)
+
+
+def _through(daemon: "DaemonClient", path: Path, hold_for: str | None, as_json: bool) -> None:
+    from controller.daemon.summary import describe, parse_duration_s
+    from controller.designs import find_scenario
+
+    path = path if path.exists() else find_scenario(path)
+    status = daemon.apply(path, parse_duration_s(hold_for) if hold_for else None)
+    emit(as_json, status, describe(status))
+    if status["reading"] and status["reading"]["verdict"] == "short":
+        raise typer.Exit(EXIT_SHORT)
+
+
+def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
+    move, score = applied.move, applied.score
+    expected = f"{score.gain_db:.2f} dB"
+    if score.gap_db is not None:
+        expected += f", with a gap of {score.gap_db:.2f} dB"
+    if not score.gap_met:
+        expected += f": {score.shortfall_db:.2f} dB short of the {score.required_gap_db:g} dB asked"
+    travel = f"{count(move.motors, 'motor')} on {count(len(move.panels), 'panel')}"
+    rows = [
+        ("design", applied.design + ", optimized again for this surface" * applied.reoptimized),
+        ("least gain", expected),
+        ("calibration", applied.calibration or "none"),
+        ("stuck motors", applied.stuck_motors),
+        ("left out", ", ".join(applied.without)),
+        ("travel", not by_hand and f"{travel}, {count(move.travel_steps, 'step')}"),
+        ("motor time", not by_hand and duration(move.motor_s)),
+    ]
+    done = "Recorded as set by hand." if by_hand else "Every panel stands at its targets."
+    done = "The other panels stand at their targets." if applied.without else done
+    return (
+        aligned(row for row in rows if row[1])
+        + "\n"
+        + ("Dry run: nothing moved." if dry_run else done)
+    )

@@ -1,0 +1,66 @@
+"""qsirs check"""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import JsonFlag, SiteArg, emit, note, run_async
+from controller.cli.text import aligned, count
+from controller.errors import EXIT_FAILED, InputError
+
+
+def check(
+    site_path: SiteArg,
+    conformance: Annotated[
+        bool, typer.Option("--conformance", help="Test the panels' firmware against the protocol.")
+    ] = False,
+    panel: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Test only this panel. May be repeated.")
+    ] = None,
+    move: Annotated[
+        bool | None,
+        typer.Option("--yes/--no-move", help="Whether that test may move motors. Default: ask."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check the site file, every link and the meter."""
+    from controller.commissioning.settings import read_settings
+    from controller.daemon.config import read_config
+    from controller.site import load_site
+    from controller.station import Station
+    from controller.station.checking import Check, check_firmware, check_hardware
+
+    if not conformance and (panel or move is not None):
+        raise InputError("--panel, --yes and --no-move belong to --conformance", "Add it.")
+    site = load_site(site_path)
+    read_settings(site)
+    read_config(site)
+    names = site.panel_ids(panel or None)
+    if conformance and move is None:
+        move = _may_move(len(names))
+
+    async def run() -> list[Check]:
+        async with Station(site, "check") as station:
+            testing = check_firmware(station, names, move=bool(move)) if conformance else None
+            checks = await (testing or check_hardware(station))
+            if failed := [each.subject for each in checks if not each.passed]:
+                station.store.history.conclude("failed", ", ".join(dict.fromkeys(failed)))
+            return checks
+
+    checks = [Check("site file", True, str(site_path)), *run_async(run())]
+    passed = all(each.passed for each in checks)
+    rows = (("ok" if each.passed else "FAILED", each.subject, each.detail) for each in checks)
+    if conformance and not move:
+        note("The tests that move motors were left out.")
+    emit(as_json, {"passed": passed, "checks": checks}, aligned(rows))
+    if not passed:
+        raise typer.Exit(EXIT_FAILED)
+
+
+def _may_move(panels: int) -> bool:
+    """No answer means no."""
+    note(f"The full test homes and moves the motors of {count(panels, 'panel')}. Go ahead? [y/N]")
+    try:
+        return input().strip().lower() in ("y", "yes")
+    except (EOFError, OSError):
+        return False

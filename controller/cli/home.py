@@ -1,0 +1,39 @@
+"""qsirs home"""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
+from controller.cli.text import aligned, count
+from controller.errors import EXIT_SHORT
+
+
+def home(
+    site_path: SiteArg,
+    panel: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this panel. May be repeated.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run every motor to its home sensor. Exits 3 if some find none."""
+    from controller.site import load_site
+    from controller.station import Station
+    from controller.station.results import Homed
+
+    site = load_site(site_path)
+
+    async def run() -> Homed:
+        async with Station(site, "home") as station:
+            with progress("homing") as step:
+                return await station.home(panel or None, step)
+
+    homed = run_async(run())
+    text = f"Homed {count(len(homed.panels), 'panel')}."
+    if homed.stuck:
+        rows = [(m.panel, m.motor, m.column, m.row, m.cause) for m in homed.stuck]
+        table = aligned([("panel", "motor", "column", "row", "fault"), *rows])
+        text += f" {count(len(rows), 'motor')} failed, which `qsirs apply` works around:\n{table}"
+    emit(as_json, homed, text)
+    if homed.stuck:
+        raise typer.Exit(EXIT_SHORT)

@@ -1,0 +1,46 @@
+"""qsirs jog"""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
+from controller.cli.text import count
+
+
+def jog(
+    site_path: SiteArg,
+    panel: Annotated[
+        str | None, typer.Option(metavar="ID", help="The panel. Alone, it means all its motors.")
+    ] = None,
+    motor: Annotated[int | None, typer.Option(help="One motor of the panel, from 0.")] = None,
+    element: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="COLUMN ROW", help="One element, by its place on the surface."),
+    ] = None,
+    steps: Annotated[int | None, typer.Option(help="Motor steps, positive or negative.")] = None,
+    deg: Annotated[
+        float | None, typer.Option(help="Rotation, counter-clockwise as seen from the front.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Nudge one motor or one panel, to check wiring and direction."""
+    from controller.site import load_site
+    from controller.station import Station
+    from controller.station.jogging import jog_motors, resolve_jog
+
+    site = load_site(site_path)
+    order = resolve_jog(site, panel, motor, element, steps, deg)
+
+    async def run() -> dict[int, int]:
+        async with Station(site, "jog") as station:
+            with progress("moving") as step:
+                return await jog_motors(station, order, step)
+
+    reached = run_async(run())
+    text = f"Moved {count(len(reached), 'motor')} of panel {order.panel}."
+    if len(reached) == 1:
+        [(index, position)] = reached.items()
+        text = f"Motor {index} of panel {order.panel} now stands {position} steps from home."
+    motors = [{"motor": index, "position_steps": at} for index, at in reached.items()]
+    emit(as_json, {"panel": order.panel, "motors": motors}, text)

@@ -1,0 +1,32 @@
+"""qsirs measure"""
+
+from dataclasses import asdict
+
+import typer
+
+from controller.cli.common import JsonFlag, SiteArg, emit, run_async, warn
+from controller.cli.text import aligned
+from controller.errors import EXIT_SHORT
+
+
+def measure(site_path: SiteArg, as_json: JsonFlag = False) -> None:
+    """Read the realized gain, beside its prediction. Exits 3 if it is over 3 dB short."""
+    from controller.site import load_site
+    from controller.station.applying import measure_site, shortfall
+
+    result = run_async(measure_site(load_site(site_path)))
+    bound, predicted_db = "at most " * result.below_floor, result.predicted_db
+    rows = [
+        ("design", result.design or "none in force"),
+        ("calibration", result.calibration or "none"),
+        ("power", f"{bound}{result.power_dbm:.2f} dBm"),
+        ("measured gain", f"{bound}{result.measured_db:.2f} dB"),
+        ("predicted gain", "unknown" if predicted_db is None else f"{predicted_db:.2f} dB"),
+    ]
+    if predicted_db is not None and not result.below_floor:
+        rows.append(("difference", f"{result.measured_db - predicted_db:+.2f} dB"))
+    data = {key: value for key, value in asdict(result).items() if key != "panel_problems"}
+    emit(as_json, data | {"loss_db": result.loss_db}, aligned(rows))
+    if problem := shortfall(result):
+        warn(problem)
+        raise typer.Exit(EXIT_SHORT)

@@ -1,0 +1,66 @@
+"""qsirs status"""
+
+from typing import Any
+
+import typer
+
+from controller.cli.common import JsonFlag, SiteArg, emit, run_async
+from controller.cli.text import aligned, moment
+from controller.errors import EXIT_FAILED
+from controller.state.folder import state_dir
+
+_MOVES = {
+    "done": "done",
+    "started": "not finished; `qsirs apply` or `qsirs measure` completes it",
+    "halted": "halted; `qsirs apply` goes on",
+    "failed": "failed; `qsirs apply` tries again",
+}
+
+
+def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
+    """Show each panel's state and the last move. Moves nothing. Exits 1 if a panel has failed."""
+    from controller.daemon.client import find_daemon
+
+    if daemon := find_daemon(state_dir(site_path)):
+        from controller.daemon.summary import describe
+
+        data = daemon.status()
+        emit(as_json, data, describe(data))
+        return
+    from controller.site import load_site
+    from controller.station.overview import overview
+
+    data = run_async(overview(load_site(site_path)))
+    emit(as_json, data, _text(data))
+    if any(panel["problem"] for panel in data["panels"]):
+        raise typer.Exit(EXIT_FAILED)
+
+
+def _text(data: dict[str, Any]) -> str:
+    move, last = data["move"], "none"
+    if move:
+        state = (
+            "under way" if data["holder"] and move["state"] == "started" else _MOVES[move["state"]]
+        )
+        last = f"{move['design'] or 'no design'}, {moment(move['time_s'])}: {state}"
+    facts = [
+        ("site", data["name"]),
+        ("in use by", data["holder"]),
+        ("stopped", data["stopped"] and "yes, until `qsirs stop SITE --clear`"),
+        ("calibration", data["calibration"] or "none"),
+        ("last move", last),
+        ("panels", not data["panels"] and "set by hand"),
+    ]
+    rows = [
+        (
+            panel["id"],
+            panel["state"],
+            {True: "yes", False: "no", None: "-"}[panel["on_target"]],
+            len(panel["stuck_motors"]),
+            panel["most_wear_steps"],
+            panel["problem"],
+        )
+        for panel in data["panels"]
+    ]
+    table = aligned([("panel", "state", "on target", "stuck", "most wear (steps)", ""), *rows])
+    return aligned(fact for fact in facts if fact[1]) + (f"\n\n{table}" if rows else "")

@@ -1,0 +1,42 @@
+"""qsirs stop"""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import JsonFlag, SiteArg, emit, run_async
+from controller.errors import InputError, RunError
+from controller.state.folder import state_dir
+from controller.state.latch import Latch
+
+
+def stop(
+    site_path: SiteArg,
+    clear: Annotated[bool, typer.Option("--clear", help="Allow moves again.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Halt all panels now, and refuse moves until the stop is cleared."""
+    if not site_path.is_file():
+        raise InputError("there is no such site file", "Check the path.", site_path)
+    latch, unlatched = Latch(state_dir(site_path)), None
+    if clear:
+        latch.clear()
+        emit(as_json, {"stopped": False}, "The site may move again.")
+        return
+    # The latch comes before any slow import: a command that is moving obeys it at once.
+    try:
+        latch.set()
+    except OSError as error:
+        unlatched = error
+
+    from controller.site import load_site
+    from controller.station.stopping import halt_site
+
+    run_async(halt_site(load_site(site_path)))
+    if unlatched:
+        raise RunError(
+            f"all panels are halted, but the stop could not be latched ({unlatched.strerror})",
+            "End the daemon, if one runs: it may move them again.",
+        )
+    text = f"All panels are halted. To move again, run `qsirs stop {site_path} --clear`."
+    emit(as_json, {"stopped": True}, text)

@@ -1,0 +1,24 @@
+"""Small pieces of the commands' text output."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+
+def aligned(rows: Iterable[Sequence[object]]) -> str:
+    """Rows of equal length as left-aligned columns. None is an empty cell."""
+    cells = [["" if cell is None else " ".join(str(cell).split()) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
+
+
+def moment(time_s: float) -> str:
+    """Local time with its offset, as ISO 8601."""
+    return datetime.fromtimestamp(time_s).astimezone().isoformat(timespec="seconds")
