@@ -1,6 +1,7 @@
 """The record in flash: positions while at rest (clean), and only a mark while moving (dirty)."""
 
 import json
+import os
 
 from .frames import seal
 
@@ -44,3 +45,22 @@ def restore(flash: "Flash", mover: "Mover") -> None:
         mover.marks = dict(record["marks"])
         mover.slack = set(record["slack"])
         mover.motors.coils[:] = bytes(record["coils"])
+
+
+class FileFlash:
+    """The record as a file. Renaming is atomic, so a power cut leaves the old or the new one."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+
+    def load(self) -> bytes:
+        try:
+            with open(self._path, "rb") as file:
+                return file.read()
+        except OSError:
+            return b""
+
+    def save(self, record: bytes) -> None:
+        with open(self._path + ".new", "wb") as file:
+            file.write(record)
+        os.rename(self._path + ".new", self._path)

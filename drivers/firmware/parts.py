@@ -34,3 +34,20 @@ class Flash(Protocol):
     def load(self) -> bytes: ...
 
     def save(self, record: bytes) -> None: ...
+
+
+class Pin(Protocol):
+    def value(self, level: int) -> object: ...
+
+
+class Spi(Protocol):
+    def write(self, data: bytearray) -> object: ...
+
+    def readinto(self, data: bytearray) -> object: ...
+
+
+class Port(Protocol):
+    """The board's link to the controller."""
+
+    def serve(self) -> None:
+        """Answer the requests that have arrived, and return at once if there are none."""

@@ -141,10 +141,10 @@ class BrokerClient:
                 self._failure = error
             self._tried.set()
             self._wanted.clear()
-            # Back off while nobody waits, with jitter so that many clients do not return at once.
+            # Back off, but not for long once a caller is waiting.
             await asyncio.sleep(min(retry_s, _HURRIED_RETRY_S))
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(retry_s * random.uniform(0.5, 1)):
+                async with asyncio.timeout(_jittered(retry_s)):
                     await self._wanted.wait()
             retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
@@ -200,6 +200,11 @@ class BrokerClient:
             f"no connection to {broker} ({error})",
             "Check that it, or `qsirs sim`, is running, and host, port and tls in [mqtt].",
         )
+
+
+def _jittered(wait_s: float) -> float:
+    """Keeps many clients from returning to a restarted broker at the same moment."""
+    return wait_s * random.uniform(0.5, 1)
 
 
 def _password(settings: MqttSettings) -> str | None:

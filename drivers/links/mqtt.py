@@ -17,7 +17,7 @@ class MqttLink:
         self._command, self._reply, self._status = (
             topic(broker.settings.prefix, panel_id, leaf) for leaf in ("command", "reply", "status")
         )
-        self._online: bool | None = None
+        self.online: bool | None = None
         self._beat_at = -float("inf")
 
     def listen(self, receive: Receiver) -> None:
@@ -35,12 +35,12 @@ class MqttLink:
 
     def silence(self) -> LinkError:
         check = "Check the panel's power and its network."
-        if self._online is None:
+        if self.online is None:
             return LinkError(
                 f"the broker has no status of it on {self._status}",
                 "Check its power and network, and that its id and prefix match the site file.",
             )
-        if not self._online:
+        if not self.online:
             return LinkError("the broker reports it offline", check)
         # Some brokers send no will for a silent client, which leaves `online` standing.
         if time.monotonic() - self._beat_at > 2 * HEARTBEAT_S:
@@ -54,6 +54,6 @@ class MqttLink:
         """The connection is shared, so its owner closes it."""
 
     def _on_status(self, payload: bytes, retained: bool) -> None:
-        self._online = payload != OFFLINE
+        self.online = payload != OFFLINE
         if not retained:
             self._beat_at = time.monotonic()

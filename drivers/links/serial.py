@@ -65,7 +65,7 @@ class _Connection:
                 port.close()
         self._post(self.closed.set)
 
-    def _open(self) -> tuple[serial.SerialBase, int | None]:
+    def _open(self) -> tuple[serial.Serial, int | None]:
         # Not exclusive, so that `qsirs stop` can reach a panel that another command is moving.
         port = serial.serial_for_url(self._url, self._baud, timeout=0.2, do_not_open=True)
         if not self._url.lower().startswith("rfc2217:"):  # It rejects a write timeout.
@@ -78,7 +78,7 @@ class _Connection:
         port.timeout = 0
         return port, descriptor
 
-    def _watch(self, port: serial.SerialBase, descriptor: int | None) -> None:
+    def _watch(self, port: serial.Serial, descriptor: int | None) -> None:
         if self.ended:
             return
         if descriptor is None:
@@ -88,16 +88,15 @@ class _Connection:
             self._descriptor = descriptor
         self.opened.set()
 
-    def _read_ready(self, port: serial.SerialBase) -> None:
+    def _read_ready(self, port: serial.Serial) -> None:
         try:
             data = port.read(4096)  # On socket://, in_waiting is no byte count.
         except Exception as error:
-            # Another process that has the port open, such as `qsirs stop`, may have read first.
             self.end(error)
         else:
             self._receive(data)
 
-    def _read_blocking(self, port: serial.SerialBase) -> None:
+    def _read_blocking(self, port: serial.Serial) -> None:
         try:
             while not self.ended:
                 if data := port.read(max(1, port.in_waiting)):

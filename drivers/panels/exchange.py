@@ -53,7 +53,7 @@ class Exchange:
 
     async def deliver(self, sequence: int, line: bytes) -> Frame:
         """The reply to a line that is already framed."""
-        reply = self._waiting[sequence] = asyncio.get_running_loop().create_future()
+        reply = self._expect(sequence)
         self._noise = False
         try:
             await self._repeat(line, reply)
@@ -65,17 +65,21 @@ class Exchange:
         self._worked = True
         return reply.result()
 
-    async def offer(self, sequence: int, line: bytes, wait_s: float) -> Frame | None:
+    async def offer(self, sequence: int, line: bytes) -> Frame | None:
         """Send a line once, and return the reply if there is one in time."""
-        reply = self._waiting[sequence] = asyncio.get_running_loop().create_future()
+        reply = self._expect(sequence)
         try:
             await self.link.send(line)
-            await asyncio.wait([reply], timeout=wait_s + self._wire_s(line))
+            await asyncio.wait([reply], timeout=2 * self.timing.resend_s + self._wire_s(line))
         except LinkError as error:
             raise UnreachableError(self.device, error.cause, error.remedy) from error
         finally:
             del self._waiting[sequence]
         return reply.result() if reply.done() else None
+
+    def _expect(self, sequence: int) -> asyncio.Future[Frame]:
+        self._waiting[sequence] = asyncio.get_running_loop().create_future()
+        return self._waiting[sequence]
 
     async def _repeat(self, line: bytes, reply: asyncio.Future[Frame]) -> None:
         timing, wait_s, spent_s = self.timing, self.timing.resend_s, 0.0

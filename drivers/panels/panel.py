@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from drivers.errors import HardwareError
-from drivers.firmware.frames import MAX_STEPS, UNKNOWN, digest, fitting
+from drivers.firmware.frames import MAX_STEPS, UNKNOWN, digest
 from drivers.links.link import Link
 from drivers.panels.errors import malformed, refusal
 from drivers.panels.exchange import Exchange, Timing
@@ -29,10 +29,6 @@ class _Job:
     targets: list[str]
     outcome: str | None
     """The checksum that the position table must have afterwards."""
-
-    @property
-    def permit(self) -> dict[str, object]:
-        return {"boot": self.report.boot, "ticket": self.report.ticket}
 
 
 class Panel:
@@ -142,19 +138,12 @@ class Panel:
         return [f"{target:d}" for target in targets]
 
     async def _send_targets(self, job: _Job) -> None:
-        start = 0
-        while part := fitting(job.targets, start):
-            await self.session.ask("stage", job.permit | {"from": start, "to": ",".join(part)})
-            start += len(part)
+        await self.session.send_targets(job.report.boot, job.report.ticket, job.targets)
 
     def _order(self, job: _Job) -> dict[str, object]:
-        """The fields that start a job. `by` voids a line that turns up after we have given up."""
+        """The line is void if it turns up long after this client has given up on it."""
         age_s = time.monotonic() - job.made_at
-        return job.permit | {
-            "by": job.report.uptime_s + round(age_s + self._timing.patience_s) + 5,
-            "speed": job.motion.whole_speed,
-            "settle": round(1000 * job.motion.settle_s),
-        }
+        return job_fields(job.report, job.motion, age_s + self._timing.patience_s + 5)
 
     async def _rest(self) -> Report:
         """Poll until the panel rests, at the pace at which its own estimate runs down."""
@@ -186,6 +175,17 @@ class Panel:
             raise refusal(self.device, "stale")
         if report.state != "idle" or job.outcome not in (None, report.digest):
             raise malformed(self.device, "it reports success, but its motors are elsewhere")
+
+
+def job_fields(report: Report, motion: Motion, valid_s: float) -> dict[str, object]:
+    """The fields that `home` and `commit` share. They hold for `valid_s` after the report."""
+    return {
+        "boot": report.boot,
+        "ticket": report.ticket,
+        "by": report.uptime_s + round(valid_s),
+        "speed": motion.whole_speed,
+        "settle": round(1000 * motion.settle_s),
+    }
 
 
 def _status(report: Report, table: list[str]) -> Status:

@@ -1,7 +1,7 @@
 """Talks to the right panel only, and keeps a checked copy of its position table."""
 
 from drivers.errors import HardwareError
-from drivers.firmware.frames import VERSION, digest
+from drivers.firmware.frames import VERSION, digest, fitting
 from drivers.panels.errors import IdentityError, malformed, refusal
 from drivers.panels.exchange import Exchange
 from drivers.panels.replies import Reply, Report
@@ -61,6 +61,16 @@ class Session:
         key = digest(table)
         self._tables = dict([*self._tables.items()][-2:]) | {key: table}
         return key
+
+    def forget(self) -> None:
+        self._tables = {}
+
+    async def send_targets(self, boot: str, ticket: int, targets: list[str]) -> None:
+        start = 0
+        while part := fitting(targets, start):
+            line = {"boot": boot, "ticket": ticket, "from": start, "to": ",".join(part)}
+            await self.ask("stage", line)
+            start += len(part)
 
     async def table(self, report: Report) -> tuple[Report, list[str]]:
         """The position table, with the status that it belongs to."""

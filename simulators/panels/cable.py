@@ -1,11 +1,13 @@
 """The way to a simulated panel, and all that can go wrong on it."""
 
 import asyncio
+import contextlib
 import random
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from drivers.errors import HardwareError
 from simulators.panels.panel import SimulatedPanel
 
 Send = Callable[[bytes], None]
@@ -38,21 +40,39 @@ class Cable:
         self.plugged = True
         self.counts: Counter[str] = Counter()
         """How often each fault has struck, and the `bytes` and `lines` that were carried."""
-        self.on_plug: Callable[[], object] = lambda: None
+        self._on_plug: Callable[[], object] = lambda: None
         self._rng = random.Random(f"{seed} {panel.id}")
 
     def unplug(self) -> None:
         """Break the connection. The panel keeps its power, and finishes its move."""
         self.plugged = False
-        self.on_plug()
+        self._on_plug()
 
     def replug(self) -> None:
         self.plugged = True
-        self.on_plug()
+        self._on_plug()
 
     def swap(self, other: "Cable") -> None:
         """Plug each of the two cables into the other's panel."""
         self.panel, other.panel = other.panel, self.panel
+
+    @contextlib.contextmanager
+    def followed(self, react: Callable[[], object]) -> Iterator[None]:
+        """For a server: call `react` on this event loop when the cable is pulled or plugged in."""
+        loop = asyncio.get_running_loop()
+        self._on_plug = lambda: loop.call_soon_threadsafe(react)
+        try:
+            yield
+        finally:
+            self._on_plug = lambda: None
+
+    def unservable(self, link: object, reason: object) -> HardwareError:
+        return HardwareError(
+            f"simulated panel {self.panel.id}",
+            f"cannot serve {link} ({reason})",
+            "End the simulator that may be running already, or give the panel a link like "
+            "socket://127.0.0.1:PORT with a free port.",
+        )
 
     def carry(self, line: bytes, send: Send) -> None:
         """Take one request to the panel, and its reply to `send`."""

@@ -10,7 +10,6 @@ from drivers.links.broker import BrokerClient, end
 from drivers.links.link import LinkError
 from drivers.links.settings import MqttSettings
 from simulators.panels.cable import Cable
-from simulators.panels.servers import following
 
 
 class _Client:
@@ -55,7 +54,7 @@ async def serve_mqtt(cable: Cable, settings: MqttSettings) -> AsyncIterator[str]
             raise HardwareError(device, error.cause, error.remedy) from error
         life = asyncio.create_task(client.live())
         try:
-            with following(cable, client.replugged.set):
+            with cable.followed(client.replugged.set):
                 yield "mqtt"
         finally:
             await end(life)

@@ -2,17 +2,16 @@
 
 import asyncio
 import contextlib
-import os
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager
 from pathlib import Path
 from typing import cast
 from urllib.parse import urlsplit
 
-from drivers.errors import HardwareError
 from drivers.firmware.frames import Lines
 from drivers.links.settings import MqttSettings
 from simulators.panels.cable import Cable
+from simulators.panels.pty import serve_pty
 
 
 def serve(
@@ -28,29 +27,9 @@ def serve(
         return serve_mqtt(cable, mqtt or MqttSettings())
     if link.lower().startswith("socket://"):
         return _serve_socket(cable, link)
-    if "://" in link or not hasattr(os, "openpty"):
-        raise _unservable(cable, link, "no panel can be simulated on such a link")
-    return _serve_pty(cable, Path(link))
-
-
-def _unservable(cable: Cable, link: object, reason: object) -> HardwareError:
-    return HardwareError(
-        f"simulated panel {cable.panel.id}",
-        f"cannot serve {link} ({reason})",
-        "End the simulator that may be running already, or give the panel a link like "
-        "socket://127.0.0.1:PORT with a free port.",
-    )
-
-
-@contextlib.contextmanager
-def following(cable: Cable, react: Callable[[], object]) -> Iterator[None]:
-    """Call `react` on this event loop whenever the cable is pulled or plugged in."""
-    loop = asyncio.get_running_loop()
-    cable.on_plug = lambda: loop.call_soon_threadsafe(react)
-    try:
-        yield
-    finally:
-        cable.on_plug = lambda: None
+    if "://" not in link:
+        return serve_pty(cable, Path(link))
+    raise cable.unservable(link, "no panel can be simulated on such a link")
 
 
 class _Peer(asyncio.Protocol):
@@ -95,75 +74,12 @@ async def _serve_socket(cable: Cable, link: str) -> AsyncIterator[str]:
         loop = asyncio.get_running_loop()
         server = await loop.create_server(lambda: _Peer(cable, peers), host, port)
     except (OSError, ValueError) as error:
-        raise _unservable(cable, link, getattr(error, "strerror", error)) from error
+        raise cable.unservable(link, getattr(error, "strerror", error)) from error
     try:
-        with following(cable, lambda: cable.plugged or hang_up()):
+        with cable.followed(lambda: None if cable.plugged else hang_up()):
             yield (
                 link if port else f"{link.rpartition(':')[0]}:{server.sockets[0].getsockname()[1]}"
             )
     finally:
         server.close()
         hang_up()
-
-
-class _Pty:
-    """A pty behind a symbolic link. As with a USB port, each plugging makes a new device."""
-
-    def __init__(self, cable: Cable, path: Path) -> None:
-        self._cable, self._path, self._lines = cable, path, Lines()
-        self._ends: tuple[int, int] | None = None
-
-    def follow(self) -> None:
-        import tty
-
-        if not self._cable.plugged:
-            self.close()
-        elif self._ends is None:
-            # Holding the device end open lets controllers come and go.
-            ours, device = os.openpty()
-            try:
-                self._path.symlink_to(os.ttyname(device))
-            except OSError:
-                os.close(ours)
-                os.close(device)
-                raise
-            tty.setraw(device)
-            os.set_blocking(ours, False)
-            asyncio.get_running_loop().add_reader(ours, self._read, ours)
-            self._ends = ours, device
-
-    def close(self) -> None:
-        ends, self._ends = self._ends, None
-        if ends:
-            self._path.unlink(missing_ok=True)
-            asyncio.get_running_loop().remove_reader(ends[0])
-            for end in ends:
-                os.close(end)
-
-    def _read(self, ours: int) -> None:
-        with contextlib.suppress(BlockingIOError):
-            for line in self._lines.feed(os.read(ours, 4096)):
-                self._cable.carry(line + b"\n", self._send)
-
-    def _send(self, data: bytes) -> None:
-        if self._ends:
-            with contextlib.suppress(BlockingIOError):  # Nobody reads, so the bytes are lost.
-                os.write(self._ends[0], data)
-
-
-@contextlib.asynccontextmanager
-async def _serve_pty(cable: Cable, path: Path) -> AsyncIterator[str]:
-    if Path("/dev") in path.absolute().parents:
-        raise _unservable(cable, path, "that is the place of a real device")
-    pty = _Pty(cable, path)
-    try:
-        if path.is_symlink() and not path.exists() and str(path.readlink()).startswith("/dev/pts/"):
-            path.unlink()  # Left by a simulator that was killed.
-        pty.follow()
-    except OSError as error:
-        raise _unservable(cable, path, error.strerror) from error
-    try:
-        with following(cable, pty.follow):
-            yield str(path)
-    finally:
-        pty.close()

@@ -1,0 +1,121 @@
+"""The protocol over Wi-Fi and MQTT, with umqtt.simple."""
+
+import time
+
+from .streams import watch
+from .topics import HEARTBEAT_S, OFFLINE, topic
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .config import Config
+    from .core import Core
+
+_TIMEOUT_S = 2
+_LAST_RETRY_S = 8
+_REJOIN_S = 30
+_BACKLOG = 8
+
+
+class MqttPort:
+    """`suspend` turns the coils off. It is called before connecting, which blocks."""
+
+    def __init__(self, core: "Core", config: "Config", suspend: "Callable[[], None]") -> None:
+        import network
+
+        self._core, self._suspend = core, suspend
+        self._wifi, self._mqtt = config["wifi"], config["mqtt"]
+        self._wlan = network.WLAN(network.STA_IF)
+        self._wlan.active(True)
+        self._client: Any = None
+        self._requests: list[bytes] = []
+        self._retry_s = 1
+        self._retry_at = self._beat_at = self._join_at = time.time()
+
+    def serve(self) -> None:
+        try:
+            if self._client:
+                self._exchange()
+            elif not self._wlan.isconnected():
+                self._join()
+            elif time.time() >= self._retry_at:
+                self._connect()
+        except Exception:  # umqtt reports a broken connection in many ways, assertions among them.
+            client, self._client = self._client, None
+            if client and client.sock:
+                client.sock.close()
+            self._retry_at = time.time() + self._retry_s
+            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+
+    def _join(self) -> None:
+        if time.time() >= self._join_at:
+            self._join_at = time.time() + _REJOIN_S
+            self._suspend()
+            self._wlan.connect(self._wifi["ssid"], self._wifi["password"])
+
+    def _connect(self) -> None:
+        from umqtt.simple import MQTTClient
+
+        self._suspend()
+        mqtt = self._mqtt
+        client = self._client = MQTTClient(
+            self._topic("client"),
+            mqtt["host"],
+            port=mqtt["port"] or 0,
+            user=mqtt["username"],
+            password=mqtt["password"],
+            keepalive=3 * HEARTBEAT_S,
+            ssl=_tls_context(mqtt["ca_file"]) if mqtt["ca_file"] else None,
+        )
+        client.set_callback(self._on_command)
+        client.set_last_will(self._topic("status"), OFFLINE, retain=True, qos=1)
+        client.connect(clean_session=True, timeout=_TIMEOUT_S)
+        self._limit_waits()
+        self._requests = []
+        client.subscribe(self._topic("command"), qos=1)
+        self._retry_s, self._beat_at = 1, time.time()
+
+    def _limit_waits(self) -> None:
+        """umqtt would wait for a receipt for ever, with the coils on."""
+        self._readable = watch(self._client.sock)
+        wait_msg = self._client.wait_msg
+
+        def wait_briefly() -> object:
+            if not self._readable(1000 * _TIMEOUT_S):
+                raise OSError("the broker is silent")
+            return wait_msg()
+
+        self._client.wait_msg = wait_briefly
+
+    def _exchange(self) -> None:
+        if self._readable(0):
+            self._client.check_msg()
+        if self._requests:
+            reply = self._core.handle(self._requests.pop(0))
+            if reply:
+                self._publish("reply", reply, False)
+        elif time.time() >= self._beat_at:
+            self._beat_at = time.time() + HEARTBEAT_S
+            self._publish("status", self._core.heartbeat(), True)
+
+    def _on_command(self, _topic: bytes, payload: bytes) -> None:
+        # Only queued: this may be called in the middle of a publish.
+        self._requests = self._requests[1 - _BACKLOG :] + [payload]
+
+    def _publish(self, leaf: str, payload: bytes, retain: bool) -> None:
+        self._client.pid %= 65535  # umqtt lets its 16-bit packet id overflow.
+        self._client.publish(self._topic(leaf), payload, retain=retain, qos=1)
+
+    def _topic(self, leaf: str) -> bytes:
+        return topic(self._mqtt["prefix"], self._core.panel_id, leaf).encode()
+
+
+def _tls_context(ca_file: str) -> object:
+    import ssl
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.load_verify_locations(cafile=ca_file)
+    return context
