@@ -68,7 +68,10 @@ class World:
         Tilts act differently in each direction, so this is exact only for `toward`.
         """
         flawless = Field.as_drawn(self.drawing.surface, assumed)
+        # The way from the source to the centre delays every element alike.
+        further_m = self.field.source.distance_m - assumed.distance_m
         lag = np.angle(self.field.paths(toward) / flawless.paths(toward))
+        lag += 2 * np.pi * further_m / self.drawing.surface.wavelength_m
         return np.asarray(self.reflections(shafts) * np.exp(1j * lag), np.complex128)
 
 

@@ -96,7 +96,7 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
             except OSError as error:
                 raise RunError(
                     f"the simulated meter cannot listen on port {meter_address[1]}, "
-                    f"which is in use or not allowed ({error.strerror})",
+                    "which is in use or not allowed",
                     "End the simulator that may be running already, or change meter.resource.",
                 ) from error
         if rig.has_broker:
