@@ -21,6 +21,11 @@ def decibels(power: ArrayLike) -> Floats:
     return np.asarray(10 * np.log10(np.maximum(power, FLOOR)), np.float64)
 
 
+def angles_deg(weights: Complexes) -> Floats:
+    """In [0°, 360°), without the digits that are only rounding noise."""
+    return np.round(np.angle(weights, deg=True) % 360, 9) % 360
+
+
 @dataclass(frozen=True, eq=False)
 class Directions:
     """Direction cosines, and what multiplies the array's power there: element pattern over mask."""
@@ -66,9 +71,11 @@ def excite(scenario: Scenario, weights: Complexes) -> Complexes:
     return illumination(scenario) * weights
 
 
-def steering(aperture: Aperture, axis: int, cosines: Floats) -> Singles:
+def steering(
+    aperture: Aperture, axis: int, cosines: Floats, lines: Indices | slice = slice(None)
+) -> Singles:
     """The phase factor of each column (axis 0) or row (axis 1), in a row for each cosine."""
-    turns = np.outer(cosines, aperture.axes_m()[axis] / aperture.wavelength_m)
+    turns = np.outer(cosines, aperture.axes_m()[axis][lines] / aperture.wavelength_m)
     # Whole turns go first, so that single precision is enough for the rest.
     return phasors((2 * np.pi * (turns - np.rint(turns))).astype(np.float32))
 

@@ -1,5 +1,6 @@
 """What the solver needs to know of a problem, whatever its geometry."""
 
+import math
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -12,6 +13,9 @@ from optimizer.results import Score
 
 Singles = NDArray[np.complex64]
 Reals = NDArray[np.float32]
+
+WORK_BUDGET = 2e10
+MIN_ITERATIONS, MAX_ITERATIONS = 900, 3000
 
 
 class Samples(Protocol):
@@ -32,9 +36,16 @@ class Samples(Protocol):
     def block(self, elements: Indices, points: Indices) -> Singles:
         """The field of each of these elements (rows) at each of these points (columns)."""
 
+    def main_only(self) -> "Samples":
+        """The same without the sidelobe points."""
+
 
 class Problem(Protocol):
     """Maximize the least main field, with every sidelobe the required gap below it."""
+
+    @property
+    def gap_db(self) -> float | None:
+        """The required gap. None leaves the sidelobes free."""
 
     @property
     def iterations(self) -> int:
@@ -51,7 +62,7 @@ class Problem(Protocol):
         """
 
     def check(self, weights: Complexes) -> Score:
-        """The dense check. Its `required_gap_db` is what the solver aims for."""
+        """The dense check."""
 
 
 class MatrixSamples:
@@ -69,3 +80,21 @@ class MatrixSamples:
 
     def block(self, elements: Indices, points: Indices) -> Singles:
         return self._matrix[np.ix_(points, elements)].T
+
+    def main_only(self) -> "MatrixSamples":
+        return MatrixSamples(self._matrix[: self.main_count], self._matrix[:0])
+
+
+def figures_db(fields: Singles, main_count: int) -> tuple[float, float]:
+    """The least main level, and the gap, on these points. Without sidelobes the gap is huge."""
+    sizes = np.abs(fields)
+    least = max(float(sizes[:main_count].min()), 1e-15)
+    return 20 * math.log10(least), 20 * math.log10(least / sizes[main_count:].max(initial=1e-20))
+
+
+def affordable_iterations(products: float) -> int:
+    """A budget for a problem whose fields take about this many complex multiplications.
+
+    Counting work, and not watching a clock, keeps designs repeatable.
+    """
+    return int(np.clip(WORK_BUDGET / products, MIN_ITERATIONS, MAX_ITERATIONS))

@@ -1,0 +1,95 @@
+"""Design, refine and assess phases for an angular scenario."""
+
+from dataclasses import replace
+
+from optimizer.advice import gap_advice, margin_warnings, scenario_warnings, score_warnings
+from optimizer.area import AreaProblem
+from optimizer.errors import ProblemError
+from optimizer.evaluate import evaluate
+from optimizer.levels import Freedom, Levels
+from optimizer.pattern import angles_deg
+from optimizer.problem import Problem
+from optimizer.propagation import Complexes, Floats
+from optimizer.results import Progress, Solution
+from optimizer.sampled import SampledProblem
+from optimizer.scenario import Scenario
+from optimizer.solver import solve
+from optimizer.tolerance import spread
+
+__all__ = ["Freedom", "Solution", "assess", "design", "refine"]
+
+
+def design(
+    scenario: Scenario,
+    *,
+    seed: int = 0,
+    levels: Levels | None = None,
+    progress: Progress | None = None,
+    sidelobes: bool = True,
+) -> Solution:
+    """Maximize the worst gain over the target, under the gap. The same seed gives the same phases.
+
+    `levels` replace the scenario's own. With `sidelobes` false the gap is ignored while designing,
+    but still reported. If the gap cannot be met, the result is the best compromise, with advice.
+    """
+    freedom = Freedom(levels or scenario.surface.levels)
+    problem = _pose(scenario if sidelobes else _without_gap(scenario), freedom)
+    solution = solve(problem, freedom, tolerance=scenario.tolerance, seed=seed, progress=progress)
+    score = replace(solution.score, required_gap_db=scenario.sidelobes.gap_db)
+    return _explained(scenario, replace(solution, score=score), freedom.levels)
+
+
+def refine(
+    scenario: Scenario,
+    start_deg: Floats,
+    freedom: Freedom,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Solution:
+    """Adapt a design to the surface as it is: its levels, its known errors, its stuck elements.
+
+    `start_deg` is the design as it stands, with the true phases of fixed elements written in.
+    """
+    if start_deg.shape != scenario.aperture.shape:
+        raise ProblemError("The phases do not fit the surface. Give one for each element.")
+    solution = solve(
+        _pose(scenario, freedom),
+        freedom,
+        start_deg=start_deg,
+        tolerance=scenario.tolerance,
+        seed=seed,
+        progress=progress,
+    )
+    return _explained(scenario, solution, freedom.levels)
+
+
+def assess(scenario: Scenario, weights: Complexes) -> Solution:
+    """The score, tolerance, warnings and advice for weights from anywhere."""
+    solution = Solution(angles_deg(weights), weights, evaluate(scenario, weights))
+    if tolerance := scenario.tolerance:
+        builds = spread(_pose(scenario), weights, tolerance.phase_rms_deg)
+        solution = replace(solution, spread=builds)
+    return _explained(scenario, solution, scenario.surface.levels)
+
+
+def _pose(scenario: Scenario, freedom: Freedom | None = None) -> Problem:
+    if (step_deg := scenario.target.sample_step_deg) is None:
+        return AreaProblem(scenario)
+    plain = freedom is not None and freedom.levels is None and scenario.tolerance is None
+    return SampledProblem(scenario, step_deg, continuous=plain)
+
+
+def _without_gap(scenario: Scenario) -> Scenario:
+    sidelobes = scenario.sidelobes.model_copy(update={"gap_db": None})
+    return scenario.model_copy(update={"sidelobes": sidelobes})
+
+
+def _explained(scenario: Scenario, solution: Solution, levels: Levels | None) -> Solution:
+    warnings = [
+        *scenario_warnings(scenario),
+        *score_warnings(solution.score),
+        *margin_warnings(solution, scenario.tolerance),
+    ]
+    advice = gap_advice(scenario, solution.score, levels)
+    return replace(solution, warnings=tuple(warnings), advice=tuple(advice))

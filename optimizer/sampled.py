@@ -1,0 +1,80 @@
+"""The paper's form of the problem, in which only samples on a coarse grid count."""
+
+import numpy as np
+
+from optimizer.evaluate import evaluate
+from optimizer.lattice import FarSamples, PointSet, Window
+from optimizer.pattern import Directions, illumination, phasors, steering
+from optimizer.problem import MatrixSamples, Samples, Singles, affordable_iterations
+from optimizer.propagation import Complexes, Floats
+from optimizer.regions import sample_points
+from optimizer.results import Score
+from optimizer.scenario import Scenario
+from optimizer.starts import smooth_phases
+
+MAX_MATRIX_ENTRIES = 500_000
+MAX_SPOT_ENTRIES = 8_000_000
+SPOT_HEATS = ((48, 10), (6, 25))
+"""How many random starts run, and for how many sweeps."""
+POLISHING_ITERATIONS = 400
+
+
+class SampledProblem:
+    def __init__(self, scenario: Scenario, step_deg: float, *, continuous: bool) -> None:
+        self._scenario, self._aperture = scenario, scenario.aperture
+        self.gap_db = scenario.sidelobes.gap_db
+        self._incident = illumination(scenario).astype(np.complex64)
+        self._main, side = sample_points(scenario, step_deg).directions(self._aperture)
+        points, elements = len(self._main) + len(side), self._incident.size
+        self._samples: Samples
+        if points * elements <= MAX_MATRIX_ENTRIES:
+            self._samples = MatrixSamples(self._matrix(self._main), self._matrix(side))
+        else:
+            parts = [part for part in (self._main, side) if len(part)]
+            sets = [PointSet(Window(self._aperture, part), [], part) for part in parts]
+            self._samples = FarSamples(self._aperture, self._incident, *sets)
+        beam = 1 / np.multiply(self._aperture.shape, scenario.surface.spacings_wavelengths)
+        separate = np.radians(step_deg) > beam.max()
+        # With separate spots, and more elements than samples, the sidelobes cost next to nothing:
+        # the best start for the spots alone only needs polishing.
+        self._spots = separate and len(self._main) * elements <= MAX_SPOT_ENTRIES
+        self._easy = self._spots and continuous and elements > points
+        self.iterations = (
+            POLISHING_ITERATIONS if self._easy else affordable_iterations(points * elements / 4)
+        )
+
+    def starts(self, rng: np.random.Generator) -> list[Floats]:
+        spots = self._spot_phases(rng) if self._spots else []
+        if self._easy:
+            return spots[:1]
+        maps = smooth_phases(self._aperture, self._main.u, self._main.v, 1 / self._main.factor)
+        return spots + [phases - np.angle(self._incident) for phases in maps]
+
+    def samples(self, weights: Complexes | None = None) -> Samples:
+        return self._samples
+
+    def check(self, weights: Complexes) -> Score:
+        return evaluate(self._scenario, weights)
+
+    def _matrix(self, points: Directions) -> Singles:
+        across = steering(self._aperture, 0, points.u) * np.sqrt(points.factor, dtype="f4")[:, None]
+        matrix = across[:, :, None] * steering(self._aperture, 1, points.v)[:, None]
+        return (matrix * self._incident).reshape(len(points), self._incident.size)
+
+    def _spot_phases(self, rng: np.random.Generator) -> list[Floats]:
+        """Weighted Gerchberg-Saxton from many random phases of the spots at once, best first."""
+        matrix = self._matrix(self._main)
+        back = matrix.conj()
+        pulls = phasors(rng.uniform(0, 2 * np.pi, (SPOT_HEATS[0][0], len(matrix))).astype("f4"))
+        for count, sweeps in SPOT_HEATS:
+            pulls = pulls[:count]
+            for _ in range(sweeps):
+                weights = pulls @ back
+                weights *= 1 / (np.abs(weights) + np.float32(1e-20))
+                fields = weights @ matrix.T
+                sizes = np.abs(fields) + np.float32(1e-20)
+                shares = np.abs(pulls) / np.sqrt(sizes)
+                pulls = fields * (shares / (sizes * shares.max(axis=1, keepdims=True)))
+            order = np.argsort(-np.sum(shares * sizes, axis=1) / shares.sum(axis=1))
+            pulls = pulls[order]
+        return list(np.angle(weights[order]).astype(np.float64).reshape(-1, *self._aperture.shape))

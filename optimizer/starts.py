@@ -1,0 +1,110 @@
+"""Smooth phase maps that already send about the right power to each direction."""
+
+import numpy as np
+
+from optimizer.propagation import Aperture, Floats
+
+CELLS = 48
+BLURS = (0.3, 0.1, 0.03, 0.012, 0.005)
+SWEEPS = 12
+SADDLES = (
+    (90, 1.3),
+    (0, 1.0),
+    (45, 1.2),
+    (135, 1.2),
+    (90, 1.6),
+    (68, 1.3),
+    (112, 1.3),
+    (22, 1.0),
+    (158, 1.0),
+    (0, 0.7),
+    (90, 1.1),
+    (0, 1.3),
+)
+"""The turn in degrees, and the spread, of each saddle worth trying."""
+
+
+def smooth_phases(aperture: Aperture, u: Floats, v: Floats, power: Floats) -> list[Floats]:
+    """A transport map and saddles at several turns: each descends to a different optimum."""
+    saddles = [saddle_phases(aperture, u, v, power, *saddle) for saddle in SADDLES]
+    return [transport_phases(aperture, u, v, power), *saddles]
+
+
+def saddle_phases(
+    aperture: Aperture, u: Floats, v: Floats, power: Floats, turn_deg: float, spread: float
+) -> Floats:
+    """A saddle that makes a beam about as wide as these directions. Turned by 90° it is y·z."""
+    cosines = np.array([u, v])
+    mean = np.average(cosines, axis=1, weights=power)
+    half = np.sqrt(3 * np.average((cosines - mean[:, None]) ** 2, axis=1, weights=power))
+    y, z = (2 * np.pi * axis / aperture.wavelength_m for axis in aperture.axes_m())
+    across, down = (
+        axis * np.sqrt(size / (axis[-1] or 1)) for axis, size in zip((y, z), half, strict=True)
+    )
+    turn = np.radians(turn_deg)
+    saddle = np.cos(turn) * np.subtract.outer(across**2, down**2) / 2
+    saddle += np.sin(turn) * np.outer(across, down)
+    return np.asarray(-np.add.outer(y * mean[0], z * mean[1]) - spread * saddle, np.float64)
+
+
+def transport_phases(
+    aperture: Aperture, u: Floats, v: Floats, power: Floats, spread: float = 1.0
+) -> Floats:
+    """Phases in radians, for even illumination, that share power among these direction cosines.
+
+    In ray optics each element radiates along the phase gradient, so the phase is the potential of
+    an optimal transport from aperture to target. That has no vortices, which would leave nulls
+    that no descent can remove. `spread` scales the beam about its centre.
+    """
+    cosines, axes = np.array([u, v]), aperture.axes_m()
+    centre, half = (np.ptp(cosines, axis=1) / 2 + cosines.min(axis=1)), np.ptp(cosines, axis=1) / 2
+    half = np.maximum(half, 1e-6)
+    scaled = (cosines - centre[:, None]) / half[:, None]
+    demand = _deposit(scaled, power)
+    y, z = (2 * np.pi * axis / aperture.wavelength_m for axis in axes)
+    swing = np.array([y[-1], z[-1]]) * half
+    if (scale := swing.max()) == 0:
+        return np.zeros(aperture.shape)
+    potential = scale * _potential(demand, swing / scale, aperture.shape)
+    mean = np.average(cosines, axis=1, weights=power)
+    plane = [np.add.outer(y * across, z * down) for across, down in (mean, centre - mean)]
+    return np.asarray(-plane[0] - spread * (potential + plane[1]), np.float64)
+
+
+def _deposit(scaled: Floats, power: Floats) -> Floats:
+    """Share each point's power among the four nearest nodes of a grid over [-1, 1]²."""
+    place = np.clip((scaled + 1) / 2 * (CELLS - 1), 0, CELLS - 1 - 1e-9)
+    (i, j), (a, b) = place.astype(int), place % 1
+    demand = np.zeros(CELLS * CELLS)
+    for shift, share in ((0, (1 - a) * (1 - b)), (1, (1 - a) * b)):
+        demand += np.bincount(i * CELLS + j + shift, power * share, CELLS**2)
+    for shift, share in ((CELLS, a * (1 - b)), (CELLS + 1, a * b)):
+        demand += np.bincount(i * CELLS + j + shift, power * share, CELLS**2)
+    return np.asarray(demand.reshape(CELLS, CELLS) / demand.sum(), np.float64)
+
+
+def _potential(demand: Floats, swing: Floats, shape: tuple[int, int]) -> Floats:
+    """Sinkhorn's iteration on separable kernels, less blurred stage by stage."""
+    nodes = np.linspace(-1, 1, CELLS)
+
+    def kernels(blur: float, counts: tuple[int, int]) -> list[Floats]:
+        return [
+            np.exp(-size * np.subtract.outer(np.linspace(-1, 1, count), nodes) ** 2 / (2 * blur))
+            for size, count in zip(swing, counts, strict=True)
+        ]
+
+    logs, tiny = np.zeros(demand.shape), 1e-290
+    for blur in BLURS:
+        across, down = kernels(blur, (CELLS, CELLS))
+        pull = demand * np.exp((logs - logs[demand > 0].max()).clip(max=0) / blur)
+        for _ in range(SWEEPS):
+            push = 1 / (across @ pull @ down.T + tiny)
+            reach = across.T @ (push / push.max()) @ down + tiny
+            pull = demand / reach
+            pull /= pull.max()
+        logs = -blur * np.log(reach)
+    across, down = kernels(BLURS[-1], shape)
+    bowl = np.add.outer(
+        *(s * np.linspace(-1, 1, n) ** 2 for s, n in zip(swing, shape, strict=True))
+    )
+    return np.asarray(bowl / 2 + BLURS[-1] * np.log(across @ pull @ down.T + tiny), np.float64)
