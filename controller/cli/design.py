@@ -63,7 +63,7 @@ def design(
     from optimizer.paper.records import Options
 
     wanted = with_tolerance(load_scenario(find_scenario(scenario)), phase_rms_deg, keep_margin)
-    levels = levels_of_site(site, wanted) if site else None
+    levels = levels_of_site(site, wanted, scenario.stem) if site else None
     given: dict[str, Any] = {"sigma": sigma, "xi": xi, "zeta": zeta}
     given = {name: value for name, value in given.items() if value is not None}
     options = Options(**given) if given else None

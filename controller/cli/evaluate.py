@@ -37,7 +37,7 @@ def evaluate(
     from controller.files.phases import read_phases
 
     wanted = with_tolerance(load_scenario(find_scenario(scenario)), phase_rms_deg)
-    levels = levels_of_site(site, wanted) if site else None
+    levels = levels_of_site(site, wanted, scenario.stem) if site else None
     phases_deg = read_phases(phases / PHASES if phases.is_dir() else phases, wanted.aperture.shape)
     if out:
         check_folder(out)

@@ -1,8 +1,13 @@
-"""Phases together with their scenario, whether that is in angles or in metres."""
+"""Phases together with their scenario, whether that is in angles or in metres.
+
+The floor solver needs scipy, which is slow to import, so it is loaded only for a floor.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from optimizer.design import refine
+from optimizer.evaluate import evaluate
 from optimizer.floor.scenario import FloorScenario
 from optimizer.levels import Freedom, Levels
 from optimizer.paper.records import Iteration
@@ -61,12 +66,11 @@ class Design:
 
     def evaluate(self, weights: Complexes) -> Score:
         """Score other weights, such as those of a real surface, against the same scenario."""
-        from optimizer import evaluate as angular
-        from optimizer.floor import evaluate as floor
-
         if isinstance(self.scenario, FloorScenario):
+            from optimizer.floor import evaluate as floor
+
             return floor.evaluate(self.scenario, weights)
-        return angular.evaluate(self.scenario, weights)
+        return evaluate(self.scenario, weights)
 
     def refine(
         self,
@@ -77,12 +81,11 @@ class Design:
         progress: Progress | None = None,
     ) -> Floats:
         """Phases near `start_deg` that make the most of elements with known errors."""
-        from optimizer import design as angular
-        from optimizer.floor import design as floor
-
         scenario = self.scenario
         if isinstance(scenario, FloorScenario):
+            from optimizer.floor import design as floor
+
             solution = floor.refine(scenario, start_deg, freedom, seed=seed, progress=progress)
         else:
-            solution = angular.refine(scenario, start_deg, freedom, seed=seed, progress=progress)
+            solution = refine(scenario, start_deg, freedom, seed=seed, progress=progress)
         return solution.phases_deg

@@ -6,16 +6,16 @@ import numpy as np
 
 from controller.designs.design import AnyScenario, Design
 from controller.errors import InputError
+from optimizer import design as angular
 from optimizer.floor.scenario import FloorScenario
 from optimizer.levels import Freedom, Levels
-from optimizer.paper.records import Options, Result
+from optimizer.paper.methods import ITERATIVE, Options, solve
 from optimizer.propagation import Floats
-from optimizer.results import Progress
+from optimizer.results import Progress, Solution
 
 DIRECT = "direct"
-TAKES_OPTIONS = ("joint", "ao", "no-sidelobes")
-DECIMALS = 4
 ON_LEVEL_DEG = 0.01
+TRY_DIRECT = "Design with the default method, direct: it meets the gap, or tells what would."
 
 
 def make_design(
@@ -32,23 +32,33 @@ def make_design(
 
     `name` serves unless the scenario has its own. `levels` replace those of the scenario.
     """
-    if options is not None and method not in TAKES_OPTIONS:
+    if options is not None and method not in ITERATIVE:
         raise InputError(
             f"the method {method} has no sigma, xi or zeta",
-            f"Leave them out, or choose one of {', '.join(TAKES_OPTIONS)}.",
+            f"Leave them out, or choose one of {', '.join(ITERATIVE)}.",
         )
-    options = options or Options()
     levels = levels or scenario.surface.levels
-    result = _solve(scenario, method, seed, levels, options, progress)
-    # Short numbers survive a spreadsheet; levels must stay exact.
-    phases_deg = result.phases_deg if levels else np.round(result.phases_deg, DECIMALS) % 360
-    design = assess_phases(scenario, name, phases_deg, levels=levels)
+    if method == DIRECT:
+        if isinstance(scenario, FloorScenario):
+            from optimizer.floor import design as floor
+
+            solution = floor.design(scenario, seed=seed, levels=levels, progress=progress)
+        else:
+            solution = angular.design(scenario, seed=seed, levels=levels, progress=progress)
+        return replace(_design(scenario, name, solution, levels), method=method, seed=seed)
+    if isinstance(scenario, FloorScenario):
+        raise InputError(
+            f"the method {method} does not design scenarios in metres",
+            f"Use the method {DIRECT}, or give the target in angles.",
+        )
+    result = solve(scenario, method, options=options, seed=seed, levels=levels, progress=progress)
+    design = assess_phases(scenario, name, result.phases_deg, levels=levels)
     return replace(
         design,
         warnings=(*result.notes, *design.warnings),
         method=method,
         seed=seed,
-        options=asdict(options) if method in TAKES_OPTIONS else {},
+        options=asdict(options or Options()) if method in ITERATIVE else {},
         history=result.history,
     )
 
@@ -57,55 +67,32 @@ def assess_phases(
     scenario: AnyScenario, name: str, phases_deg: Floats, *, levels: Levels | None = None
 ) -> Design:
     """Score any phases as they stand: they are not moved onto the levels."""
-    from optimizer import design as angular
-    from optimizer.floor import design as floor
-
     levels = levels or scenario.surface.levels
     weights = Freedom(levels).weights(phases_deg)
     if isinstance(scenario, FloorScenario):
-        found = floor.assess(scenario, weights)
+        from optimizer.floor import design as floor
+
+        solution = floor.assess(scenario, weights)
     else:
-        found = angular.assess(scenario, weights)
-    warnings = (*_off_levels(phases_deg, levels), *found.warnings)
+        solution = angular.assess(scenario, weights)
+    warnings = (*_off_levels(phases_deg, levels), *solution.warnings)
+    # Advice on the scenario would mislead: these phases may be far from the best that it allows.
+    advice = () if solution.score.gap_met else (TRY_DIRECT,)
+    solution = replace(solution, phases_deg=phases_deg, warnings=warnings, advice=advice)
+    return _design(scenario, name, solution, levels)
+
+
+def _design(scenario: AnyScenario, name: str, solution: Solution, levels: Levels | None) -> Design:
     return Design(
-        scenario.name or name,
-        scenario,
-        phases_deg,
-        found.score,
-        levels,
-        found.spread,
-        warnings,
-        found.advice,
+        name=scenario.name or name,
+        scenario=scenario,
+        phases_deg=solution.phases_deg,
+        score=solution.score,
+        levels=levels,
+        spread=solution.spread,
+        warnings=solution.warnings,
+        advice=solution.advice,
     )
-
-
-def _solve(
-    scenario: AnyScenario,
-    method: str,
-    seed: int,
-    levels: Levels | None,
-    options: Options,
-    progress: Progress | None,
-) -> Result:
-    from optimizer import design as angular
-    from optimizer.floor import design as floor
-
-    if isinstance(scenario, FloorScenario):
-        if method != DIRECT:
-            raise InputError(
-                f"the method {method} does not design scenarios in metres",
-                f"Use the method {DIRECT}, or give the target in angles.",
-            )
-        return Result(
-            floor.design(scenario, seed=seed, levels=levels, progress=progress).phases_deg
-        )
-    if method == DIRECT:
-        return Result(
-            angular.design(scenario, seed=seed, levels=levels, progress=progress).phases_deg
-        )
-    from optimizer.paper.methods import solve
-
-    return solve(scenario, method, options=options, seed=seed, levels=levels, progress=progress)
 
 
 def _off_levels(phases_deg: Floats, levels: Levels | None) -> tuple[str, ...]:
@@ -115,6 +102,6 @@ def _off_levels(phases_deg: Floats, levels: Levels | None) -> tuple[str, ...]:
     if not (count := int((np.abs(error_deg) > ON_LEVEL_DEG).sum())):
         return ()
     return (
-        f"{count} of {phases_deg.size} phases are not on the surface's {len(levels)} levels, by up "
-        f"to {np.abs(error_deg).max():.1f}°. They are scored as written, which it cannot reach.",
+        f"{count} of {phases_deg.size} phases are off the surface's {len(levels)} levels, by up "
+        f"to {np.abs(error_deg).max():.1f}°. They are scored as written, so the surface will differ.",
     )

@@ -31,10 +31,12 @@ def with_tolerance(
         raise InputError(problem, "Give more than 0 and at most 90 degrees.") from None
 
 
-def levels_of_site(path: Path, scenario: AnyScenario) -> Levels | None:
+def levels_of_site(path: Path, scenario: AnyScenario, name: str) -> Levels | None:
     """The phases that a site's mechanics reach, if it has the scenario's surface."""
     from controller.site import load_site
+    from controller.station.fitting import check_match
     from controller.station.levels import site_levels
 
     site = load_site(path)
+    check_match(site, scenario.aperture, scenario.name or name)
     return site_levels(site)

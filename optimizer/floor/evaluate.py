@@ -22,8 +22,7 @@ def evaluate(scenario: FloorScenario, weights: Complexes) -> Score:
     `gain_db` plus the scenario's `budget_dbm` is the worst received power.
     """
     gain_db, gap_db = gain_and_gap_db(*dense_gains(scenario, weights))
-    required_db = scenario.sidelobes.gap_db if scenario.keep_out else None
-    return Score(gain_db, gap_db, required_db, ceiling_db(scenario))
+    return Score(gain_db, gap_db, scenario.required_gap_db, ceiling_db(scenario))
 
 
 @lru_cache(maxsize=1)

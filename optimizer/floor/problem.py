@@ -1,5 +1,7 @@
 """Coverage of a floor plan, as a problem for the solver."""
 
+from collections import deque
+
 import numpy as np
 
 from optimizer.floor.demand import demand
@@ -7,14 +9,19 @@ from optimizer.floor.evaluate import dense_gains, dense_samples, evaluate
 from optimizer.floor.field import bearings, flat_grid, legs
 from optimizer.floor.scenario import FloorScenario
 from optimizer.floor.spots import NearSamples, Spots
+from optimizer.levels import Indices
 from optimizer.pattern import illumination
 from optimizer.propagation import Complexes, Floats
 from optimizer.results import Score
-from optimizer.starts import transport_phases
+from optimizer.starts import smooth_phases
 
-PER_BEAMWIDTH = 3.5
-WORST_SPOTS = 200
-ITERATIONS = 2500
+PER_BEAMWIDTH = 3.0
+WORST_SPOTS = 300
+REMEMBERED_CHECKS = 4
+ITERATIONS = 3000
+FEWEST_ITERATIONS = 600
+# Spots times elements, up to which a design gets all its iterations.
+AFFORDABLE_SIZE = 2e7
 
 
 class FloorProblem:
@@ -23,10 +30,16 @@ class FloorProblem:
         self._incident = illumination(scenario)
         self._main = Spots.over(scenario, scenario.floor, PER_BEAMWIDTH)
         self._side = Spots.over(scenario, scenario.keep_out, PER_BEAMWIDTH)
+        self._worst: deque[Indices] = deque(maxlen=2 * REMEMBERED_CHECKS)
+
+    @property
+    def gap_db(self) -> float | None:
+        return self._scenario.required_gap_db
 
     @property
     def iterations(self) -> int:
-        return ITERATIONS
+        size = (len(self._main) + len(self._side)) * self._incident.size
+        return max(round(ITERATIONS * min(AFFORDABLE_SIZE / size, 1) ** 0.5), FEWEST_ITERATIONS)
 
     def starts(self, rng: np.random.Generator) -> list[Floats]:
         """Far-field beams that share out the power, bent to a focus at the floor's mean range."""
@@ -38,26 +51,26 @@ class FloorProblem:
         foci_m = np.outer([1 / (share @ (1 / ranges_m)), 1e9], mean)
         near, far = legs(self._aperture, foci_m, *flat_grid(*self._aperture.axes_m()))
         lens = -np.angle(self._incident * (near / far).reshape(self._aperture.shape))
-        starts = []
-        for spread in (1.0, 0.9, 1.1):
-            beam = transport_phases(self._aperture, rays[:, 1], rays[:, 2], share, spread)
-            # The same far field, with rays that cross on their way instead of fanning out.
-            starts += [lens + beam, lens - beam[::-1, ::-1]]
-        return starts
+        beams = smooth_phases(self._aperture, rays[:, 1], rays[:, 2], share)
+        # Turned about, a map keeps its far field, but its rays cross instead of fanning out.
+        return [lens + beam for beam in (-beams[0][::-1, ::-1], *beams)]
 
     def samples(self, weights: Complexes | None = None) -> NearSamples:
+        main, side = self._main, self._side
         if weights is not None:
             dense = dense_samples(self._scenario)
-            main, side = dense_gains(self._scenario, weights)
-            self._main += self._apart(dense.spots[np.argsort(main)])
-            self._side += self._apart(dense.spots[dense.main_count + np.argsort(-side)])
-        return NearSamples(self._aperture, self._incident, self._main + self._side, len(self._main))
+            on_floors, in_keep_outs = dense_gains(self._scenario, weights)
+            for ranking in (np.argsort(on_floors), dense.main_count + np.argsort(-in_keep_outs)):
+                self._worst.append(self._apart(dense.spots, ranking[: 20 * WORST_SPOTS]))
+            worst = np.unique(np.concatenate(self._worst))
+            main += dense.spots[worst[worst < dense.main_count]]
+            side += dense.spots[worst[worst >= dense.main_count]]
+        return NearSamples(self._aperture, self._incident, main + side, len(main))
 
-    def _apart(self, ranked: Spots) -> Spots:
-        """The first spots of a ranking, without those that share a dip or a peak."""
-        ranked = ranked[np.arange(min(len(ranked), 20 * WORST_SPOTS))]
-        cells = np.rint(bearings(self._aperture, ranked.points_m)[:, [0, 3, 4, 7]] * 2)
-        return ranked[np.sort(np.unique(cells, axis=0, return_index=True)[1])[:WORST_SPOTS]]
+    def _apart(self, spots: Spots, ranking: Indices) -> Indices:
+        """The head of a ranking, without spots that share a dip or a peak with an earlier one."""
+        cells = np.rint(bearings(self._aperture, spots.points_m[ranking]) * 2)
+        return ranking[np.sort(np.unique(cells, axis=0, return_index=True)[1])[:WORST_SPOTS]]
 
     def check(self, weights: Complexes) -> Score:
         return evaluate(self._scenario, weights)

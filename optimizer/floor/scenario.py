@@ -134,6 +134,10 @@ class FloorScenario(Settings):
         ]
 
     @property
+    def required_gap_db(self) -> float | None:
+        return self.sidelobes.gap_db if self.keep_out else None
+
+    @property
     def aperture(self) -> Aperture:
         return self.surface.aperture(self.frequency_ghz)
 

@@ -50,7 +50,7 @@ class NearSamples:
     """The solver's `Samples` for spots on the floors (main) and in the keep-outs."""
 
     def __init__(
-        self, aperture: Aperture, incident: Complexes, spots: Spots, main_count: int
+        self, aperture: Aperture, incident: Complexes | Singles, spots: Spots, main_count: int
     ) -> None:
         self.spots, self.main_count = spots, main_count
         self._aperture, self._elements_m = aperture, flat_grid(*aperture.axes_m())
@@ -70,3 +70,7 @@ class NearSamples:
         return np.ascontiguousarray(
             (paths * self._factor[points, None] * self._incident[elements]).T
         )
+
+    def main_only(self) -> "NearSamples":
+        main = self.spots[np.arange(self.main_count)]
+        return NearSamples(self._aperture, self._incident, main, self.main_count)

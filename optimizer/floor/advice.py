@@ -1,0 +1,57 @@
+"""Warnings about a floor plan, and what would help a design that misses its gap."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from optimizer.advice import _grating_lobes, _grazing, _level_advice
+from optimizer.floor.evaluate import CHECK_PER_BEAMWIDTH, power_dbm
+from optimizer.floor.field import bearings
+from optimizer.floor.scenario import FloorScenario
+from optimizer.floor.spots import Spots
+from optimizer.levels import Levels
+from optimizer.pattern import Directions
+from optimizer.propagation import Complexes, Floats
+from optimizer.results import Solution
+
+# The power needs about this far to fall from a floor's edge.
+FALL_BEAMWIDTHS = 2.0
+
+
+def scenario_warnings(scenario: FloorScenario) -> list[str]:
+    """What is allowed, but probably not what was meant."""
+    points_m = Spots.over(scenario, scenario.floor, 1).points_m
+    _, u, v = points_m.T / np.linalg.norm(points_m, axis=1)
+    edge = Directions(u, v, np.ones_like(u))
+    return [line for line in (_grating_lobes(scenario, edge), _grazing(scenario, edge)) if line]
+
+
+def gap_advice(
+    scenario: FloorScenario, solution: Solution, levels: Levels | None
+) -> tuple[str, ...]:
+    """The changes most likely to close the gap, the most telling first."""
+    if solution.score.gap_met:
+        return ()
+    label, place_m = _loudest(scenario, solution.weights)
+    advice = [f"The gap is set at [{place_m[0]:z.1f}, {place_m[1]:z.1f}] in {label}."]
+    floors = bearings(scenario.aperture, Spots.over(scenario, scenario.floor, 4).points_m)
+    seen = bearings(scenario.aperture, scenario.plane.points_m(place_m))
+    beamwidths = KDTree(floors).query(seen, p=np.inf)[0]
+    if beamwidths < FALL_BEAMWIDTHS:
+        advice.append(
+            f"Seen from the surface, that is {beamwidths:.1f} beamwidths from a floor, and the "
+            f"power needs about {FALL_BEAMWIDTHS:g} to fall. Leave a wider strip between them, or "
+            "mount the surface higher or elsewhere."
+        )
+    advice += _level_advice(levels) if levels else []
+    advice.append("Use a larger surface or smaller floors: the gap widens as the power rises.")
+    return tuple(advice)
+
+
+def _loudest(scenario: FloorScenario, weights: Complexes) -> tuple[str, Floats]:
+    """The keep-out that is furthest over its level, and the place in it."""
+    peaks = []
+    for label, area in scenario.labelled[len(scenario.floor) :]:
+        places_m = scenario.plane.sample(area.polygon, CHECK_PER_BEAMWIDTH)
+        over_db = np.nan_to_num(power_dbm(scenario, weights, places_m), nan=-1e3) - area.level_db
+        peaks.append((over_db.max(), label, places_m[over_db.argmax()]))
+    return max(peaks, key=lambda peak: peak[0])[1:]
