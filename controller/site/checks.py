@@ -7,6 +7,9 @@ import numpy as np
 from controller.files.toml import key_error
 from controller.site.schema import SiteFile
 from controller.site.sections import MQTT_LINK, PanelSettings
+from drivers.elements import TableElement
+
+MAX_TRAVEL_STEPS = 1_000_000
 
 
 def check_site(site: SiteFile, path: Path) -> None:
@@ -25,6 +28,13 @@ def check_site(site: SiteFile, path: Path) -> None:
             raise key_error(path, ("panels", index, key), problem, remedy)
     if site.panels:
         _check_tiling(site, path)
+
+
+def check_travel(element: TableElement, path: Path) -> None:
+    if not 1 <= (steps := element.travel_steps) <= MAX_TRAVEL_STEPS:
+        problem = f"the table's whole range comes to {steps:,} motor steps"
+        remedy = f"Give the steps for one unit of setting; the range may have {MAX_TRAVEL_STEPS:,}."
+        raise key_error(path, ("element", "steps_per_unit"), problem, remedy)
 
 
 def _panel_fault(

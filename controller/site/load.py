@@ -8,12 +8,12 @@ from pydantic import ConfigDict
 from controller.errors import InputError
 from controller.files.curve import read_curve
 from controller.files.toml import read_toml, validate
-from controller.site.checks import check_site
+from controller.site.checks import check_site, check_travel
 from controller.site.schema import SiteFile
 from controller.site.sections import PanelSettings
 from controller.site.trim import Trim, read_trim
 from controller.state.folder import state_dir
-from drivers.elements import Curve
+from drivers.elements import Curve, TableElement
 from optimizer.propagation import Aperture
 
 
@@ -66,9 +66,12 @@ def load_site(path: Path | str) -> Site:
     file = validate(SiteFile, read_toml(path), path)
     check_site(file, path)
     element, shape = file.element, (file.surface.columns, file.surface.rows)
+    curve = read_curve(path.parent / element.table) if element.table else None
+    if curve and element.steps_per_unit:
+        check_travel(TableElement(curve, element.steps_per_unit), path)
     return Site.model_construct(
         **dict(file),
         path=path,
-        curve=read_curve(path.parent / element.table) if element.table else None,
+        curve=curve,
         trim=read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape),
     )

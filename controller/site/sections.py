@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 from drivers.config import Section
 from drivers.layout import Placement
 from optimizer.propagation import Point
+from optimizer.scenario import MAX_ELEMENTS, MAX_SIDE
 
-MAX_SIDE = 1024
 MQTT_LINK = "mqtt"
 
 Count = Annotated[int, Field(ge=1, le=MAX_SIDE)]
@@ -24,7 +24,13 @@ class SurfaceSettings(Section):
     rows: Count
     spacing_wavelengths: float = Field(0.5, gt=0, le=10)
     row_spacing_wavelengths: float | None = Field(None, gt=0, le=10)
-    element_gain_db: float = Field(4.0, ge=0, le=20)
+    element_gain_db: float = Field(4.0, ge=3, le=20)
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.columns * self.rows > MAX_ELEMENTS:
+            raise ValueError(f"the surface is too large. Use at most {MAX_ELEMENTS:,} elements.")
+        return self
 
 
 class ElementSettings(Section):

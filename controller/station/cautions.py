@@ -1,7 +1,6 @@
 """Where a design assumes something that does not hold at the site."""
 
 import numpy as np
-from optimizer.advice import far_field_warning
 
 from controller.designs import Design
 from controller.site import Site
@@ -11,6 +10,8 @@ SAME_SOURCE_DEG = 0.5
 
 
 def cautions(site: Site, design: Design) -> tuple[str, ...]:
+    from optimizer.advice import far_field_warning
+
     found = []
     cosine = np.clip(site.source.point.unit @ design.source.unit, -1, 1)
     if (apart_deg := np.degrees(np.arccos(cosine))) > SAME_SOURCE_DEG:

@@ -45,6 +45,8 @@ class PanelState:
     positions: Steps | None = field(default=None, repr=False)
     stuck: Mapping[int, str] = field(default_factory=dict)
     error: HardwareError | None = None
+    halted: bool = False
+    """Its last move was cut short, perhaps before the backlash was taken up."""
 
     @property
     def busy(self) -> bool:
@@ -108,4 +110,4 @@ class Fleet:
                 "Correct the panel's columns and rows.",
             )
         positions = np.array(await panel.positions(), np.int64) if status.state == "idle" else None
-        return PanelState(status.state, identity, positions, status.faults)
+        return PanelState(status.state, identity, positions, status.faults, halted=status.stopped)

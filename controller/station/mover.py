@@ -71,7 +71,9 @@ class Mover:
             stuck = list(states[name].stuck)
             reachable[name] = np.array(steps, np.int64)
             reachable[name][stuck] = positions[name][stuck]
-        return plan_move(self._site, positions, reachable, _max_moving(states))
+        move = plan_move(self._site, positions, reachable, _max_moving(states))
+        sent = [name for name in targets if name in move.panels or states[name].halted]
+        return replace(move, panels=tuple(sent))
 
     async def move(self, move: Move, intent: Intent, progress: Progress | None) -> None:
         motion, fleet = site_motion(self._site), self._fleet

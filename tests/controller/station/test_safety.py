@@ -1,0 +1,135 @@
+"""Faults, kills and stops: the controller's word must match the simulator's truth."""
+
+import asyncio
+import math
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+from controller import api
+from controller.station.fleet import PanelsError
+from tests.controller.station.bench import IMPATIENT, wait_until, with_station, worst_error_deg
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends Unix signals")
+
+
+@pytest.fixture
+def mid_move(rig, beam, qsirs_background):
+    """An `apply` in another process, whose motors have started and now creep."""
+    rig.clock.speed = 0.02
+    command = qsirs_background("apply", rig.site.path, beam)
+    wait_until(lambda: all(panel.moving for panel in rig.panels.values()))
+    return command
+
+
+def outcomes(qsirs, rig):
+    runs = qsirs("history", rig.site.path, "--json").json["runs"]
+    return [(run["command"], run["outcome"]) for run in reversed(runs)]
+
+
+def test_nothing_moves_before_homing(qsirs_rig, beam, qsirs):
+    rig = qsirs_rig()
+    before = rig.weights()
+    assert "P1, P2, P3, P4: not homed" in qsirs("apply", rig.site.path, beam, status=1).err
+    assert np.array_equal(rig.weights(), before)
+
+
+def test_swapped_cables_are_caught_before_anything_moves(rig, beam, qsirs):
+    rig.swap_cables("P1", "P4")
+    before = rig.weights()
+    for command in (("apply", rig.site.path, beam), ("home", rig.site.path)):
+        message = qsirs(*command, status=1).err
+        assert "panel P1: panel P4 answers" in message and "Nothing was moved" in message
+    assert np.array_equal(rig.weights(), before)
+
+
+def test_one_silent_panel_holds_back_all(rig, beam):
+    rig.unplug("P2")
+    before = rig.weights()
+    with pytest.raises(PanelsError) as caught:
+        with_station(rig, lambda station: station.apply(api.load_design(beam)), timing=IMPATIENT)
+    assert list(caught.value.failures) == ["P2"]
+    assert np.array_equal(rig.weights(), before)
+
+
+def test_a_panel_that_resets_in_mid_move_is_named_and_the_rest_arrive(rig, beam, mid_move, qsirs):
+    rig.reset("P3")
+    rig.clock.speed = math.inf
+    assert mid_move.wait_for("arrived").process.wait(60) == 1
+    assert "panel P3" in mid_move.output and "The other 3 arrived" in mid_move.output
+    panels = qsirs("status", rig.site.path, "--json").json["panels"]
+    assert [panel["on_target"] for panel in panels] == [True, True, False, True]
+    assert "not homed" in qsirs("measure", rig.site.path, status=1).err
+    qsirs("apply", rig.site.path, "--home")
+    assert worst_error_deg(rig, beam) < 0.5
+
+
+def test_the_next_command_finishes_a_killed_move(rig, beam, mid_move, qsirs):
+    assert "qsirs apply" in qsirs("status", rig.site.path, "--json").json["holder"]
+    mid_move.process.kill()
+    mid_move.process.wait()
+    # As if the kill had come between two commits.
+    with_station(rig, lambda station: station.fleet.halt(["P1"]), record=False)
+    assert qsirs("status", rig.site.path, "--json").json["move"]["state"] == "started"
+    rig.clock.speed = math.inf
+    assert qsirs("measure", rig.site.path, "--json").json["design"] == "beam"
+    assert worst_error_deg(rig, beam) < 0.5
+    assert outcomes(qsirs, rig)[1:] == [("apply", "killed"), ("measure", "passed")]
+
+
+def test_a_second_writer_is_refused_by_name(rig, mid_move, qsirs):
+    message = qsirs("home", rig.site.path, status=1).err
+    assert f"`qsirs apply` (process {mid_move.process.pid})" in message
+
+
+def test_stop_halts_another_command_and_stays_latched(rig, beam, mid_move, qsirs):
+    qsirs("stop", rig.site.path)
+    assert not rig.moving
+    assert mid_move.process.wait(60) == 1
+    rig.clock.speed = math.inf
+    for command in (("apply", beam), ("home",), ("jog", "--panel", "P1", "--steps", 5)):
+        assert "stopped" in qsirs(command[0], rig.site.path, *command[1:], status=1).err
+    assert worst_error_deg(rig, beam) > 10
+    qsirs("stop", rig.site.path, "--clear")
+    qsirs("apply", rig.site.path)
+    assert worst_error_deg(rig, beam) < 0.5
+    assert outcomes(qsirs, rig)[1] == ("apply", "aborted")
+
+
+@posix_only
+def test_stop_reaches_the_panels_past_a_frozen_holder(rig, mid_move, qsirs):
+    mid_move.process.send_signal(signal.SIGSTOP)
+    try:
+        qsirs("stop", rig.site.path)
+        assert not rig.moving
+    finally:
+        mid_move.process.send_signal(signal.SIGCONT)
+    assert mid_move.process.wait(60) == 1
+
+
+@posix_only
+def test_ctrl_c_halts_every_panel_without_latching(rig, beam, mid_move, qsirs):
+    mid_move.process.send_signal(signal.SIGINT)
+    assert mid_move.process.wait(60) == 130
+    assert not rig.moving
+    status = qsirs("status", rig.site.path, "--json").json
+    assert (status["move"]["state"], status["stopped"]) == ("halted", False)
+    rig.clock.speed = math.inf
+    qsirs("apply", rig.site.path)
+    assert worst_error_deg(rig, beam) < 0.5
+
+
+def test_a_stop_that_a_panel_does_not_confirm_is_a_failure(rig):
+    rig.unplug("P4")
+    failures = with_station(rig, lambda station: station.stop(), timing=IMPATIENT)
+    assert list(failures) == ["P4"]
+
+
+def test_the_api_works_inside_a_running_event_loop(rig, beam):
+    async def notebook():
+        return api.apply(rig.site.path, beam)
+
+    assert asyncio.run(notebook()).move.motors > 0
+    assert worst_error_deg(rig, beam) < 0.5

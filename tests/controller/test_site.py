@@ -1,0 +1,37 @@
+"""Site files that contradict themselves."""
+
+import pytest
+
+from controller.errors import InputError
+from controller.simulated import write_site
+from controller.site import load_site
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('id = "P2"', 'id = "p1"', "two panels are called p1"),
+        ('id = "P2"', 'id = "a/#"', "no panel id"),
+        ("column = 4", "column = 3", "P2 overlaps panel P1"),
+        ("column = 4", "column = 5", "beyond the 8×8 surface"),
+        ("columns = 8", "columns = 9", "8 elements belong to no panel"),
+        ("[motors]\ntakeup_steps = 24", "", "no [motors] table"),
+        ("[motors]", '[element]\nkind = "table"\n[motors]', "needs its curve"),
+        ("[motors]", '[element]\ntable = "c.csv"\n[motors]', "does not apply"),
+        ("[motors]", '[element]\ntrim = "absent.csv"\n[motors]', "absent.csv"),
+        ("columns = 8\nrows = 8", "columns = 1000\nrows = 1000", "too large"),
+    ],
+)
+def test_a_contradiction_is_refused(tmp_path, old, new, message):
+    path = write_site(tmp_path)
+    path.write_text(path.read_text(encoding="utf-8").replace(old, new, 1), encoding="utf-8")
+    with pytest.raises(InputError) as caught:
+        load_site(path)
+    assert message in str(caught.value) and caught.value.file and caught.value.remedy
+
+
+def test_a_trim_lists_only_the_odd_elements(tmp_path):
+    (tmp_path / "trim.csv").write_text("Row;Column;zero_deg;direction\n2;1;7,5;\n0;3;;-1\n")
+    trim = load_site(write_site(tmp_path, element={"trim": "trim.csv"})).trim
+    assert (trim.zero_deg[1, 2], trim.zero_deg.sum()) == (7.5, 7.5)
+    assert (trim.direction[3, 0], trim.direction.sum()) == (-1, 62)
