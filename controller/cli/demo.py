@@ -1,0 +1,65 @@
+"""`qsirs demo`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from controller.cli.common import JsonFlag, emit, progress, run_async, warn
+from controller.cli.design import NoReportFlag
+from controller.errors import EXIT_SHORT
+
+_SCENARIO_HELP = "A scenario file or an example's name (square-4bit; square with --imperfect)."
+
+
+def demo(
+    scenario: Annotated[Path | None, typer.Option(metavar="FILE", help=_SCENARIO_HELP)] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Seeds the design and the rig.")
+    ] = 0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path(
+        "qsirs-demo"
+    ),
+    link: Annotated[
+        Literal["serial", "mqtt", "mixed"], typer.Option(help="How the panels are reached.")
+    ] = "serial",
+    imperfect: Annotated[
+        bool, typer.Option("--imperfect", help="Mount the surface with errors, and commission it.")
+    ] = False,
+    no_report: NoReportFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the whole loop on a simulated rig: design, home, apply, measure.
+
+    Beside the design's files it writes run.json, and realized.csv with the phases that the
+    simulated surface truly has. Exits with 3 if the gap is missed or the measurement disagrees.
+    """
+    from controller.designs import find_scenario, load_scenario, make_design
+    from controller.designs.store import REPORT
+    from controller.files.output import check_folder
+    from controller.simulated.demo import loop, record
+    from controller.simulated.demo.site import demo_rig
+
+    path = find_scenario(scenario) if scenario else _example(imperfect)
+    wanted = loop.with_margin(load_scenario(path)) if imperfect else load_scenario(path)
+    check_folder(out)
+    with progress("Designing") as step:
+        design = make_design(wanted, path.stem, seed=seed, progress=step)
+    for warning in design.warnings:
+        warn(warning)
+    with demo_rig(design, link, seed=seed, imperfect=imperfect) as rig:
+        outcome = run_async(loop.close_loop(rig, design, progress))
+    run = record.record(outcome, seed=seed, link=link, imperfect=imperfect)
+    with progress("Writing"):
+        record.save(outcome, run, out, report=not no_report)
+    page = out / (record.PICTURE if imperfect else REPORT)
+    written = f"Written to {out}" + ("" if no_report else f"; open {page}")
+    emit(as_json, run, f"{record.summary(outcome)}\n{written}")
+    if not (run["agrees"] and run["gap_met"]):
+        raise typer.Exit(EXIT_SHORT)
+
+
+def _example(imperfect: bool) -> Path:
+    from controller.examples import example_path
+
+    return example_path("square" if imperfect else "square-4bit")

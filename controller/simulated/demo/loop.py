@@ -1,0 +1,92 @@
+"""Home, apply and measure as the commands do, and look at the truth only to report it."""
+
+import asyncio
+import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.designs import Design
+from controller.designs.design import AnyScenario
+from controller.designs.request import with_tolerance
+from controller.simulated.serving import SimulatedSite
+from controller.station import Station
+from controller.station.results import Applied, Measurement
+from optimizer.propagation import Complexes
+from optimizer.results import Progress, Score
+from simulators.flaws import Flaws
+
+Stage = Callable[[str], AbstractContextManager[Progress]]
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """One apply. `weights` are the simulator's truth, and `score` is theirs."""
+
+    applied: Applied
+    measurement: Measurement
+    weights: Complexes
+    score: Score
+
+
+@dataclass(frozen=True)
+class Commissioned:
+    before: Beam
+    readings: int
+    report_html: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    design: Design
+    beam: Beam
+    panels: int
+    motor_s: float
+    commissioned: Commissioned | None
+
+
+def with_margin(scenario: AnyScenario) -> AnyScenario:
+    """Allow for what no calibration removes, unless the scenario has a tolerance of its own."""
+    if scenario.tolerance:
+        return scenario
+    flaws = Flaws(imperfect=True)
+    # A stuck element is as bad as one with a radian of error.
+    stuck_deg = math.degrees(math.sqrt(flaws.stuck_percent / 100))
+    return with_tolerance(scenario, round(math.hypot(flaws.element_error_deg, stuck_deg), 1), True)
+
+
+async def close_loop(rig: SimulatedSite, design: Design, stage: Stage) -> Outcome:
+    flaws, commissioned = rig.world.flaws, None
+    async with Station(rig.site, "demo") as station:
+        with stage(f"Homing {design.phases_deg.size:,} motors") as step:
+            await asyncio.to_thread(station.meter.zero)
+            await station.home(progress=step)
+        if flaws.imperfect:
+            with stage("Applying the design uncalibrated") as step:
+                before = await _show(rig, station, design, step, reoptimize=False)
+            with stage("Commissioning") as step:
+                commissioned = await _commission(station, before, flaws.seed, step)
+        with stage("Applying the design and measuring") as step:
+            beam = await _show(rig, station, design, step, reoptimize=True)
+    motor_s = max(panel.motor_s for panel in rig.panels.values())
+    return Outcome(design, beam, len(rig.panels), motor_s, commissioned)
+
+
+async def _show(
+    rig: SimulatedSite, station: Station, design: Design, step: Progress, *, reoptimize: bool
+) -> Beam:
+    applied = await station.apply(design, reoptimize=reoptimize, progress=step)
+    measurement = await station.measure()
+    # The phase that apply adds to every element to save travel is no error.
+    unshift = np.exp(-1j * np.radians(applied.shift_deg))
+    weights = rig.realized(design.source, design.centre) * unshift
+    return Beam(applied, measurement, weights, design.evaluate(weights))
+
+
+async def _commission(station: Station, before: Beam, seed: int, step: Progress) -> Commissioned:
+    from controller.commissioning import Operator, commission
+
+    result = await commission(station, Operator(progress=step), seed=seed)
+    return Commissioned(before, result.readings, result.report.read_text(encoding="utf-8"))

@@ -1,0 +1,80 @@
+"""The rig on which the demo shows a design."""
+
+import contextlib
+import math
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from controller.designs import Design
+from controller.simulated.serving import SimulatedSite, simulate
+from controller.simulated.sites import LinkKind, write_site
+from optimizer.propagation import Point
+from optimizer.regions import sample_points
+from optimizer.scenario import Scenario
+
+_PANEL_SIDE = 12
+_MOST_PANELS_A_SIDE = 12
+_STEPS_PER_TURN = 2048
+_PROBE_M = 20.0
+# A quiet range, but with play in the gears, so that the take-up has work to do.
+_SOUND_RIG = {"backlash_percent": 0.5, "background_db": 70}
+
+
+@contextlib.contextmanager
+def demo_rig(design: Design, link: LinkKind, **simulator: object) -> Iterator[SimulatedSite]:
+    """A rig that fits the design. Its site file and state last only as long as it does."""
+    with (
+        tempfile.TemporaryDirectory(prefix="qsirs-demo-", ignore_cleanup_errors=True) as folder,
+        simulate(_write_site(Path(folder), design, link, simulator)) as rig,
+    ):
+        yield rig
+
+
+def _write_site(
+    folder: Path, design: Design, link: LinkKind, simulator: Mapping[str, object]
+) -> Path:
+    aperture, source, probe = design.aperture, design.source, _probe(design)
+    columns, rows = (max(_PANEL_SIDE, math.ceil(n / _MOST_PANELS_A_SIDE)) for n in aperture.shape)
+    # Half a turn covers all phases, and each level must be a whole step.
+    stride = 2 * len(design.levels) if design.levels else 1
+    steps_per_turn = stride * math.ceil(_STEPS_PER_TURN / stride)
+    return write_site(
+        folder,
+        shape=aperture.shape,
+        panel_shape=(columns, rows),
+        link=link,
+        name="Demo",
+        frequency_ghz=design.scenario.frequency_ghz,
+        surface={
+            "spacing_wavelengths": aperture.column_spacing_wavelengths,
+            "row_spacing_wavelengths": aperture.row_spacing_wavelengths,
+            "element_gain_db": aperture.element_gain_db,
+        },
+        element={"steps_per_turn": steps_per_turn},
+        motors={"takeup_steps": math.ceil(steps_per_turn / 100)},
+        source=_place(source)
+        | {"gain_db": design.scenario.source.gain_db, "plane_wave": source.distance_m is None},
+        probe=_place(probe),
+        simulator=simulator if simulator.get("imperfect") else {**_SOUND_RIG, **simulator},
+    )
+
+
+def _probe(design: Design) -> Point:
+    """In the middle of what is covered, and well clear of a large surface."""
+    scenario, centre = design.scenario, design.centre
+    if isinstance(scenario, Scenario) and (step_deg := scenario.target.sample_step_deg):
+        # Between its samples such a design may have holes.
+        samples_deg = sample_points(scenario, step_deg).main_deg
+        apart_deg = np.hypot(*(samples_deg - (centre.azimuth_deg, centre.zenith_deg)).T)
+        centre = Point(*np.clip(samples_deg[apart_deg.argmin()], [-89, 1], [89, 179]).tolist())
+    side_m = max(np.ptp(axis_m) for axis_m in design.aperture.axes_m())
+    return replace(centre, distance_m=centre.distance_m or max(_PROBE_M, round(5 * side_m)))
+
+
+def _place(point: Point) -> dict[str, float]:
+    place = {"azimuth_deg": point.azimuth_deg, "zenith_deg": point.zenith_deg}
+    return place | ({"distance_m": point.distance_m} if point.distance_m else {})
