@@ -1,0 +1,134 @@
+"""The whole firmware in its main loop, over stand-ins for MicroPython's own modules."""
+
+import json
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+from drivers.firmware import board, serial_port
+from drivers.firmware.config import load_config
+from tests.drivers.firmware.chips import TURN
+from tests.drivers.firmware.standins import Machine, PowerCutError, Umqtt
+from tests.drivers.panels.bench import needs_pty as needs_poll
+
+MQTT = {"link": "mqtt", "wifi": {"ssid": "lab"}, "mqtt": {"host": "broker"}}
+
+
+@pytest.fixture
+def machine(monkeypatch, tmp_path):
+    return Machine(monkeypatch, tmp_path)
+
+
+def assert_home(machine):
+    assert [rotor % TURN for rotor in machine.chips.rotors] == [0] * 3
+    assert b'"clean": true' in (machine.folder / "positions.txt").read_bytes()
+
+
+def test_it_homes_over_a_uart(machine):
+    with pytest.raises(PowerCutError):
+        machine.play(machine.home(), link="uart")
+    assert_home(machine)
+
+
+def test_it_homes_over_usb_with_ctrl_c_disabled(machine, monkeypatch):
+    interrupts, stream = [], types.SimpleNamespace(buffer=machine)
+    monkeypatch.setitem(
+        sys.modules, "micropython", types.SimpleNamespace(kbd_intr=interrupts.append)
+    )
+    monkeypatch.setattr(serial_port, "sys", types.SimpleNamespace(stdin=stream, stdout=stream))
+    monkeypatch.setattr(serial_port, "watch", lambda _: lambda ms: machine.any())
+    with pytest.raises(PowerCutError):
+        machine.play(machine.home())
+    assert_home(machine)
+    assert interrupts == [-1]
+
+
+@needs_poll
+def test_it_homes_over_mqtt_through_a_broker_outage(machine, monkeypatch):
+    client = Umqtt(machine)
+    wlan = types.SimpleNamespace(active=bool, isconnected=lambda: bool(joined))
+    joined = []
+    wlan.connect = lambda *login: joined.append(login)
+    network = types.SimpleNamespace(WLAN=lambda _: wlan, STA_IF=0)
+    monkeypatch.setitem(sys.modules, "network", network)
+    monkeypatch.setitem(sys.modules, "umqtt.simple", types.SimpleNamespace(MQTTClient=client))
+
+    def script():
+        yield from machine.start_homing()
+        client.up = False
+        yield from range(5000)  # Ten seconds.
+        client.up = True
+        yield from range(10_000)
+        assert (yield from machine.ask("status"))["state"] == "idle"
+        yield from machine.home()
+        client.finished = True
+
+    with pytest.raises(PowerCutError):
+        machine.play(script(), **MQTT)
+    assert_home(machine)
+    assert client.finished and not client.blocked_with_coils_on
+    assert joined == [("lab", None)]
+    assert client.clients == 5  # At 0 s, then after pauses of 1, 2, 4 and 8 s.
+    assert client.will == (b"qsirs/panels/A/status", b"offline", True, 1)
+    assert client.subscribed == (b"qsirs/panels/A/command", 1)
+    assert len(client.statuses) >= 4
+
+
+def test_a_crash_turns_the_coils_off(machine):
+    def script():
+        yield from machine.start_homing()
+        while not machine.chips.energized():
+            yield
+
+    with pytest.raises(PowerCutError):
+        machine.play(script(), link="uart")
+    assert machine.chips.most_on and not machine.chips.energized()
+
+
+def test_the_service_pin_leaves_the_board_at_its_repl(machine):
+    machine.service = 0
+    machine.play(iter([]))
+    assert machine.chips.levels["enable"] == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "problem"),
+    [
+        ({"moters": 3}, "unknown key moters"),
+        ({"spi": {"clock": 1}}, "unknown key spi.clock"),
+        ({"spi": 1}, "spi must be an object"),
+        ({"id": "a/b"}, "id must be"),
+        ({"max_moving": 0}, "max_moving must be"),
+        ({"travel_steps": [9, 0]}, "travel_steps must be"),
+        ({"link": "mqtt"}, "mqtt.host"),
+        ({"version": 2}, "version must be"),
+    ],
+)
+def test_a_wrong_configuration_is_refused_by_name(tmp_path, changes, problem):
+    path = tmp_path / "panel.json"
+    path.write_text(json.dumps({"id": "A", "motors": 3} | changes), encoding="utf-8")
+    with pytest.raises(ValueError, match=problem):
+        load_config(str(path))
+
+
+def test_the_firmware_stands_alone_on_modules_that_micropython_has():
+    names = [path.stem for path in Path(board.__file__).parent.glob("[a-z]*.py")]
+    names.remove("parts")
+    script = f"""
+import builtins, sys
+sys.path.insert(0, {str(Path(board.__file__).parents[1])!r})
+real, seen = builtins.__import__, set()
+def spy(name, scope=None, local=None, parts=(), level=0):
+    if not level and scope and scope["__name__"].startswith("firmware."):
+        seen.add(name)
+    return real(name, scope, local, parts, level)
+builtins.__import__ = spy
+for name in {names}:
+    real("firmware." + name)
+print(*sorted(seen))
+"""
+    output = subprocess.run([sys.executable, "-P", "-c", script], check=True, capture_output=True)
+    assert output.stdout.split() == [b"binascii", b"json", b"os", b"select", b"sys", b"time"]
