@@ -33,7 +33,7 @@ class Samples:
 
 
 class Block:
-    """W is Hermitian with a unit diagonal, so it is stored as its upper triangle: real, imaginary."""
+    """W is Hermitian with a unit diagonal: only its upper triangle is kept, real parts first."""
 
     def __init__(self, axis: str, columns: int, rows: int) -> None:
         self.axis, self.shape, self.size = axis, (columns, rows), columns * rows

@@ -1,22 +1,22 @@
-"""Design by one of the paper's methods or baselines. cvxpy is imported only by those that use it."""
+"""Design by one of the paper's methods or baselines. Only the iterative ones import cvxpy."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from optimizer.errors import ProblemError
 from optimizer.levels import Levels
-from optimizer.paper.records import Iteration, Options, Result
+from optimizer.paper.lifting import Block
+from optimizer.paper.posing import pose, spread, start
+from optimizer.paper.records import RANK_ONE, Iteration, Options, Result
 from optimizer.pattern import illumination
-from optimizer.propagation import Floats
 from optimizer.results import Progress
 from optimizer.scenario import Scenario
 
-__all__ = ["ITERATIVE", "METHODS", "Iteration", "Options", "Result", "solve"]
-
 ITERATIVE = ("joint", "ao", "no-sidelobes")
 METHODS = (*ITERATIVE, "random", "focused")
-# The order of the lifted matrix, on samples and over the whole area.
+# A step costs the cube of these, and larger blocks take more steps.
 MAX_JOINT_ELEMENTS = 100
 MAX_AO_SIDE = 64
 
@@ -42,22 +42,25 @@ def solve(
     else:
         _check_size(scenario, method)
         result = _iterate(scenario, method, options or Options(), random, progress)
-    phases_deg, notes = (
-        _on_levels(result.phases_deg, levels or scenario.surface.levels),
-        result.notes,
-    )
-    if method in ITERATIVE and (levels or scenario.surface.levels):
-        notes += (
-            f"The method {method} designs continuous phases and rounds them, which narrows the gap. "
-            "The method direct optimizes on the levels.",
+    levels = levels or scenario.surface.levels
+    notes = result.notes + (_limits(scenario, method, levels) if method in ITERATIVE else ())
+    phases_deg = np.round(result.phases_deg, 6) % 360
+    if levels:
+        phases_deg = levels.phases_deg[levels.nearest(phases_deg)]
+    return replace(result, phases_deg=phases_deg, notes=notes)
+
+
+def _limits(scenario: Scenario, method: str, levels: Levels | None) -> tuple[str, ...]:
+    """What the scenario asks for and the paper's methods do not do."""
+    notes = []
+    if levels:
+        notes.append(
+            f"The method {method} designs continuous phases and rounds them, which narrows the "
+            "gap. The method direct optimizes on the levels."
         )
-    return Result(phases_deg, result.history, notes)
-
-
-def _on_levels(phases_deg: Floats, levels: Levels | None) -> Floats:
-    if levels is None:
-        return np.round(phases_deg, 6) % 360
-    return levels.phases_deg[levels.nearest(phases_deg)]
+    if scenario.tolerance and scenario.tolerance.keep_margin:
+        notes.append(f"The method {method} ignores keep_margin. The method direct keeps it.")
+    return tuple(notes)
 
 
 def _check_size(scenario: Scenario, method: str) -> None:
@@ -65,15 +68,15 @@ def _check_size(scenario: Scenario, method: str) -> None:
     ao_fits = max(columns, rows) <= MAX_AO_SIDE
     if method == "joint" and columns * rows > MAX_JOINT_ELEMENTS:
         side = math.isqrt(MAX_JOINT_ELEMENTS)
-        raise ProblemError(
-            f"The method joint would not finish on {columns}×{rows} elements: its limit is "
-            f"{MAX_JOINT_ELEMENTS} ({side}×{side}). Use the method direct{', or ao' * ao_fits}."
-        )
-    if method != "joint" and not ao_fits:
-        raise ProblemError(
-            f"The method {method} would not finish on {columns}×{rows} elements: its limit is "
-            f"{MAX_AO_SIDE} a side. Use the method direct."
-        )
+        limit = f"{MAX_JOINT_ELEMENTS} elements ({side}×{side})"
+    elif not ao_fits:
+        limit = f"{MAX_AO_SIDE} elements a side"
+    else:
+        return
+    raise ProblemError(
+        f"The method {method} would not finish on a {columns}×{rows} surface: it takes up to "
+        f"{limit}. Use the method direct{' or ao' if ao_fits else ''}."
+    )
 
 
 def _iterate(
@@ -83,21 +86,14 @@ def _iterate(
     random: np.random.Generator,
     progress: Progress | None,
 ) -> Result:
-    from optimizer.paper.lifting import Block
-    from optimizer.paper.posing import focus, pose, spread
-    from optimizer.paper.sca import RANK_ONE, Part, Search
+    from optimizer.paper.sca import Part, Search
 
-    columns, rows = scenario.aperture.shape
-    shapes = (
-        {"joint": (columns, rows)} if method == "joint" else {"y": (columns, 1), "z": (1, rows)}
-    )
-    blocks = [Block(axis, *shape) for axis, shape in shapes.items() if shape != (1, 1)]
     main, side = pose(scenario, None if method == "no-sidelobes" else scenario.sidelobes.gap_db)
-    parts = [Part(block, spread(block, main), focus(scenario, block, random)) for block in blocks]
-    if method == "joint":
-        # The paper gives this method no start. No vector makes the first step the plain relaxation.
-        for part in parts:
-            part.vector *= 0
+    parts = []
+    for block in _blocks(method, *scenario.aperture.shape):
+        # The paper gives the joint method no start. With none, its first step is the relaxation.
+        vector = start(scenario, block, main, random) * (method != "joint")
+        parts.append(Part(block, spread(block, main), vector))
     history: list[Iteration] = []
     for step in Search(parts, main, side, options).run():
         history.append(step)
@@ -114,3 +110,9 @@ def _iterate(
             "fall short of the convergence history. Raise sigma or zeta.",
         )
     return Result(phases_deg, tuple(history), notes)
+
+
+def _blocks(method: str, columns: int, rows: int) -> list[Block]:
+    """What is lifted. A single element has no phase to choose."""
+    axes = {"joint": (columns, rows)} if method == "joint" else {"y": (columns, 1), "z": (1, rows)}
+    return [Block(axis, *shape) for axis, shape in axes.items() if shape != (1, 1)]

@@ -7,6 +7,7 @@ source at a distance leaves the problem separable.
 import numpy as np
 
 from optimizer.geometry import ROUNDING_DEG, clear_of, covered, steps
+from optimizer.levels import Flags
 from optimizer.paper.lifting import Block, Samples
 from optimizer.pattern import Directions, illumination
 from optimizer.propagation import Complexes, Floats
@@ -53,7 +54,7 @@ def _whole_area(scenario: Scenario) -> tuple[Directions, Directions]:
     step_deg = 2.0 ** np.floor(np.log2(lobe_deg / POINTS_PER_LOBE))
     step_deg = float(np.clip(step_deg, check_step_deg(aperture), 0.5))
 
-    def grid(zeniths: Floats, chosen: np.ndarray, zone: Zone | None = None) -> Directions:
+    def grid(zeniths: Floats, chosen: Flags, zone: Zone | None = None) -> Directions:
         rows, columns = np.nonzero(chosen)
         places = azimuths[columns], zeniths[rows]
         return Directions.toward(aperture, *places, zone.mask_db(*places) if zone else 0.0)
@@ -65,14 +66,22 @@ def _whole_area(scenario: Scenario) -> tuple[Directions, Directions]:
     return Directions.join(*inside, edge_directions(scenario, step_deg)), grid(zeniths, clear)
 
 
-def focus(scenario: Scenario, block: Block, random: np.random.Generator) -> Complexes:
-    """The paper's start: a beam on the target's centre, as a unit vector.
+def start(
+    scenario: Scenario, block: Block, main: Samples, random: np.random.Generator
+) -> Complexes:
+    """The paper's start, a beam on the target's centre, as a unit vector.
 
-    Its symmetry would survive every step and end in a saddle, so it is slightly disturbed.
+    For a whole area the beam is widened to span it: the steps cannot move a null out of the area.
+    The beam's symmetry would survive every step and end in a saddle, so it is slightly disturbed.
     """
-    phases = -block.places @ _steps_rad(scenario, scenario.centre.unit[1:])
+    places = block.places - block.places.mean(axis=0)
+    if scenario.target.sample_step_deg is None:
+        low, high = main.steps_rad.min(axis=0), main.steps_rad.max(axis=0)
+        phases = places @ (low + high) / 2 + places**2 @ ((high - low) / block.shape) / 2
+    else:
+        phases = places @ _steps_rad(scenario, scenario.centre.unit[1:])
     phases += random.uniform(-JITTER_RAD, JITTER_RAD, block.size)
-    return np.asarray(np.exp(1j * phases) / np.sqrt(block.size), np.complex128)
+    return np.asarray(np.exp(-1j * phases) / np.sqrt(block.size), np.complex128)
 
 
 def spread(block: Block, main: Samples) -> Floats:

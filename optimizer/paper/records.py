@@ -8,6 +8,8 @@ from optimizer.propagation import Floats
 
 MAX_SIGMA = 1e4
 MAX_ZETA = 1000
+# A rank penalty below this has vanished.
+RANK_ONE = 0.01
 
 
 @dataclass(frozen=True)

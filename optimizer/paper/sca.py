@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.paper.lifting import Block, Samples
-from optimizer.paper.records import Iteration, Options
+from optimizer.paper.records import RANK_ONE, Iteration, Options
 from optimizer.paper.subproblem import Subproblem
 from optimizer.pattern import decibels
 from optimizer.propagation import Complexes, Floats
@@ -16,7 +16,6 @@ from optimizer.propagation import Complexes, Floats
 MAX_STEPS_PER_TURN = 50
 # Decibels of gain given up for a decibel of gap.
 FIRST_PRICE, MAX_PRICE = 5.0, 20.0
-RANK_ONE = 0.01
 GAP_HELD_DB = 0.01
 
 

@@ -5,8 +5,6 @@ Here sidelobes stay under `peak`/δ with `peak` ≥ ρ, and `peak` above ρ has 
 price is enough to keep them equal, this is the paper's problem.
 """
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 
@@ -17,6 +15,7 @@ from optimizer.propagation import Complexes, Floats
 DB_PER_NEPER = 10 / np.log(10)
 # A step that runs out of iterations is still a good one, and the next starts from it.
 SCS_SETTINGS = {"eps": 1e-5, "max_iters": 1000, "scale": 1.0}
+SCS_SOLVED, SCS_INTERRUPTED = (1, 2), -5
 
 
 class Subproblem:
@@ -24,6 +23,8 @@ class Subproblem:
 
     def __init__(self, block: Block, main_steps_rad: Floats, side_steps_rad: Floats) -> None:
         self._block, self._steps_rad = block, (main_steps_rad, side_steps_rad)
+        self._last: dict[str, object] = {}
+        self._unit = 1.0
         lags, entries = block.lag_sums.shape
         self._lifted = lifted = cp.Variable(entries)
         sums, gain, peak = cp.Variable(lags), cp.Variable(), cp.Variable()
@@ -61,19 +62,17 @@ class Subproblem:
         self._pull.value = 2 * sigma * self._block.lift(vector)
         self._reward.value = DB_PER_NEPER * (1 + price)
         self._price.value = DB_PER_NEPER * price * self._unit / peak
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                self._problem.solve(solver=cp.SCS, warm_start=True, **SCS_SETTINGS)
-        except cp.SolverError as error:
-            raise self._failure("it gave up") from error
-        lifted = self._lifted.value
-        if lifted is None or not np.isfinite(lifted).all():
-            raise self._failure(f"it ended with the status {self._problem.status}")
-        return np.asarray(lifted, np.float64)
-
-    def _failure(self, cause: str) -> SolverError:
-        return SolverError(
-            f"The solver SCS failed on the {self._block.axis} subproblem: {cause}. "
-            "Try another sigma or a smaller gap, or use the method direct."
-        )
+        # Problem.solve() would hide why SCS stopped, and forget a step that ran out of iterations.
+        data, chain, inverse = self._problem.get_problem_data(cp.SCS)
+        found = chain.solver.solve_via_data(data, True, False, dict(SCS_SETTINGS), self._last)
+        status = found["info"]["status_val"]
+        if status == SCS_INTERRUPTED:
+            raise KeyboardInterrupt
+        if status not in SCS_SOLVED or not np.isfinite(found["x"]).all():
+            raise SolverError(
+                f"The solver SCS failed on the {self._block.axis} subproblem, with the status "
+                f'"{found["info"]["status"]}". Try another sigma or gap, or use the method direct.'
+            )
+        self._last[cp.SCS] = found
+        self._problem.unpack(chain.invert(found, inverse))
+        return np.asarray(self._lifted.value, np.float64)
