@@ -14,6 +14,7 @@ from controller.files.output import check_folder
 from controller.site import Site, load_site
 from controller.station import Station
 from controller.station.applying import apply_design, measure_site
+from controller.station.choosing import choose_design
 from controller.station.levels import site_levels
 from controller.station.results import Applied, Homed, Measurement
 from drivers.errors import HardwareError
@@ -92,8 +93,9 @@ def apply(
     dry_run: bool = False,
 ) -> Applied:
     """Move to a design, a design's folder or a scenario. Returns once every motor has settled."""
-    wanted = design if isinstance(design, Design) else Path(design)
-    return _run(apply_design(_site(site), wanted, without, dry_run=dry_run))
+    site = _site(site)
+    chosen = design if isinstance(design, Design) else choose_design(site, Path(design))
+    return _run(apply_design(site, chosen, without, dry_run=dry_run))
 
 
 def measure(site: Site | Path | str) -> Measurement:

@@ -58,11 +58,13 @@ def apply(
         raise InputError("--for needs a running daemon", "Leave it out: the design stays anyway.")
     from controller.site import load_site
     from controller.station.applying import apply_design
+    from controller.station.choosing import choose_design
 
     site = load_site(site_path)
     with progress("planning" if dry_run else "applying") as step:
+        design = choose_design(site, design_path, step) if design_path else None
         options = {"dry_run": dry_run, "home": home, "reoptimize": not as_is}
-        applied = run_async(apply_design(site, design_path, without or (), step, **options))
+        applied = run_async(apply_design(site, design, without or (), step, **options))
     for warning in applied.warnings:
         warn(warning)
     emit(

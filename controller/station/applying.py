@@ -1,12 +1,10 @@
 """Applying and measuring from start to end, for the command line and the Python API alike."""
 
 from collections.abc import Collection
-from pathlib import Path
 
 from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
-from controller.station.choosing import choose_design
 from controller.station.fitting import check_match
 from controller.station.fleet import PanelsError
 from controller.station.results import Applied, Measurement
@@ -19,7 +17,7 @@ SHORT_DB = 3.0
 
 async def apply_design(
     site: Site,
-    wanted: Design | Path | None,
+    design: Design | None,
     without: Collection[str] = (),
     progress: Progress | None = None,
     *,
@@ -28,7 +26,6 @@ async def apply_design(
     reoptimize: bool = True,
 ) -> Applied:
     """None stands for the design last asked for, which also completes a move that was cut short."""
-    design = choose_design(site, wanted, progress) if isinstance(wanted, Path) else wanted
     async with Station(site, "apply", record=not dry_run) as station:
         if (design := design or station.last_design()) is None:
             raise InputError("no design has been applied here yet", "Name one.", site.path)

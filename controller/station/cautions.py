@@ -4,14 +4,13 @@ import numpy as np
 
 from controller.designs import Design
 from controller.site import Site
+from optimizer.advice import far_field_warning
 from optimizer.scenario import Scenario
 
 SAME_SOURCE_DEG = 0.5
 
 
 def cautions(site: Site, design: Design) -> tuple[str, ...]:
-    from optimizer.advice import far_field_warning
-
     found = []
     cosine = np.clip(site.source.point.unit @ design.source.unit, -1, 1)
     if (apart_deg := np.degrees(np.arccos(cosine))) > SAME_SOURCE_DEG:

@@ -1,5 +1,7 @@
 """What the meter should read."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.calibration import Calibration
@@ -8,6 +10,7 @@ from controller.site import Site
 from controller.site.sections import Antenna
 from controller.station.levels import site_levels
 from optimizer.propagation import Complexes, Point
+from optimizer.results import Score
 
 # Far below any meter, and keeps a perfect null finite.
 LEAST_GAIN = 1e-20
@@ -34,6 +37,13 @@ def predict_db(
     field = (coefficients(site, calibration, point) * weights).sum()
     background = calibration.background(point) if calibration else 0
     return float(10 * np.log10(max(abs(field + background) ** 2, LEAST_GAIN)))
+
+
+def at_site(site: Site, design: Design, score: Score) -> Score:
+    """A score with the site's source antenna in place of the scenario's."""
+    extra_db = site.source.gain_db - design.scenario.source.gain_db
+    gains = {name: getattr(score, name) for name in ("gain_db", "ceiling_db", "between_db")}
+    return replace(score, **{name: x + extra_db for name, x in gains.items() if x is not None})
 
 
 def hand_set_weights(site: Site, design: Design | None) -> Complexes:

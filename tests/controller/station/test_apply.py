@@ -5,6 +5,7 @@ import pytest
 
 from controller import api
 from controller.station.levels import site_levels
+from simulators.radio.geometry import Antenna
 from tests.controller.station.bench import scenario, with_station, worst_error_deg
 
 
@@ -47,9 +48,10 @@ def test_a_near_source_is_allowed_for(qsirs_rig, beam):
     api.home(rig.site)
     applied, design = api.apply(rig.site, beam), api.load_design(beam)
     assert any("from the design's" in warning for warning in applied.warnings)
-    real = design.evaluate(rig.realized(design.source, design.centre))
-    assert real.gain_db == pytest.approx(applied.score.gain_db, abs=0.05)
-    assert real.gain_db > design.score.gain_db - 0.5
+    places = [(azimuth, zenith) for azimuth in range(-10, 11, 2) for zenith in range(115, 136, 2)]
+    least_db = min(rig.gain_db(Antenna(*place, 1.0, 0.0, plane_wave=True)) for place in places)
+    assert least_db == pytest.approx(applied.score.gain_db, abs=0.1)
+    assert least_db > design.score.gain_db - 0.5
 
 
 @pytest.mark.parametrize("steps_per_turn", [56, 13, 16.5])
