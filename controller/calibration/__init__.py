@@ -1,7 +1,7 @@
 """What commissioning found out about a mounted surface, and where that is kept."""
 
 from controller.calibration.model import Calibration, Direction, PanelCalibration, Spot
-from controller.calibration.store import current, load, restore, save, versions
+from controller.calibration.store import current, current_version, load, restore, save, versions
 
 __all__ = [
     "Calibration",
@@ -9,6 +9,7 @@ __all__ = [
     "PanelCalibration",
     "Spot",
     "current",
+    "current_version",
     "load",
     "restore",
     "save",

@@ -19,6 +19,8 @@ from optimizer.propagation import Aperture, Complexes, Floats, Point
 # A probe this close to a calibrated spot counts as standing on it.
 SAME_SPOT_DEG = 1e-3
 SAME_SPOT_M = 1e-3
+# A panel that gives less of its field than this does not do what it is told.
+DARK_AMPLITUDE = 0.7
 
 
 class Direction(Section):
@@ -49,6 +51,10 @@ class PanelCalibration(Section):
     @property
     def placement(self) -> Placement:
         return Placement(self.column, self.row, self.columns, self.rows, self.orientation_deg)
+
+    @property
+    def dark(self) -> bool:
+        return self.amplitude < DARK_AMPLITUDE
 
 
 class Spot(Section):
@@ -84,7 +90,7 @@ class Calibration(Section):
     spots: tuple[Spot, ...] = ()
 
     def mounted(self, site: Site) -> Site:
-        """The site as it is really built: handedness, and each panel's place, turn and direction."""
+        """The site as really built: handedness, and each panel's place, turn and direction."""
         found = {panel.id: panel for panel in self.panels}
         keys = {"column", "row", "orientation_deg", "direction"}
         panels = [p.model_copy(update=found[p.id].model_dump(include=keys)) for p in site.panels]

@@ -1,0 +1,17 @@
+"""Finding out, with a power meter alone, how a mounted surface differs from its site file."""
+
+from controller.commissioning.errors import RefusedError
+from controller.commissioning.findings import Finding
+from controller.commissioning.people import Operator
+from controller.commissioning.result import Result
+from controller.commissioning.run import commission, refresh, second_position
+
+__all__ = [
+    "Finding",
+    "Operator",
+    "RefusedError",
+    "Result",
+    "commission",
+    "refresh",
+    "second_position",
+]

@@ -1,0 +1,132 @@
+"""From readings to a calibration: one fit at one probe position."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from controller.calibration import Calibration
+from controller.commissioning import belief as beliefs
+from controller.commissioning.field import NEPERS_PER_DB
+from controller.commissioning.samples import Sample, drift_steps
+from controller.commissioning.scene import Scene
+from controller.commissioning.search import search
+from controller.commissioning.solver import Problem, Solution, covariance, settle, surprise
+from optimizer.propagation import Floats
+
+# What is assumed before any reading. The fit learns the noise and the amplitudes' spread.
+METER_NOISE_DB = 0.1
+GAIN_SIGMA_DB = 30.0
+AMPLITUDE_SIGMA = 0.3
+SOURCE_SIGMA_DEG = 4.0
+SHIFT_SIGMA_DEG = 1.0
+PHASE_SIGMA = 100.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fit, and the belief that it started from. Its spot is the one at `position`."""
+
+    scene: Scene
+    start: Calibration
+    position: int
+    problem: Problem
+    solution: Solution
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return covariance(self.problem, self.solution)
+
+    @cached_property
+    def error_deg(self) -> float:
+        """The rms error over all elements that the fit expects of itself."""
+        rows = self.problem.model.error_rows(self.solution.x)
+        return float(np.degrees(np.sqrt(np.sum(rows @ self.covariance * rows))))
+
+    @cached_property
+    def surprise(self) -> float:
+        return surprise(self.problem, self.solution)
+
+    @property
+    def roughness(self) -> float:
+        """The noise that the fit has to assume, as a share of a typical reading."""
+        return float(np.median(self.problem.noise) / self.problem.measured.mean())
+
+    def noise(self, amplitudes: Floats) -> Floats:
+        """The noise that the fit saw, at readings of this size."""
+        order = np.argsort(self.problem.measured)
+        seen = self.problem.measured[order]
+        beyond = np.maximum(amplitudes / seen[-1], 1)
+        return np.asarray(np.interp(amplitudes, seen, self.problem.noise[order]) * beyond)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        at, x = self.problem.model.unknowns, self.solution.x
+        gain_db = float(self.problem.model.drift[-1] @ x[at.gain] / NEPERS_PER_DB)
+        thorough = self.problem.sigma[at.tilt].any()
+        update = beliefs.with_panels if thorough else beliefs.with_spot
+        found = update(self.scene.site, self.start, self.position, x, self.covariance, gain_db)
+        return found.model_copy(update={"phase_sigma_deg": self.error_deg}) if thorough else found
+
+
+def fit_panels(
+    scene: Scene, belief: Calibration, samples: Sequence[Sample], *, fresh: bool, pool: bool = False
+) -> Estimate:
+    """Everything about each panel, and the source's direction.
+
+    `fresh` searches beyond the belief. With `pool`, panels that respond are taken to be alike.
+    """
+    problem, start = _pose_panels(scene, belief, samples)
+    if pool:
+        dark = np.flatnonzero([panel.dark for panel in belief.panels])
+        problem.mean[dark] = 0
+    start = search(problem, start) if fresh else start
+    return Estimate(scene, belief, samples[0].position, *settle(problem, start, pool=pool))
+
+
+def fit_phases(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> Estimate:
+    """One phase for each panel, with amplitudes and tilts as believed. Only the spot changes."""
+    problem, start = _pose(scene, belief, samples)
+    problem.sigma[problem.model.unknowns.shift] = np.radians(SHIFT_SIGMA_DEG)
+    settled = settle(problem, search(problem, start))
+    return Estimate(scene, belief, samples[0].position, *settled)
+
+
+def _pose_panels(
+    scene: Scene, belief: Calibration, samples: Sequence[Sample]
+) -> tuple[Problem, Floats]:
+    problem, start = _pose(scene, belief, samples)
+    at, site = problem.model.unknowns, scene.site
+    problem.mean[at.amplitude], problem.sigma[at.amplitude] = 1, AMPLITUDE_SIGMA
+    problem.mean[at.tilt], problem.sigma[at.tilt] = 0, scene.settings.max_tilt_deg / 2
+    problem.mean[at.shift] = (site.source.point.unit - belief.source_point(site).unit)[1:]
+    problem.sigma[at.shift] = np.radians(SOURCE_SIGMA_DEG)
+    return problem, start
+
+
+def _pose(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> tuple[Problem, Floats]:
+    """The problem with only phases, background and gain free, and the belief as its start."""
+    position = samples[0].position
+    drift, drift_sigma_db = drift_steps(samples)
+    model = scene.model(belief, position, scene.weights(belief, samples), drift)
+    measured = np.array([sample.amplitude for sample in samples])
+    start = beliefs.as_vector(belief, position, drift.shape[1])
+    at, sigma = model.unknowns, np.zeros(len(start))
+    sigma[at.phase] = PHASE_SIGMA
+    sigma[at.background] = np.abs(model.terms[:, 0]).sum() / 4
+    sigma[at.gain] = np.array([GAIN_SIGMA_DB, *drift_sigma_db]) * NEPERS_PER_DB
+    mean = start.copy()
+    mean[at.background] = 0
+    flawless = np.linalg.norm(model.terms[:, 0]) * np.exp(start[at.gain.start])
+    scatter = np.radians(scene.settings.element_error_deg) * float(flawless)
+    return Problem(model, measured, _noise(samples, scatter), mean, sigma), start
+
+
+def _noise(samples: Sequence[Sample], scatter: float) -> Floats:
+    """Meter noise grows with the reading. The field that element errors scatter does not."""
+    measured, floor = np.array([(sample.amplitude, sample.floor) for sample in samples]).T
+    near_floor = floor**2 / (2 * np.maximum(measured, floor))
+    # Half of the scattered field is out of phase with the total, and the fit absorbs some more.
+    parts = [METER_NOISE_DB * NEPERS_PER_DB * measured, near_floor, scatter / 2]
+    return np.asarray(np.sqrt(sum(part**2 for part in parts)))

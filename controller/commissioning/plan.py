@@ -1,0 +1,57 @@
+"""How many readings each stage takes. All grow with the number of panels, not of elements."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from controller.commissioning.settings import CommissioningSettings
+from controller.errors import InputError
+from controller.site import Site
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`blind` readings come before the first fit, and `chosen` ones are picked by it.
+
+    Each further probe position takes `visit` readings. Trouble may raise the total to `limit`.
+    """
+
+    blind: int
+    chosen: int
+    verify: int
+    batch: int
+    visit: int
+    visits: int
+    limit: int
+
+    @classmethod
+    def full(cls, site: Site, settings: CommissioningSettings, positions: int) -> Self:
+        panels = len(site.panels)
+        blind, chosen, verify = max(4 * panels, 36), max(2 * panels - 4, 16), 8
+        visit, visits = max(5 * panels // 2, 20), positions - 1
+        usual = blind + chosen + verify
+        limit = settings.max_readings or max(2 * usual, 160) + visit * visits
+        plan = cls(blind, chosen, verify, max(panels, 12), visit, visits, limit)
+        if limit < plan.total:
+            raise InputError(
+                f"this site needs {plan.total} readings, but max_readings is {limit}",
+                "Raise it or remove it.",
+                site.path,
+                "[commissioning]",
+            )
+        return plan
+
+    @classmethod
+    def refresh(cls, site: Site) -> Self:
+        panels = len(site.panels)
+        blind, chosen, verify = max(9 * panels // 4, 20), max(panels // 2, 6), 6
+        return cls(blind, chosen, verify, chosen, 0, 0, blind + chosen + verify)
+
+    @property
+    def total(self) -> int:
+        """When nothing is amiss."""
+        return self.blind + self.chosen + self.verify + self.visit * self.visits
+
+    @property
+    def first_limit(self) -> int:
+        """The most that the first position may take and still leave enough for the rest."""
+        return self.limit - self.verify - self.visit * self.visits

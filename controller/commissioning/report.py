@@ -1,0 +1,42 @@
+"""The commissioning report: one self-contained HTML page."""
+
+from pathlib import Path
+
+from controller.commissioning import plots
+from controller.commissioning.findings import apart_deg
+from controller.commissioning.people import describe_point, describe_time
+from controller.commissioning.result import Result
+from controller.files.output import write_file
+from controller.reports.page import render
+from controller.site import Site
+
+
+def write_report(path: Path, site: Site, result: Result | None, failure: str | None) -> None:
+    """A run that failed before its fit has no `result`."""
+    context = {"site": site, "result": result, "failure": failure}
+    details = _details(site, result) if result else {}
+    write_file(path, render("controller.commissioning", "report.html", **context, **details))
+
+
+def _details(site: Site, result: Result) -> dict[str, object]:
+    found = result.calibration
+    source, spot = found.source_point(site), found.spots[-1]
+    background = abs(found.background(spot.point)) / 10 ** (result.ideal_db / 20)
+    return {
+        "map_png": plots.surface_map(result),
+        "verification_png": plots.verification(result),
+        "panels_png": plots.panel_errors(found.panels),
+        "motor_time": describe_time(result.motor_s),
+        "facts": [
+            ("Probe", "; ".join(describe_point(each.point) for each in found.spots)),
+            (
+                "Source",
+                f"azimuth {source.azimuth_deg:.2f}°, zenith {source.zenith_deg:.2f}°, which is "
+                f"{apart_deg(source, site.source.point):.2f}° ± {found.source_sigma_deg:.2f}° "
+                "from the site file",
+            ),
+            ("Link budget", f"the meter reads {spot.gain_db:+z.1f} dB against the site file"),
+            ("Background", f"{background:.1%} of the focused field, stuck elements included"),
+            ("Phases", f"known to {found.phase_sigma_deg:.1f}° rms, single elements' errors aside"),
+        ],
+    }

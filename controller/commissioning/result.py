@@ -1,0 +1,73 @@
+"""What a run hands back."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.calibration import Calibration
+from controller.commissioning.findings import Finding
+from controller.commissioning.people import describe_time
+from controller.commissioning.verify import Verification
+
+
+@dataclass(frozen=True)
+class Result:
+    """`motor_s` is the time that real motors need for the readings, homing aside.
+
+    `ideal_db` is the focused beam of a flawless surface, by the link budget as measured.
+    """
+
+    calibration: Calibration
+    verification: Verification
+    ideal_db: float
+    readings: int
+    motor_s: float
+    stuck: dict[str, tuple[int, ...]]
+    findings: tuple[Finding, ...]
+    limits: tuple[str, ...]
+    report: Path | None = None
+
+    @property
+    def before_db(self) -> float:
+        """Measured, focused on the probe: by the site file, or by what a refresh started from."""
+        return self.verification.before_db
+
+    @property
+    def after_db(self) -> float:
+        return self.verification.after.measured_db
+
+    @property
+    def passed(self) -> bool:
+        """False when the calibration is stored, but something is left that needs a person."""
+        return all(finding.corrected for finding in self.findings)
+
+    @property
+    def stuck_motors(self) -> int:
+        return sum(map(len, self.stuck.values()))
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "passed": self.passed,
+            "version": self.calibration.version,
+            "before_db": self.before_db,
+            "after_db": self.after_db,
+            "misfit_db": self.verification.misfit_db,
+            **{name: value for name, value in vars(self).items() if name != "verification"},
+            "calibration": self.calibration.model_dump(mode="json", exclude={"basis"}),
+        }
+
+    def describe(self) -> str:
+        found, verdict = self.calibration, "PASS" if self.passed else "SHORT"
+        lines = [
+            f"{verdict}: calibration {found.version} is in force, from {self.readings} readings "
+            f"({describe_time(self.motor_s)} of motor time).",
+            f"Beam focused on the probe: {self.before_db:.1f} dB before, {self.after_db:.1f} dB "
+            f"after, {self.ideal_db:.1f} dB if flawless.",
+            f"Fresh readings agree with the fit within {self.verification.misfit_db:.2f} dB rms; "
+            f"the phases are known to {found.phase_sigma_deg:.1f}° rms.",
+            f"Stuck motors: {self.stuck_motors}.",
+            *(f"{'Corrected' if f.corrected else 'Needs you'}: {f.text}" for f in self.findings),
+            *(f"Note: {limit}" for limit in self.limits),
+            *([f"Report: {self.report}"] if self.report else []),
+            "The surface is focused on the probe. Run `qsirs apply` to bring a design into force.",
+        ]
+        return "\n".join(lines)
