@@ -40,7 +40,11 @@ class DaemonClient:
 
     def resume(self) -> dict[str, Any]:
         """End an override, and give repairs that had been given up another try."""
-        return self._ask("POST", "/api/resume", {})
+        return self._ask("POST", "/api/resume", {}, timeout_s=None)
+
+    def reload(self) -> dict[str, Any]:
+        """As SIGHUP, but raises if the site file is refused."""
+        return self._ask("POST", "/api/reload", {}, timeout_s=None)
 
     def stop(self) -> dict[str, Any]:
         """Latch the stop and halt all panels."""

@@ -13,6 +13,7 @@ _logger = logging.getLogger("qsirs.daemon")
 def log(event: str, level: int = logging.INFO, /, **fields: object) -> None:
     """Record an event. At ERROR, the exception being handled is recorded too."""
     failure = sys.exception() if level >= logging.ERROR else None
+    fields = {key: round(x, 2) if isinstance(x, float) else x for key, x in fields.items()}
     _logger.log(level, event, extra={"fields": fields}, exc_info=failure)
 
 

@@ -95,6 +95,7 @@ class DaemonSettings(Section):
     max_repairs_per_day: int = Field(8, ge=0, le=1440)
     keep_days: float = Field(400.0, ge=1, le=36_500)
     mqtt_topic: Annotated[Text, AfterValidator(_topic)] | None = None
+    presets: tuple[Annotated[str, Field(min_length=1)], ...] = ()
 
     @property
     def good_within_db(self) -> float:

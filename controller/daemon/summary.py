@@ -11,10 +11,12 @@ LONGEST_OVERRIDE_S = 366 * 86_400
 
 _UNITS_S = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 _PART = re.compile(r"(\d+(?:\.\d+)?) *(d|h|m|s)(?:(?<=m)in)? *")
+_VERDICTS = {"outside": "probe outside the beam", "silent": "the meter sees only noise"}
 _REASONS = {
     "schedule": "by the schedule",
     "override": "manual override",
     "fallback": "last good configuration",
+    "kept": "no schedule",
 }
 
 
@@ -64,7 +66,7 @@ def _gain(status: Mapping[str, Any]) -> str:
     reading = status["reading"]
     if reading is None:
         return "not checked: no meter" if status["loop"] == "open" else "not measured yet"
-    verdict = "probe outside the beam" if reading["verdict"] == "outside" else reading["verdict"]
+    verdict = _VERDICTS.get(reading["verdict"], reading["verdict"])
     return (
         f"{reading['measured_db']:.1f} dB measured, {reading['predicted_db']:.1f} dB predicted "
         f"({verdict})"

@@ -1,30 +1,28 @@
 """Judge one meter reading against its prediction."""
 
-import math
 from typing import Literal
 
 from controller.daemon.settings import DaemonSettings
+from controller.station.results import Measurement
 
-Verdict = Literal["good", "marginal", "short", "outside"]
+Verdict = Literal["good", "marginal", "short", "outside", "silent"]
 
 # A probe predicted this far under the beam's level stands outside the beam.
 OUTSIDE_DB = 8.0
+# Even random phases leave more signal than this, so moving motors would not bring it back.
+VANISHED_DB = 35.0
 
 
-def judge(
-    measured_db: float, predicted_db: float, beam_db: float, settings: DaemonSettings
-) -> Verdict:
-    """`beam_db` is the gain inside the covered area.
-
-    Errors add a stray field of much the same size everywhere, which in a sidelobe or a null is
-    worth tens of dB. So the missing field is taken as a share of the beam's, not of the probe's.
-    Inside the beam that is simply predicted less measured.
-    """
-    reference_db = max(predicted_db, beam_db)
-    missing = 10 ** ((predicted_db - reference_db) / 20) - 10 ** ((measured_db - reference_db) / 20)
-    loss_db = -20 * math.log10(max(1 - missing, 1e-9))
+def judge(reading: Measurement, settings: DaemonSettings) -> Verdict:
+    """Only "good" proves the beam, and only "short" condemns it."""
+    loss_db, predicted_db, beam_db = reading.loss_db, reading.predicted_db, reading.beam_db
+    if loss_db is None or predicted_db is None or beam_db is None:
+        return "outside"
     if loss_db > settings.shortfall_db:
-        return "short"
+        vanished = reading.below_floor and predicted_db - reading.measured_db > VANISHED_DB
+        return "silent" if vanished else "short"
     if predicted_db < beam_db - OUTSIDE_DB:
         return "outside"
+    if reading.below_floor:
+        return "silent"
     return "good" if loss_db <= settings.good_within_db else "marginal"

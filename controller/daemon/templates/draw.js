@@ -36,7 +36,7 @@ function drawPhases(phases) {
   paint(byId("phases"), phases.length, rows, (x, y) => phases[x][rows - 1 - y]);
 }
 
-const HEALTH_TONES = { ok: "good", degraded: "warn", unhomed: "warn", offline: "bad" };
+const HEALTH_TONES = { ok: "good", degraded: "warn", unhomed: "warn", offline: "bad", failing: "bad" };
 
 function drawPanels({ surface, panels }) {
   const share = (count, of) => `${(100 * count) / of}%`;

@@ -1,7 +1,7 @@
 // Polls the daemon, and sends the operator's commands.
-const REASONS = { schedule: "by the schedule", override: "manual override", fallback: "last good configuration" };
-const VERDICT_TONES = { good: "good", marginal: "warn", short: "bad" };
-const OUTCOME_TONES = { pass: "good", fail: "bad", error: "bad", abort: "warn" };
+const REASONS = { schedule: "by the schedule", override: "manual override", fallback: "last good configuration", kept: "no schedule" };
+const VERDICT_TONES = { good: "good", marginal: "warn", short: "bad", silent: "warn" };
+const OUTCOME_TONES = { passed: "good", short: "warn", aborted: "warn", killed: "warn", failed: "bad", error: "bad" };
 const shown = {};
 let formatTime, gains = [];
 
@@ -42,7 +42,7 @@ function showTiles({ in_force, wanted, converged, reading, loop, next_switches, 
   if (loop === "open") setTile("gain", "open loop", "no meter checks the beam", "warn");
   else if (!reading) setTile("gain", "–", "not measured yet");
   else {
-    const outside = reading.verdict === "outside" ? ", probe outside the beam" : "";
+    const outside = { outside: ", probe outside the beam", silent: ", only noise seen" }[reading.verdict] ?? "";
     const note = `predicted ${decibels(reading.predicted_db)}${outside}`;
     setTile("gain", decibels(reading.measured_db), note, VERDICT_TONES[reading.verdict]);
   }
@@ -72,18 +72,19 @@ function showDesigns(names) {
   byId("design").replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
 }
 
-function showCoverage(plan) {
+function showCoverage(move) {
   byId("coverage").hidden = true;
   byId("no-coverage").hidden = false;
-  byId("no-coverage").textContent = plan ? "Drawing the coverage…" : "No beam is in force.";
-  if (plan) byId("coverage").src = `api/coverage.png?plan=${plan}`;
+  byId("no-coverage").textContent = move ? "Drawing the coverage…" : "No beam is in force.";
+  if (move) byId("coverage").src = `api/coverage.png?move=${move}`;
 }
 
 async function showHistory() {
   const history = await read(`api/history?hours=${byId("span").value}`);
   drawChart((gains = history.gains), formatTime);
   byId("runs").replaceChildren(...history.runs.map((run) =>
-    row(when(run.time), run.command, run.detail, element("td", OUTCOME_TONES[run.outcome] ?? "", run.outcome))));
+    row(when(run.time), run.command, [run.design, run.detail].filter(Boolean).join(": "),
+      run.measured_db === null ? "" : decibels(run.measured_db), element("td", OUTCOME_TONES[run.outcome] ?? "", run.outcome))));
 }
 
 async function show(status) {
@@ -97,11 +98,11 @@ async function show(status) {
   byId("zone").textContent = status.timezone;
   byId("clock").textContent = when(status.time);
   byId("moves").textContent =
-    `in 24 hours, ${moves.switches} of ${moves.max_switches} switches and ${moves.repairs} of ${moves.max_repairs} repairs`;
+    `today ${moves.switches} of ${moves.max_switches} switches and ${moves.repairs} of ${moves.max_repairs} repairs`;
   await onChange("alerts", { alerts, stopped }, showAlerts);
   await onChange("panels", { surface: status.surface, panels: status.panels }, drawPanels);
   await onChange("designs", status.designs, showDesigns);
-  await onChange("coverage", status.in_force?.plan ?? null, showCoverage);
+  await onChange("coverage", status.in_force?.move ?? null, showCoverage);
   await onChange("switches", status.next_switches, (coming) =>
     byId("switches").replaceChildren(...coming.map((next) => row(when(next.time), next.name))));
   await onChange("phases", [state, status.in_force, status.panels], async () => drawPhases((await read("api/phases")).phases_deg));

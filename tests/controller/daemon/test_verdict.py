@@ -2,6 +2,13 @@ import pytest
 
 from controller.daemon.settings import DaemonSettings
 from controller.daemon.verdict import judge
+from controller.station.results import Measurement
+
+
+def verdict_of(measured_db, predicted_db, below_floor=False):
+    return judge(
+        Measurement(0.0, measured_db, below_floor, predicted_db, beam_db=66.0), DaemonSettings()
+    )
 
 
 @pytest.mark.parametrize(
@@ -24,4 +31,17 @@ from controller.daemon.verdict import judge
     ],
 )
 def test_a_reading_is_judged_against_the_beams_level(measured_db, predicted_db, verdict):
-    assert judge(measured_db, predicted_db, 66.0, DaemonSettings()) == verdict
+    assert verdict_of(measured_db, predicted_db) == verdict
+
+
+@pytest.mark.parametrize(
+    ("floor_db", "predicted_db", "verdict"),
+    [
+        (20.0, 67.0, "silent"),
+        (57.0, 67.0, "short"),
+        (70.0, 67.0, "silent"),
+        (45.0, 40.0, "outside"),
+    ],
+)
+def test_the_noise_floor_is_only_an_upper_bound(floor_db, predicted_db, verdict):
+    assert verdict_of(floor_db, predicted_db, below_floor=True) == verdict

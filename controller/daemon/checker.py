@@ -1,0 +1,84 @@
+"""Reads the meter and judges the beam. Never moves a motor."""
+
+from dataclasses import dataclass
+
+from controller.daemon.config import Beam
+from controller.daemon.context import Context
+from controller.daemon.verdict import Verdict, judge
+from controller.station.results import Measurement
+from drivers.errors import HardwareError
+
+# Long enough for a passer-by to leave the path.
+SECOND_READING_S = 5.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    time: float
+    beam: Beam
+    measurement: Measurement
+    verdict: Verdict
+    confirmed: bool
+    """The reading before it, of the same move, had the same verdict."""
+
+
+class Checker:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.latest: Reading | None = None
+        self._asked_at: float | None = None
+        self._misses = 0
+
+    def forget(self) -> None:
+        """Call before a move: what was read no longer tells of the surface."""
+        self.latest = self._asked_at = None
+
+    def due_in_s(self) -> float:
+        context = self._context
+        if context.config.site.meter is None:
+            return float("inf")
+        gone_s = None if self._asked_at is None else context.clock.now() - self._asked_at
+        if gone_s is None or gone_s < 0:
+            return 0.0
+        every_s = context.config.settings.check_every_s
+        return (min(every_s, SECOND_READING_S) if self._in_doubt() else every_s) - gone_s
+
+    def _in_doubt(self) -> bool:
+        """Whether a second reading would raise an alert, start a repair or clear an alert."""
+        latest, memory = self.latest, self._context.memory
+        if self._misses or latest is None:
+            return self._misses == 1
+        recovering = latest.verdict == "good" and latest.beam in memory.failing
+        return not latest.confirmed and (latest.verdict == "short" or recovering)
+
+    async def read(self, beam: Beam) -> Reading | None:
+        """None without a meter, or when it fails. That says nothing about the beam."""
+        context, before = self._context, self.latest
+        if context.config.site.meter is None:
+            return None
+        self._asked_at = context.clock.now()
+        try:
+            measurement = await context.station.measure()
+        except HardwareError as error:
+            self.latest = None
+            self._miss(str(error))
+            return None
+        verdict = judge(measurement, context.config.settings)
+        confirmed = before is not None and before.verdict == verdict
+        self.latest = Reading(self._asked_at, beam, measurement, verdict, confirmed)
+        if verdict == "silent":
+            self._miss("It sees only noise. Check the transmitter, the probe and their cables.")
+        else:
+            self._misses = 0
+            # Outside the beam a dead transmitter goes unseen, so noise clears no alert.
+            if not measurement.below_floor:
+                context.clear("meter")
+        run = context.station.store.history.current
+        if run and verdict == "short":
+            run.outcome = "short"
+        return self.latest
+
+    def _miss(self, why: str) -> None:
+        self._misses += 1
+        if self._misses > 1:
+            self._context.alert("meter", f"The meter cannot check the beam. {why}")

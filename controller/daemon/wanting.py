@@ -1,0 +1,95 @@
+"""Which beam should be in force now: a fallback, an operator's override, or the schedule's."""
+
+import itertools
+from dataclasses import dataclass
+
+from controller.daemon.config import Beam, design_beam
+from controller.daemon.context import Context
+from controller.daemon.memory import Wanted
+from controller.daemon.timetable import Slot, Timetable
+
+# A clock that is set back by less than this does not undo a switch, only to make it again.
+CLOCK_STEP_S = 900.0
+LISTED = 6
+
+
+@dataclass(frozen=True)
+class _Outlook:
+    """The timetable's answers, which hold from `start` to its next slot."""
+
+    timetable: Timetable[Beam]
+    start: float
+    end: float
+    current: Slot[Beam] | None
+    switches: list[Slot[Beam]]
+
+
+class Wanting:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._outlook: _Outlook | None = None
+        self.kept: list[Beam] = []
+        """On a site without a schedule, the design that was last applied."""
+
+    async def adopt_last_design(self) -> None:
+        context, self.kept = self._context, []
+        if not context.config.timetable.entries and (design := context.station.last_design()):
+            self.kept = [design_beam(design)]
+            await context.library.design(context.config.site, self.kept[0], design)
+
+    def now(self) -> Wanted | None:
+        memory, now, outlook = self._context.memory, self._time(), self._look()
+        if memory.fallback and self._over(memory.fallback, now):
+            memory.fallback = None
+        if memory.override and self._over(memory.override, now):
+            memory.override = None
+        if held := memory.fallback or memory.override:
+            return held
+        if outlook.current:
+            return Wanted(beam=outlook.current.beam, reason="schedule", until=self._next_change())
+        return Wanted(beam=self.kept[0], reason="kept", until=None) if self.kept else None
+
+    def override(self, beam: Beam, for_s: float | None) -> None:
+        memory = self._context.memory
+        until = self._time() + for_s if for_s else self._next_change()
+        memory.override, memory.fallback = Wanted(beam=beam, reason="override", until=until), None
+
+    def coming(self) -> list[Slot[Beam]]:
+        """The switches that will really be made, which a standing override changes."""
+        held = self.now()
+        if held is None or held.reason == "schedule":
+            return self._look().switches
+        return switches_after(self._context.config.timetable, held, LISTED)
+
+    def _next_change(self) -> float | None:
+        """The next switch. A schedule of one beam has none, so there its next slot serves."""
+        outlook = self._look()
+        if outlook.switches:
+            return outlook.switches[0].start
+        return outlook.end if outlook.end < float("inf") else None
+
+    def _over(self, held: Wanted, now: float) -> bool:
+        if held.until is None:
+            return bool(self._context.config.timetable.entries)  # A reload brought a schedule.
+        return now >= held.until
+
+    def _time(self) -> float:
+        now, aimed_at = self._context.clock.now(), self._context.memory.aimed_at
+        return aimed_at if 0 < aimed_at - now <= CLOCK_STEP_S else now
+
+    def _look(self) -> _Outlook:
+        now, timetable, outlook = self._time(), self._context.config.timetable, self._outlook
+        if not (outlook and outlook.timetable is timetable and outlook.start <= now < outlook.end):
+            end = next((slot.start for slot in timetable.slots(now)), float("inf"))
+            switches = list(itertools.islice(timetable.switches(now), LISTED))
+            outlook = _Outlook(timetable, now, end, timetable.in_force(now), switches)
+        self._outlook = outlook
+        return outlook
+
+
+def switches_after(timetable: Timetable[Beam], held: Wanted, count: int) -> list[Slot[Beam]]:
+    """The return to the schedule when `held` ends, and the switches from then on."""
+    if held.until is None or (slot := timetable.in_force(held.until)) is None:
+        return []
+    back = [Slot(held.until, slot.beam)] * (slot.beam != held.beam)
+    return list(itertools.islice(itertools.chain(back, timetable.switches(held.until)), count))
