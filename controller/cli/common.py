@@ -35,13 +35,17 @@ def _printable(text: str, stream: TextIO) -> str:
     return text
 
 
+def abandon(stream: TextIO) -> None:
+    """Give up a stream that fails. Python's last flush would otherwise change the exit status."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
 def _print(text: str, stream: TextIO) -> None:
     try:
         print(_printable(text, stream).removesuffix("\n"), file=stream, flush=True)
     except OSError as error:
-        # Without this, Python's last flush would fail again and change the exit status.
-        with Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
+        abandon(stream)
         # A reader that left (`| head`) or a lost log must not end a move half way.
         if stream is sys.stdout and not isinstance(error, BrokenPipeError):
             raise OSError(error.errno, error.strerror, "standard output") from error

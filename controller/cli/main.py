@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from controller.cli.common import emit, note, report_logged_warnings
+from controller.cli.common import abandon, emit, note, report_logged_warnings
 from controller.errors import EXIT_BAD_INPUT, EXIT_FAILED, InputError, RunError
 from drivers.errors import HardwareError
 from optimizer.errors import ProblemError, SolverError
@@ -101,4 +101,9 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    try:
+        sys.stdout.flush()
+    except OSError:
+        abandon(sys.stdout)
+    sys.exit(status)

@@ -101,6 +101,7 @@ def _problem(detail: ErrorDetails, key: Key, annotation: Any) -> Problem:
     shown = "a table" if isinstance(value, dict) else quote(value)
     if kind in ("value_error", "assertion_error"):
         problem, _, remedy = str(context["error"]).partition(". ")
+        key += getattr(context["error"], "key", ())
         return Problem(key, problem.removesuffix("."), remedy or "Correct it.")
     if kind == "missing" and isinstance(detail["loc"][-1], str):
         return _missing(key, annotation)

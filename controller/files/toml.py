@@ -36,6 +36,7 @@ def validate(model: type[Model], data: object, path: Path, place: str = "") -> M
     """Check `data`, which stands in `path` under the dotted key `place`, against `model`.
 
     Keys and choices may have any letter case. A validator's ValueError reads "problem. Remedy."
+    If it has a `key` attribute, such as ("floor", 1), that narrows the place within its model.
     """
     problems: list[Problem] = []
     data = conform(data, model, (), problems)
