@@ -19,7 +19,7 @@ from drivers.meters.settings import MeterSettings
 
 class SiteFile(Section):
     version: Literal[1] = 1
-    name: str = Field("", max_length=200)
+    name: str = Field(default="", max_length=200)
     frequency_ghz: float = Field(gt=0, le=3000)
     surface: SurfaceSettings
     element: ElementSettings = ElementSettings()

@@ -22,9 +22,9 @@ Distance = Annotated[float, Field(gt=0, le=1e8)]
 class SurfaceSettings(Section):
     columns: Count
     rows: Count
-    spacing_wavelengths: float = Field(0.5, gt=0, le=10)
-    row_spacing_wavelengths: float | None = Field(None, gt=0, le=10)
-    element_gain_db: float = Field(4.0, ge=3, le=20)
+    spacing_wavelengths: float = Field(default=0.5, gt=0, le=10)
+    row_spacing_wavelengths: float | None = Field(default=None, gt=0, le=10)
+    element_gain_db: float = Field(default=4.0, ge=3, le=20)
 
     @model_validator(mode="after")
     def _within_limits(self) -> Self:
@@ -36,10 +36,10 @@ class SurfaceSettings(Section):
 class ElementSettings(Section):
     kind: Literal["rotation", "table"] = "rotation"
     handedness: Literal["right", "left"] = "right"
-    steps_per_turn: float = Field(2048.0, ge=4, le=1e6)
+    steps_per_turn: float = Field(default=2048.0, ge=4, le=1e6)
     trim: str | None = None
     table: str | None = None
-    steps_per_unit: float | None = Field(None, gt=0)
+    steps_per_unit: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
@@ -57,9 +57,9 @@ class ElementSettings(Section):
 
 
 class MotorSettings(Section):
-    speed_steps_per_s: int = Field(500, ge=1, le=100_000)
-    takeup_steps: int = Field(0, ge=0, le=10_000)
-    settle_s: float = Field(0.1, ge=0, le=60)
+    speed_steps_per_s: int = Field(default=500, ge=1, le=100_000)
+    takeup_steps: int = Field(default=0, ge=0, le=10_000)
+    settle_s: float = Field(default=0.1, ge=0, le=60)
 
 
 class PanelSettings(Section):
@@ -70,8 +70,8 @@ class PanelSettings(Section):
     rows: Count
     orientation_deg: Literal[0, 90, 180, 270] = 0
     direction: Literal[1, -1] = 1
-    link: str | None = Field(None, min_length=1)
-    baud: int = Field(115_200, ge=300, le=12_000_000)
+    link: str | None = Field(default=None, min_length=1)
+    baud: int = Field(default=115_200, ge=300, le=12_000_000)
 
     @field_validator("id")
     @classmethod
@@ -94,7 +94,7 @@ class Antenna(Section):
     zenith_deg: Zenith
     distance_m: Distance
     gain_db: Decibels = 0.0
-    cable_loss_db: float = Field(0.0, ge=0, le=200)
+    cable_loss_db: float = Field(default=0.0, ge=0, le=200)
 
     @property
     def point(self) -> Point:

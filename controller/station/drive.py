@@ -165,7 +165,7 @@ class Drive:
     ) -> Move:
         self._mover.refuse_if_stopped()
         name = design.name if design else None
-        key = design and self._designs.keep(design, self.store.positions.last_design_key())
+        key = self._designs.keep(design, self.store.positions.last_design_key()) if design else None
         intent = Intent("started", self._now(), move.targets, name, key, shift_deg)
         if run := self.store.history.current:
             run.design = name
