@@ -26,7 +26,8 @@ def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
 
         data = daemon.status()
         emit(as_json, data, describe(data))
-        return
+        failed = any(panel["health"] in ("offline", "failing") for panel in data["panels"])
+        raise typer.Exit(EXIT_FAILED if failed else 0)
     from controller.site import load_site
     from controller.station.overview import overview
 

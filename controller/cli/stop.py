@@ -1,5 +1,7 @@
 """qsirs stop"""
 
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +10,9 @@ from controller.cli.common import JsonFlag, SiteArg, emit, run_async
 from controller.errors import InputError, RunError
 from controller.state.folder import state_dir
 from controller.state.latch import Latch
+
+# A daemon that takes longer to answer must not hold up the stop.
+STUCK_DAEMON_S = 0.3
 
 
 def stop(
@@ -28,11 +33,7 @@ def stop(
         latch.set()
     except OSError as error:
         unlatched = error
-
-    from controller.site import load_site
-    from controller.station.stopping import halt_site
-
-    run_async(halt_site(load_site(site_path)))
+    _halt(site_path)
     if unlatched:
         raise RunError(
             f"all panels are halted, but the stop could not be latched ({unlatched.strerror})",
@@ -40,3 +41,17 @@ def stop(
         )
     text = f"All panels are halted. To move again, run `qsirs stop {site_path} --clear`."
     emit(as_json, {"stopped": True}, text)
+
+
+def _halt(site_path: Path) -> None:
+    from controller.daemon.client import find_daemon
+
+    # The daemon knows its panels even while the site file is being edited.
+    if daemon := find_daemon(state_dir(site_path), STUCK_DAEMON_S):
+        with suppress(RunError):
+            daemon.stop()
+            return
+    from controller.site import load_site
+    from controller.station.stopping import halt_site
+
+    run_async(halt_site(load_site(site_path)))

@@ -69,19 +69,19 @@ class DaemonClient:
         raise kind(answer["problem"], answer["remedy"])
 
 
-def find_daemon(state_dir: Path) -> DaemonClient | None:
+def find_daemon(state_dir: Path, timeout_s: float = PROMPT_S) -> DaemonClient | None:
     """The daemon that serves this state folder now, if there is one that this user may reach."""
     try:
         endpoint = json.loads((state_dir / ENDPOINT_FILE).read_text(encoding="utf-8"))
         port, token, instance = int(endpoint["port"]), endpoint["token"], endpoint["instance"]
         # A killed daemon leaves its file, and its port may have passed to another program.
-        return DaemonClient(port, token) if _instance_at(port) == instance else None
+        return DaemonClient(port, token) if _instance_at(port, timeout_s) == instance else None
     except (OSError, HTTPException, ValueError, LookupError, TypeError):
         return None
 
 
-def _instance_at(port: int) -> str | None:
-    connection = HTTPConnection(LOOPBACK, port, timeout=PROMPT_S)
+def _instance_at(port: int, timeout_s: float) -> str | None:
+    connection = HTTPConnection(LOOPBACK, port, timeout=timeout_s)
     try:
         connection.request("HEAD", "/healthz")
         return connection.getresponse().getheader(INSTANCE_HEADER)
