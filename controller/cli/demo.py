@@ -48,7 +48,7 @@ def demo(
     for warning in design.warnings:
         warn(warning)
     with demo_rig(design, link, seed=seed, imperfect=imperfect) as rig:
-        outcome = run_async(loop.close_loop(rig, design, progress))
+        outcome = run_async(loop.close_loop(rig, design, progress, report=not no_report))
     run = record.record(outcome, seed=seed, link=link, imperfect=imperfect)
     with progress("Writing"):
         record.save(outcome, run, out, report=not no_report)

@@ -35,7 +35,7 @@ class Beam:
 class Commissioned:
     before: Beam
     readings: int
-    report_html: str
+    report_html: str | None
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,9 @@ def with_margin(scenario: AnyScenario) -> AnyScenario:
     return with_tolerance(scenario, round(math.hypot(flaws.element_error_deg, stuck_deg), 1), True)
 
 
-async def close_loop(rig: SimulatedSite, design: Design, stage: Stage) -> Outcome:
+async def close_loop(
+    rig: SimulatedSite, design: Design, stage: Stage, *, report: bool = False
+) -> Outcome:
     flaws, commissioned = rig.world.flaws, None
     async with Station(rig.site, "demo") as station:
         with stage(f"Homing {design.phases_deg.size:,} motors") as step:
@@ -67,7 +69,7 @@ async def close_loop(rig: SimulatedSite, design: Design, stage: Stage) -> Outcom
             with stage("Applying the design uncalibrated") as step:
                 before = await _show(rig, station, design, step, reoptimize=False)
             with stage("Commissioning") as step:
-                commissioned = await _commission(station, before, flaws.seed, step)
+                commissioned = await _commission(station, before, flaws.seed, step, report)
         with stage("Applying the design and measuring") as step:
             beam = await _show(rig, station, design, step, reoptimize=True)
     motor_s = max(panel.motor_s for panel in rig.panels.values())
@@ -85,8 +87,12 @@ async def _show(
     return Beam(applied, measurement, weights, design.evaluate(weights))
 
 
-async def _commission(station: Station, before: Beam, seed: int, step: Progress) -> Commissioned:
+async def _commission(
+    station: Station, before: Beam, seed: int, step: Progress, report: bool
+) -> Commissioned:
     from controller.commissioning import Operator, commission
 
-    result = await commission(station, Operator(progress=step), seed=seed)
-    return Commissioned(before, result.readings, result.report.read_text(encoding="utf-8"))
+    result = await commission(station, Operator(progress=step), seed=seed, report=report)
+    # The page lies in the site's state, which ends with the rig.
+    html = result.report.read_text(encoding="utf-8") if result.report else None
+    return Commissioned(before, result.readings, html)

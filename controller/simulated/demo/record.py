@@ -48,12 +48,12 @@ def record(outcome: Outcome, **options: object) -> dict[str, Any]:
 
 
 def save(outcome: Outcome, run: dict[str, Any], folder: Path, *, report: bool) -> None:
-    realized_deg = np.degrees(np.angle(outcome.beam.weights)).round(6) % 360
+    realized_deg = (np.degrees(np.angle(outcome.beam.weights)) % 360).round(6) % 360
     files: dict[str, str | bytes] = {
         "run.json": format_json(run),
-        "realized.csv": format_phases(realized_deg.round(6)),
+        "realized.csv": format_phases(realized_deg),
     }
-    if report and outcome.commissioned:
+    if outcome.commissioned and outcome.commissioned.report_html:
         files[COMMISSIONING] = outcome.commissioned.report_html
         files[PICTURE] = _picture(outcome, outcome.commissioned)
     save_design(outcome.design, folder, report=report)
@@ -112,6 +112,6 @@ def _picture(outcome: Outcome, commissioned: Commissioned) -> bytes:
     before, after = commissioned.before, outcome.beam
     maps = {
         f"As mounted: {_truth(before.score)}": before.weights,
-        f"After {commissioned.readings} readings: {_truth(after.score)}": after.weights,
+        f"Calibrated: {_truth(after.score)}": after.weights,
     }
     return plot_coverage(outcome.design.scenario, maps)

@@ -1,6 +1,9 @@
 """The driver against the simulated instruments, through pyvisa on a socket."""
 
+import contextlib
+import os
 import socket
+import threading
 
 import pytest
 from pydantic import ValidationError
@@ -8,8 +11,10 @@ from pydantic import ValidationError
 from drivers.errors import HardwareError
 from drivers.meters import Meter
 from drivers.meters.settings import MeterSettings
+from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.scpi import ScpiError
-from tests.drivers.meters.conftest import meter_at
+from simulators.meter.sensor import Sensor, watts
+from tests.drivers.meters.conftest import FREQUENCY_HZ, meter_at
 
 every_dialect = pytest.mark.parametrize("dialect", ["keysight", "nrp", "analyser"])
 
@@ -137,3 +142,32 @@ def test_a_resource_that_is_no_visa_name_gets_an_example():
 def test_bad_settings_are_refused(settings, problem):
     with pytest.raises(ValidationError, match=problem):
         MeterSettings(resource="GPIB::13", **settings)
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pty")
+def test_a_late_reply_on_a_serial_line_is_discarded():
+    instrument, levels_dbm = INSTRUMENTS["nrp"], [-20, -33]
+    meter = instrument(Sensor(lambda: watts(levels_dbm.pop(0)), -120), FREQUENCY_HZ)
+    ours, theirs = os.openpty()
+
+    def answer():
+        held = ""
+        # Reading fails once the last user has closed the other end.
+        with contextlib.suppress(OSError), os.fdopen(ours, "r+b", buffering=0) as line:
+            for command in line:
+                reply = meter.run(command.decode())
+                if command == b"FETCH?\n" and levels_dbm:
+                    held = f"{reply}\n"
+                elif reply:
+                    line.write(f"{held}{reply}\n".encode())
+                    held = ""
+
+    thread = threading.Thread(target=answer, daemon=True)
+    thread.start()
+    settings = MeterSettings(resource=f"ASRL{os.ttyname(theirs)}::INSTR", baud=19200, timeout_s=1)
+    try:
+        with Meter(settings, FREQUENCY_HZ) as driver:
+            assert driver.read().power_dbm == pytest.approx(-33)
+    finally:
+        os.close(theirs)
+    thread.join()
