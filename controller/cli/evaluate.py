@@ -38,10 +38,12 @@ def evaluate(
 
     wanted = with_tolerance(load_scenario(find_scenario(scenario)), phase_rms_deg)
     levels = levels_of_site(site, wanted, scenario.stem) if site else None
-    phases_deg = read_phases(phases / PHASES if phases.is_dir() else phases, wanted.aperture.shape)
+    table = phases / PHASES if phases.is_dir() else phases
+    phases_deg = read_phases(table, wanted.aperture.shape)
     if out:
         check_folder(out)
     scored = assess_phases(wanted, scenario.stem, phases_deg, levels=levels)
     if out:
-        save_design(scored, out, report=not no_report)
+        in_place = (out / PHASES).resolve() == table.resolve()
+        save_design(scored, out, report=not no_report, phases=not in_place)
     conclude(scored, out, not no_report, as_json)

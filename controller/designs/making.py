@@ -9,7 +9,7 @@ from controller.errors import InputError
 from optimizer import design as angular
 from optimizer.floor.scenario import FloorScenario
 from optimizer.levels import Freedom, Levels
-from optimizer.paper.methods import ITERATIVE, Options, solve
+from optimizer.paper.records import Options
 from optimizer.propagation import Floats
 from optimizer.results import Progress, Solution
 
@@ -32,20 +32,34 @@ def make_design(
 
     `name` serves unless the scenario has its own. `levels` replace those of the scenario.
     """
+    levels = levels or scenario.surface.levels
+    if method != DIRECT or options is not None:
+        return _by_paper(scenario, name, method, seed, levels, options, progress)
+    if isinstance(scenario, FloorScenario):
+        from optimizer.floor import design as floor
+
+        solution = floor.design(scenario, seed=seed, levels=levels, progress=progress)
+    else:
+        solution = angular.design(scenario, seed=seed, levels=levels, progress=progress)
+    return replace(_design(scenario, name, solution, levels), method=method, seed=seed)
+
+
+def _by_paper(
+    scenario: AnyScenario,
+    name: str,
+    method: str,
+    seed: int,
+    levels: Levels | None,
+    options: Options | None,
+    progress: Progress | None,
+) -> Design:
+    from optimizer.paper.methods import ITERATIVE, solve
+
     if options is not None and method not in ITERATIVE:
         raise InputError(
             f"the method {method} has no sigma, xi or zeta",
             f"Leave them out, or choose one of {', '.join(ITERATIVE)}.",
         )
-    levels = levels or scenario.surface.levels
-    if method == DIRECT:
-        if isinstance(scenario, FloorScenario):
-            from optimizer.floor import design as floor
-
-            solution = floor.design(scenario, seed=seed, levels=levels, progress=progress)
-        else:
-            solution = angular.design(scenario, seed=seed, levels=levels, progress=progress)
-        return replace(_design(scenario, name, solution, levels), method=method, seed=seed)
     if isinstance(scenario, FloorScenario):
         raise InputError(
             f"the method {method} does not design scenarios in metres",

@@ -65,8 +65,11 @@ def figures(design: Design) -> dict[str, object]:
     }
 
 
-def save_design(design: Design, folder: Path, *, report: bool = True) -> None:
-    """Write all files or none. What is left of an earlier design's report is removed."""
+def save_design(design: Design, folder: Path, *, report: bool = True, phases: bool = True) -> None:
+    """Write all files or none. What is left of an earlier design's report is removed.
+
+    `phases` is false when the folder's own table is where they came from.
+    """
     levels = design.levels
     record = figures(design) | {
         "method": design.method,
@@ -77,10 +80,9 @@ def save_design(design: Design, folder: Path, *, report: bool = True) -> None:
         "levels": levels and {"phases_deg": levels.phases_deg, "amplitudes": levels.amplitudes},
         "history": design.history,
     }
-    files: dict[str, str | bytes] = {
-        PHASES: format_phases(design.phases_deg),
-        RECORD: format_json(record),
-    }
+    files: dict[str, str | bytes] = {RECORD: format_json(record)}
+    if phases:
+        files[PHASES] = format_phases(design.phases_deg)
     if report:
         from controller.reports.design import report_files
 

@@ -6,10 +6,12 @@ _LABEL_WIDTH = 17
 
 
 def verdict(design: Design) -> str:
-    """One sentence on whether the required gap is met."""
+    """One sentence on whether the required gap is met. Empty when no gap is required."""
     score = design.score
-    if score.required_gap_db is None or score.gap_db is None:
-        return "No gap is required." if score.required_gap_db is None else "No sidelobes count."
+    if score.required_gap_db is None:
+        return ""
+    if score.gap_db is None:
+        return "The guard covers every direction, so no gap applies."
     if score.gap_met:
         return f"The required gap of {score.required_gap_db:g} dB is met."
     miss = f"{score.shortfall_db:.2f}" if score.shortfall_db >= 0.005 else "less than 0.01"
@@ -39,4 +41,5 @@ def describe(design: Design) -> str:
     phases = f", {len(design.levels)} phase levels" if design.levels else ""
     lines = [f"{design.name}: {design.aperture.columns}×{design.aperture.rows} elements{phases}"]
     lines += [f"  {label:<{_LABEL_WIDTH}}{value}" for label, value in rows.items()]
-    return "\n".join([*lines, verdict(design), *(f"  - {line}" for line in design.advice)])
+    lines += [verdict(design), *(f"  - {line}" for line in design.advice)]
+    return "\n".join(filter(None, lines))

@@ -6,11 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D
 
 from controller.reports.figures import INK, RULE, plot
 from optimizer.floor.evaluate import power_dbm
-from optimizer.floor.scenario import FloorScenario
+from optimizer.floor.scenario import FloorScenario, MountedSurface, Transmitter
 from optimizer.geometry import sidelobe_outlines, target_outlines
 from optimizer.pattern import gain_grid_db
 from optimizer.propagation import Complexes, Floats
@@ -21,6 +24,8 @@ WIDTH_IN = 9.0
 RANGE_DB = 35
 FLOOR_PIXELS = 100_000
 WANTED, UNWANTED = "#19d3e6", "white"
+# A board seen from above, with a point on the side that it faces.
+_FACING = Path([(-2, -5), (0, -5), (0, -2), (4, 0), (0, 2), (0, 5), (-2, 5), (-2, -5)], closed=True)
 
 Extent = tuple[float, float, float, float]
 """Left, right, bottom and top."""
@@ -128,11 +133,14 @@ class _Plan:
                 box = {"boxstyle": "round", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
                 name = str(area.name)[:24]
                 axes.text(inside.x, inside.y, name, ha="center", va="center", size=8, bbox=box)
-        surface = scenario.surface
-        # Three sides, turned so that a corner points the way the surface faces.
-        marks = [("Surface", surface.position_m, (3, 0, surface.heading_deg - 90), 12)]
-        marks += [("Source", scenario.source.position_m, (5, 1, 0), 14)] * int(self._shows_source)
-        for label, (x_m, y_m, _), marker, size in marks:
+        turned = Affine2D().rotate_deg(scenario.surface.heading_deg)
+        marks: dict[str, tuple[MountedSurface | Transmitter, MarkerStyle, int]] = {
+            "Surface": (scenario.surface, MarkerStyle(_FACING, transform=turned), 20)
+        }
+        if self._shows_source:
+            marks["Source"] = (scenario.source, MarkerStyle("*"), 14)
+        for label, (thing, marker, size) in marks.items():
+            x_m, y_m, _ = thing.position_m
             keys += axes.plot(
                 x_m, y_m, ls="", marker=marker, ms=size, mfc="w", mec=INK, label=label
             )

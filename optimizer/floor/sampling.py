@@ -5,7 +5,6 @@ so the points lie on rings and spokes around the surface's foot, as closely as e
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -52,14 +51,21 @@ class Plane:
         )
 
     def _border(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
-        corners = shapely.get_coordinates(polygon.exterior)
-        fractions = np.linspace(0, 1, _SURVEY_STEPS)
-        edges = []
-        for start, end in pairwise(corners):
-            along = self.coordinates(start + fractions[:, None] * (end - start))
-            steps = np.abs(np.diff(along, axis=0)).max(axis=-1)
-            edges.append(start + _space(fractions, steps, per_beamwidth)[:-1, None] * (end - start))
-        return np.vstack(edges)
+        corners_m = shapely.get_coordinates(polygon.exterior)
+        numbers = np.arange(len(corners_m), dtype=np.float64)
+
+        def places_m(along: Floats) -> Floats:
+            """At 2.5, half way from corner 2 to corner 3."""
+            return np.column_stack([np.interp(along, numbers, axis) for axis in corners_m.T])
+
+        # One end of a long side can be far more crowded than the other: halve until none is.
+        survey = np.linspace(0, numbers[-1], 4 * len(numbers) - 3)
+        while True:
+            steps = np.abs(np.diff(self.coordinates(places_m(survey)), axis=0)).max(axis=-1)
+            wide = np.flatnonzero((steps * per_beamwidth > 0.5) & (np.diff(survey) > 1e-9))
+            if not wide.size:
+                return places_m(np.union1d(_space(survey, steps, per_beamwidth), numbers)[:-1])
+            survey = np.insert(survey, wide + 1, (survey[wide] + survey[wide + 1]) / 2)
 
     def inside(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
         foot = np.array(self.pose.position_m[:2])

@@ -35,6 +35,7 @@ HORSESHOE = [[-3, -3], [3, -3], [3, 3], [-3, 3], [-3, 1], [1, 1], [1, -1], [-3, 
     ("corners", "surface"),
     [
         (L_SHAPE, {}),
+        ([[3, -2], [3000, -2], [3000, 2], [3, 2]], {}),
         (YARD, {"position_m": [0, 0, 1.5], "tilt_deg": 0}),  # seen edge-on
         (AROUND, {"tilt_deg": 90}),
         (HORSESHOE, {"tilt_deg": 90}),
@@ -46,7 +47,8 @@ def test_samples_leave_no_part_of_an_area_unseen(corners, surface):
     places = plane.sample(area.polygon, 4)
     assert shapely.intersects_xy(area.polygon.buffer(1e-9), *places.T).all()
     assert all((places == corner).all(axis=1).any() for corner in corners)
-    anywhere = plane.coordinates(random_places(area, 2000))
+    border = shapely.get_coordinates(area.polygon.segmentize(0.5))
+    anywhere = plane.coordinates(np.vstack([random_places(area, 2000), border]))
     beamwidths, _ = KDTree(plane.coordinates(places)).query(anywhere, p=np.inf)
     assert beamwidths.max() <= 1 / 4
 
