@@ -56,7 +56,9 @@ class Core:
         self._flash, self._uptime_s = flash, uptime_s
         self._travel = travel or (-MAX_STEPS, MAX_STEPS)
         self._ticket = 1
-        self._job, self._end = 0, "none"
+        memory.restore(flash, self.mover)
+        # Open play means that a stop cut the last move short, which a controller must still learn.
+        self._job, self._end = 0, "stopped" if self.mover.slack else "none"
         self._started_by: Fields | None = None
         self._staged = [UNKNOWN] * motors.count
         self._commands = {
@@ -68,7 +70,6 @@ class Core:
             "commit": self._commit,
             "stop": self._stop,
         }
-        memory.restore(flash, self.mover)
 
     def service(self) -> None:
         """Keep the motors going. Call it as often as possible."""
@@ -119,6 +120,7 @@ class Core:
         else:
             answer["state"] = "idle" if mover.homed() else "unhomed"
             answer["sum"] = digest(mover.table())
+            answer["staged"] = int(UNKNOWN not in self._staged)
         return answer
 
     def _read(self, fields: "Fields") -> "Answer":

@@ -64,6 +64,11 @@ class BrokerClient:
     def connected(self) -> bool:
         return self._client is not None
 
+    @property
+    def topics(self) -> int:
+        """How many topics it follows."""
+        return len(self._handlers)
+
     def subscribe(self, topic: str, handler: Handler) -> None:
         """Follow one exact topic, from the next `connect` or `publish` on."""
         self._handlers[topic] = handler

@@ -17,8 +17,8 @@ class LinkError(Exception):
 class Link(Protocol):
     """Carries bytes to one panel and back. It may lose, repeat, delay or damage them."""
 
-    byte_s: float
-    """Time that one byte takes on the wire."""
+    def transit_s(self, size: int) -> float:
+        """How long this many bytes may be under way although nothing is wrong."""
 
     def listen(self, receive: Receiver) -> None:
         """Name the function that gets whatever arrives. It is called on the event loop."""

@@ -6,11 +6,11 @@ from drivers.firmware.topics import HEARTBEAT_S, OFFLINE, topic
 from drivers.links.broker import BrokerClient
 from drivers.links.link import LinkError, Receiver
 
+_QUEUED_S = 0.005
+
 
 class MqttLink:
     """One panel's topics on a connection that all panels share."""
-
-    byte_s = 0.0
 
     def __init__(self, broker: BrokerClient, panel_id: str) -> None:
         self._broker = broker
@@ -19,6 +19,10 @@ class MqttLink:
         )
         self.online: bool | None = None
         self._beat_at = -float("inf")
+
+    def transit_s(self, size: int) -> float:
+        # All panels queue on one connection. Repeating what merely waits there would jam it.
+        return _QUEUED_S * self._broker.topics
 
     def listen(self, receive: Receiver) -> None:
         def on_reply(payload: bytes, retained: bool) -> None:

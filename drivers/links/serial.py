@@ -112,7 +112,9 @@ class SerialLink:
         self._url, self._baud = url, baud
         self._receive: Receiver = lambda data: None
         self._connection: _Connection | None = None
-        self.byte_s = 10 / baud
+
+    def transit_s(self, size: int) -> float:
+        return 10 * size / self._baud
 
     def listen(self, receive: Receiver) -> None:
         self._receive = receive

@@ -104,7 +104,7 @@ class Exchange:
             wait_s = min(1.5 * wait_s, 4 * timing.resend_s)
 
     def _wire_s(self, line: bytes) -> float:
-        return (len(line) + MAX_LINE) * self.link.byte_s
+        return self.link.transit_s(len(line) + MAX_LINE)
 
     def _silence(self) -> LinkError:
         reason = self.link.silence()

@@ -52,10 +52,9 @@ class Panel:
 
     async def positions(self) -> list[int]:
         """Steps from home of each motor, 0 for a faulty one. Raises NotHomedError."""
-        _, table = await self.session.table(await self.session.report())
-        if UNKNOWN in table:
+        if (positions := (await self.status()).positions) is None:
             raise refusal(self.device, "unhomed")
-        return [0 if entry in FAULTS else int(entry) for entry in table]
+        return list(positions)
 
     async def home(self, motion: Motion) -> None:
         """Start homing. `wait` tells the outcome."""
@@ -195,5 +194,9 @@ def _status(report: Report, table: list[str]) -> Status:
         uptime_s=report.uptime_s,
         left_s=report.left_s,
         stopped=report.end == "stopped",
+        staged=report.staged,
         faults={motor: FAULTS[entry] for motor, entry in enumerate(table) if entry in FAULTS},
+        positions=None
+        if UNKNOWN in table
+        else tuple([0 if entry in FAULTS else int(entry) for entry in table]),
     )

@@ -36,6 +36,7 @@ class Report:
     left_s: float
     digest: str | None
     """The checksum of the position table. A panel gives it only at rest."""
+    staged: bool
 
 
 class Reply:
@@ -89,6 +90,7 @@ class Reply:
             end=self.text("end", ("none", "done", "stopped")),
             left_s=self.number("left") / 1000 if busy else 0.0,
             digest=None if busy else self.text("sum"),
+            staged=not busy and self.number("staged", 0, 1) == 1,
         )
 
     def entries(self, start: int, motors: int) -> list[str]:

@@ -1,7 +1,7 @@
 """What a panel says about itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 PANEL_ID_PATTERN = r"^[A-Za-z0-9_.-]{1,32}$"
@@ -30,8 +30,12 @@ class Status:
     """The panel's estimate of the time until it is at rest."""
     stopped: bool
     """The last move or homing was cut short by a stop."""
+    staged: bool
+    """It holds targets whose commit may still be on its way. The next move or stop voids that."""
     faults: Mapping[int, str]
     """Why each faulty motor failed its last homing. Moves leave these motors out."""
+    positions: tuple[int, ...] | None = field(repr=False)
+    """Steps from home of each motor, 0 for a faulty one. None unless the panel is homed."""
 
     @property
     def homed(self) -> bool:

@@ -60,7 +60,9 @@ async def _stages(probe: MovingProbe) -> None:
     """Staging moves nothing."""
     before = await probe.session.report()
     await probe.stage(1)
-    require((await probe.session.report()).digest == before.digest, "the positions changed")
+    after = await probe.session.report()
+    require(after.digest == before.digest, "the positions changed")
+    require(after.staged and not before.staged, "the status does not tell when targets are staged")
 
 
 async def _refuses_bad_commits(probe: MovingProbe) -> None:

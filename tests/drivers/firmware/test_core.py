@@ -92,6 +92,16 @@ def test_a_late_commit_moves_nothing(sim, talk, event):
     assert sim.steps_made == steps
 
 
+def test_open_play_is_still_reported_after_a_reset(sim, talk):
+    assert not sim.moving
+    sim.clock.speed = 0
+    talk.move([-100] * 6, takeup=8)
+    sim.clock.advance(0.1)
+    talk.ask("stop")
+    sim.reset()
+    assert talk.ask("status")["end"] == "stopped"
+
+
 def test_a_commit_needs_every_target(talk):
     assert talk.move([1, 2, 3])["code"] == "staged"
     assert talk.move(["?"] * 6)["code"] == "staged"

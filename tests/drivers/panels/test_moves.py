@@ -33,8 +33,9 @@ async def test_nothing_moves_before_homing_or_before_commit():
         assert rig.sim.motor_s < home_time_s(6, MOTION, 2)
         await rig.panel.stage(TARGETS, MOTION)
         assert rig.sim.true_steps() == [0] * 6
+        assert (await rig.panel.status()).staged
         await rig.panel.commit()
-        await rig.panel.wait()
+        assert not (await rig.panel.wait()).staged
         assert rig.sim.true_steps() == await rig.panel.positions() == TARGETS
 
 

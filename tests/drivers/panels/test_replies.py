@@ -16,7 +16,7 @@ from tests.drivers.panels.bench import PATIENT, TARGETS, bench, run
 
 SOUND = {"boot": "1", "ticket": "1", "id": "A", "firmware": "x", "motors": "2", "movers": "1"}
 SOUND |= {"speed": "9", "state": "idle", "up": "0", "job": "0", "end": "none", "sum": "0"}
-SOUND |= {"left": "0", "from": "0", "at": "1,?"}
+SOUND |= {"staged": "0", "left": "0", "from": "0", "at": "1,?"}
 VALUES = st.sampled_from(["", "-1", "moving", "9" * 30, "1,,2", "1,2,3", "+1"]) | st.text("0a-,?")
 JUNK = st.lists(st.binary(max_size=40) | st.sampled_from([b"<", b"\n", b"<1 " * MAX_LINE]))
 
@@ -24,7 +24,8 @@ JUNK = st.lists(st.binary(max_size=40) | st.sampled_from([b"<", b"\n", b"<1 " * 
 class NoisyLink:
     """Delivers junk, then a true reply cut in two."""
 
-    byte_s = 0.0
+    def transit_s(self, size):
+        return 0.0
 
     def __init__(self, junk, cut):
         self.junk, self.cut = junk, cut
