@@ -51,9 +51,8 @@ def doubts(scene: Scene, belief: Calibration) -> dict[str, str]:
 
 def blindness(scene: Scene, belief: Calibration) -> Blindness | None:
     apparent_deg = np.linalg.norm(_apparent_tilts_deg(scene, belief), axis=2)
-    hidden = np.triu(_interchangeable(belief), 1) & (
-        apparent_deg < 2.2 * scene.settings.max_tilt_deg
-    )
+    passable = apparent_deg < 2.2 * scene.settings.max_tilt_deg
+    hidden = np.triu(_interchangeable(belief), 1) & passable
     for spot in belief.spots[1:]:
         hidden &= np.abs(_phase_changes_deg(scene, belief, found_point(spot))) < 4 * PHASE_SIGMA_DEG
     if not hidden.any():

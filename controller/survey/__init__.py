@@ -1,0 +1,1 @@
+"""Coverage at many points, measured or imported, against its prediction."""

@@ -1,0 +1,68 @@
+"""Lists of places: in angles from the surface, or in metres on a design's floor plan."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.designs import Design
+from controller.errors import InputError
+from controller.files.table import Table, read_table
+from optimizer.floor.scenario import FloorScenario
+from optimizer.propagation import Point
+
+ANGLES = ("azimuth_deg", "zenith_deg", "distance_m")
+PLAN = ("x_m", "y_m", "height_m")
+MAX_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Place:
+    """`plan_m` is x, y and height, for a place that was given on the floor plan."""
+
+    name: str
+    point: Point
+    plan_m: tuple[float, float, float] | None = None
+
+
+def read_places(path: Path, design: Design) -> list[Place]:
+    return _places(read_table(path, (), ("name", *ANGLES, *PLAN, "power_dbm")), design)
+
+
+def read_walk(path: Path, design: Design) -> list[tuple[Place, float, bool]]:
+    """Each place with the power that was received there, and whether that was only noise."""
+    table = read_table(path, ("power_dbm",), ("name", *ANGLES, *PLAN, "below_floor"))
+    powers_dbm = table.floats("power_dbm", low=-250, high=100).tolist()
+    silent = table.ints("below_floor", default=0, low=0, high=1).astype(bool).tolist()
+    return list(zip(_places(table, design), powers_dbm, silent, strict=True))
+
+
+def _places(table: Table, design: Design) -> list[Place]:
+    if len(table) > MAX_POINTS:
+        raise table.error(MAX_POINTS, f"there are over {MAX_POINTS:,} points", "Thin them out.")
+    scenario = design.scenario
+    names = [name or str(number) for number, name in enumerate(table.texts("name"), 1)]
+    on_plan = "x_m" in table and "y_m" in table
+    if on_plan and isinstance(scenario, FloorScenario):
+        places = _on_plan(table, names, scenario)
+    elif all(column in table for column in ANGLES):
+        azimuths = table.floats("azimuth_deg", low=-180, high=180).tolist()
+        zeniths = table.floats("zenith_deg", low=0, high=180).tolist()
+        distances = table.floats("distance_m", low=0, high=1e8).tolist()
+        places = list(map(Place, names, map(Point, azimuths, zeniths, distances)))
+    else:
+        problem = "the columns do not say where the points are"
+        if on_plan:
+            problem = f"the points are in metres, but the design {design.name!r} has no floor plan"
+        remedy = f"Give {', '.join(ANGLES)}; or x_m and y_m with a design in metres."
+        raise InputError(problem, remedy, table.path, "header")
+    for index, place in enumerate(places):
+        if (place.point.distance_m or 0) * place.point.unit[0] < design.aperture.wavelength_m:
+            problem = f"point {place.name!r} is not in front of the surface"
+            raise table.error(index, problem, "Correct it or remove it.")
+    return places
+
+
+def _on_plan(table: Table, names: list[str], scenario: FloorScenario) -> list[Place]:
+    x_m, y_m = (table.floats(name, low=-1e8, high=1e8).tolist() for name in PLAN[:2])
+    heights_m = table.floats("height_m", default=scenario.receiver.height_m, low=-1e8, high=1e8)
+    spots = zip(x_m, y_m, heights_m.tolist(), strict=True)
+    return [Place(name, scenario.point(*at), at) for name, at in zip(names, spots, strict=True)]

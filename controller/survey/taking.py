@@ -1,0 +1,100 @@
+"""Filling a survey: with the site's meter, or from a walk test."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from controller import calibration as calibrations
+from controller.commissioning.people import Operator, describe_point
+from controller.designs import Design
+from controller.errors import InputError
+from controller.site import Site
+from controller.site.sections import Antenna
+from controller.station import Station
+from controller.station.fitting import Faults, check_match, fit_design
+from controller.station.fleet import PanelsError
+from controller.station.mapping import home_positions, panel_targets, surface_weights
+from controller.station.prediction import at_site, budget_db, hand_set_weights, predict_db
+from controller.station.results import Measurement
+from controller.survey.points import read_places, read_walk
+from controller.survey.results import Survey
+from optimizer.floor.scenario import FloorScenario
+from optimizer.results import Progress
+
+
+def as_applied(station: Station, tolerance_db: float) -> Survey:
+    """An empty survey of the design in force, with the motors where they were last seen."""
+    site, calibration = station.site, calibrations.current(station.site)
+    weights = station.weights(calibration)
+    if (design := station.design()) is None or not np.any(weights):
+        remedy = "Run `qsirs apply` first. A walk test can name its design with --design."
+        raise InputError("no design is in force", remedy, site.path)
+    return Survey(site, design, calibration, weights, tolerance_db)
+
+
+def as_designed(site: Site, design: Design, tolerance_db: float) -> Survey:
+    """An empty survey of any design, as `apply` would set it with no motor stuck."""
+    check_match(site, design.aperture, design.name)
+    calibration = calibrations.current(site)
+    if site.motors is None:
+        return Survey(site, design, calibration, hand_set_weights(site, design), tolerance_db)
+    mounted = calibration.mounted(site) if calibration else site
+    phases_deg = fit_design(site, design, calibration, Faults()).phases_deg
+    weights = surface_weights(mounted, panel_targets(mounted, phases_deg, home_positions(site)))
+    return Survey(site, design, calibration, weights, tolerance_db)
+
+
+async def measure_points(
+    station: Station,
+    path: Path,
+    operator: Operator,
+    tolerance_db: float,
+    keep: Callable[[Survey], None],
+) -> Survey:
+    """Calls `keep` after each point, so that an interruption loses no walking."""
+    site = station.site
+    if site.meter is None or site.probe is None:
+        remedy = "Add [meter] and [probe], or bring the readings with --import."
+        raise InputError("this site has no meter", remedy, site.path)
+    assert operator.move_probe is not None
+    await station.status()
+    survey = as_applied(station, tolerance_db)
+    places = read_places(path, survey.design)
+    # A dead meter should show before anyone carries the probe off.
+    await station.read()
+    for number, place in enumerate(places):
+        where = " (x {:g} m, y {:g} m, height {:g} m)".format(*place.plan_m) if place.plan_m else ""
+        operator.tell(f"Point {number + 1} of {len(places)}: {place.name}{where}")
+        await operator.move_probe(place.point)
+        measurement = await station.measure(site.probe.model_copy(update=vars(place.point)))
+        if measurement.panel_problems:
+            raise PanelsError(measurement.panel_problems, "The survey ends here.")
+        survey.add(place, measurement)
+        keep(survey)
+        operator.progress((number + 1) / len(places), place.name)
+    operator.tell(f"Put the probe back at {describe_point(site.probe.point)}.")
+    return survey
+
+
+def import_walk(
+    survey: Survey, path: Path, receiver_gain_db: float | None, progress: Progress
+) -> Survey:
+    site, design, walk = survey.site, survey.design, read_walk(path, survey.design)
+    gain_db = _receiver_gain_db(survey) if receiver_gain_db is None else receiver_gain_db
+    beam_db = at_site(site, design, design.score).gain_db
+    for number, (place, power_dbm, silent) in enumerate(walk):
+        receiver = Antenna.model_construct(**vars(place.point), gain_db=gain_db)
+        predicted_db = predict_db(site, survey.calibration, survey.weights, place.point)
+        measured_db = power_dbm - budget_db(site, receiver)
+        survey.add(place, Measurement(power_dbm, measured_db, silent, predicted_db, None, beam_db))
+        progress(number / len(walk), place.name)
+    return survey
+
+
+def _receiver_gain_db(survey: Survey) -> float:
+    """The site's probe took the walk, if there is one."""
+    if probe := survey.site.probe:
+        return probe.gain_db - probe.cable_loss_db
+    scenario = survey.design.scenario
+    return scenario.receiver.gain_db if isinstance(scenario, FloorScenario) else 0.0
