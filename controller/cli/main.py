@@ -1,7 +1,6 @@
 """The `qsirs` command: its subcommands, and the exit status of each kind of failure."""
 
 import importlib
-import importlib.util
 import io
 import sys
 from collections.abc import Sequence
@@ -58,8 +57,7 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
     )
     app.callback()(_root)
     for name in names:
-        if importlib.util.find_spec(f"controller.cli.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"controller.cli.{name}"), name))
+        app.command(name)(getattr(importlib.import_module(f"controller.cli.{name}"), name))
     return app
 
 

@@ -32,7 +32,7 @@ def find_header(
 ) -> Header:
     """The line that names the most columns. What stands above it is a title."""
     known = {name.replace("_", ""): name for name in (*required, *optional)}
-    best, best_rank = None, (0, 0, False)
+    best, best_rank = None, (0, False, 0, False)
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         text = line[:10_000].removeprefix("# ")  # As numpy.savetxt writes a header.
         for separator in SEPARATORS:
@@ -41,7 +41,8 @@ def find_header(
             positions = {name: index for index, name in enumerate(names) if name}
             # A title or a comment may well mention the columns: it loses a tie.
             plain = separator != " " and not line.startswith("#")
-            rank = (len(positions.keys() & required), len(positions) * plain, plain)
+            found = len(positions)
+            rank = (len(positions.keys() & required), plain and found > 1, found, plain)
             if positions and (best is None or rank > best_rank):
                 best, best_rank = (Header(number, separator, cells, positions), names), rank
     expected = ",".join(required or optional)
