@@ -13,8 +13,10 @@ from optimizer.paper.lifting import Block, Samples
 from optimizer.propagation import Complexes, Floats
 
 DB_PER_NEPER = 10 / np.log(10)
-# A step that runs out of iterations is still a good one, and the next starts from it.
-SCS_SETTINGS = {"eps": 1e-5, "max_iters": 1000, "scale": 1.0}
+SCS_SETTINGS = {"eps": 1e-5, "scale": 1.0}
+# A rough step serves as well as an exact one, since the next goes on from it. The second limit
+# is for a step that had no solution to show by the first.
+SCS_ITERATIONS = (250, 20_000)
 SCS_SOLVED, SCS_INTERRUPTED = (1, 2), -5
 
 
@@ -64,15 +66,16 @@ class Subproblem:
         self._price.value = DB_PER_NEPER * price * self._unit / peak
         # Problem.solve() would hide why SCS stopped, and forget a step that ran out of iterations.
         data, chain, inverse = self._problem.get_problem_data(cp.SCS)
-        found = chain.solver.solve_via_data(data, True, False, dict(SCS_SETTINGS), self._last)
-        status = found["info"]["status_val"]
-        if status == SCS_INTERRUPTED:
-            raise KeyboardInterrupt
-        if status not in SCS_SOLVED or not np.isfinite(found["x"]).all():
-            raise SolverError(
-                f"The solver SCS failed on the {self._block.axis} subproblem, with the status "
-                f'"{found["info"]["status"]}". Try another sigma or gap, or use the method direct.'
-            )
-        self._last[cp.SCS] = found
-        self._problem.unpack(chain.invert(found, inverse))
-        return np.asarray(self._lifted.value, np.float64)
+        for limit in SCS_ITERATIONS:
+            settings = SCS_SETTINGS | {"max_iters": limit}
+            found = chain.solver.solve_via_data(data, True, False, settings, self._last)
+            if found["info"]["status_val"] == SCS_INTERRUPTED:
+                raise KeyboardInterrupt
+            if found["info"]["status_val"] in SCS_SOLVED and np.isfinite(found["x"]).all():
+                self._last[cp.SCS] = found
+                self._problem.unpack(chain.invert(found, inverse))
+                return np.asarray(self._lifted.value, np.float64)
+        raise SolverError(
+            f"The solver SCS failed on the {self._block.axis} subproblem, with the status "
+            f'"{found["info"]["status"]}". Try another sigma or gap, or use the method direct.'
+        )
