@@ -15,7 +15,8 @@ ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYT
 
 USERS_TEST = """
 def test_the_fixture_serves_a_site(qsirs_rig):
-    assert qsirs_rig is not None
+    rig = qsirs_rig(shape=(4, 4))
+    assert rig.site.path.is_file() and rig.phases_deg().shape == (4, 4)
 """
 
 
