@@ -22,11 +22,19 @@ _WATCHDOG_MS = 8000  # An RP2040 allows 8388.
 class _Stopwatch:
     def __init__(self, ticks: "Any") -> None:
         self._ticks, self._last = ticks, ticks.ticks_us()
+        self._seconds = self._us = 0
 
     def lap_us(self) -> int:
         last, self._last = self._last, self._ticks.ticks_us()
         # After a long rest the counter has wrapped, and the difference may be negative.
         return max(0, int(self._ticks.ticks_diff(self._last, last)))
+
+    def seconds(self) -> int:
+        """Time since the start, if called every few minutes. Setting the date does not shift it."""
+        self._us += self.lap_us()
+        self._seconds += self._us // 1_000_000
+        self._us %= 1_000_000
+        return self._seconds
 
 
 def run() -> None:
@@ -37,13 +45,13 @@ def run() -> None:
     if not Pin(config["pins"]["service"], Pin.IN, Pin.PULL_UP).value():
         return
     steppers = _steppers(config)
-    started = time.time()
+    uptime_s = _Stopwatch(time).seconds
     core = Core(
         config["id"],
         os.urandom(4).hex(),
         steppers,
         FileFlash("positions.txt"),
-        lambda: int(time.time() - started),
+        uptime_s,
         config["travel_steps"],
     )
     port = _port(core, steppers, config)
@@ -51,6 +59,7 @@ def run() -> None:
     try:
         while True:
             watchdog.feed()
+            uptime_s()
             core.service()
             port.serve()
     finally:

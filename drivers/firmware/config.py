@@ -29,6 +29,7 @@ _DEFAULTS: "Config" = {
         "username": None,
         "password": "",
         "ca_file": None,
+        "ntp_host": None,
     },
 }
 _ID_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_.-"
@@ -55,6 +56,7 @@ def load_config(path: str) -> "Config":
     _require(config["link"] in ("usb", "uart", "mqtt"), "link must be usb, uart or mqtt")
     if config["link"] == "mqtt":
         _require(config["wifi"]["ssid"] and config["mqtt"]["host"], "set wifi.ssid and mqtt.host")
+        _require(config["mqtt"]["ntp_host"] or not config["mqtt"]["ca_file"], "set mqtt.ntp_host")
     return config
 
 

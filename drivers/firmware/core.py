@@ -53,7 +53,7 @@ class Core:
     ) -> None:
         self.panel_id, self.boot = panel_id, boot
         self.mover = Mover(motors)
-        self._flash, self._uptime_s = flash, uptime_s
+        self._flash, self.uptime_s = flash, uptime_s
         self._travel = travel or (-MAX_STEPS, MAX_STEPS)
         self._ticket = 1
         memory.restore(flash, self.mover)
@@ -113,7 +113,7 @@ class Core:
 
     def _status(self, _: "Fields") -> "Answer":
         mover = self.mover
-        answer: Answer = {"up": self._uptime_s(), "job": self._job, "end": self._end}
+        answer: Answer = {"up": self.uptime_s(), "job": self._job, "end": self._end}
         if mover.busy:
             answer["state"] = "homing" if mover.homing else "moving"
             answer["left"] = min(mover.left_ms(), MAX_STEPS)
@@ -181,7 +181,7 @@ class Core:
         return speed, _number(fields, "settle", 0, _MAX_SETTLE_MS)
 
     def _start(self, fields: "Fields") -> None:
-        if self._uptime_s() > integer(fields["by"]):
+        if self.uptime_s() > integer(fields["by"]):
             raise RefusalError("expired")
         try:
             memory.mark_dirty(self._flash)

@@ -1,7 +1,5 @@
 """The protocol over Wi-Fi and MQTT, with umqtt.simple."""
 
-import time
-
 from .streams import watch
 from .topics import HEARTBEAT_S, OFFLINE, topic
 
@@ -32,7 +30,7 @@ class MqttPort:
         self._client: Any = None
         self._requests: list[bytes] = []
         self._retry_s = 1
-        self._retry_at = self._beat_at = self._join_at = time.time()
+        self._retry_at = self._beat_at = self._join_at = self._core.uptime_s()
 
     def serve(self) -> None:
         try:
@@ -40,18 +38,18 @@ class MqttPort:
                 self._exchange()
             elif not self._wlan.isconnected():
                 self._join()
-            elif time.time() >= self._retry_at:
+            elif self._core.uptime_s() >= self._retry_at:
                 self._connect()
         except Exception:  # umqtt reports a broken connection in many ways, assertions among them.
             client, self._client = self._client, None
             if client and client.sock:
                 client.sock.close()
-            self._retry_at = time.time() + self._retry_s
+            self._retry_at = self._core.uptime_s() + self._retry_s
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
 
     def _join(self) -> None:
-        if time.time() >= self._join_at:
-            self._join_at = time.time() + _REJOIN_S
+        if self._core.uptime_s() >= self._join_at:
+            self._join_at = self._core.uptime_s() + _REJOIN_S
             self._suspend()
             self._wlan.connect(self._wifi["ssid"], self._wifi["password"])
 
@@ -67,7 +65,7 @@ class MqttPort:
             user=mqtt["username"],
             password=mqtt["password"],
             keepalive=3 * HEARTBEAT_S,
-            ssl=_tls_context(mqtt["ca_file"]) if mqtt["ca_file"] else None,
+            ssl=_tls_context(mqtt) if mqtt["ca_file"] else None,
         )
         client.set_callback(self._on_command)
         client.set_last_will(self._topic("status"), OFFLINE, retain=True, qos=1)
@@ -75,7 +73,7 @@ class MqttPort:
         self._limit_waits()
         self._requests = []
         client.subscribe(self._topic("command"), qos=1)
-        self._retry_s, self._beat_at = 1, time.time()
+        self._retry_s, self._beat_at = 1, self._core.uptime_s()
 
     def _limit_waits(self) -> None:
         """umqtt would wait for a receipt for ever, with the coils on."""
@@ -96,8 +94,8 @@ class MqttPort:
             reply = self._core.handle(self._requests.pop(0))
             if reply:
                 self._publish("reply", reply, False)
-        elif time.time() >= self._beat_at:
-            self._beat_at = time.time() + HEARTBEAT_S
+        elif self._core.uptime_s() >= self._beat_at:
+            self._beat_at = self._core.uptime_s() + HEARTBEAT_S
             self._publish("status", self._core.heartbeat(), True)
 
     def _on_command(self, _topic: bytes, payload: bytes) -> None:
@@ -112,10 +110,15 @@ class MqttPort:
         return topic(self._mqtt["prefix"], self._core.panel_id, leaf).encode()
 
 
-def _tls_context(ca_file: str) -> object:
+def _tls_context(mqtt: "Config") -> object:
     import ssl
 
+    import ntptime  # type: ignore[import-not-found]
+
+    # A board boots without the date, and no certificate is valid then.
+    ntptime.host = mqtt["ntp_host"]
+    ntptime.settime()
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.verify_mode = ssl.CERT_REQUIRED
-    context.load_verify_locations(cafile=ca_file)
+    context.load_verify_locations(cafile=mqtt["ca_file"])
     return context

@@ -2,31 +2,21 @@
 
 import asyncio
 import contextlib
-import logging
-import os
 import random
-import secrets
-import socket
-import ssl
 from collections.abc import Callable
 from typing import Self
 
 import aiomqtt
 
 from drivers.links.link import LinkError
+from drivers.links.login import TIMEOUT_S, connection, explain
 from drivers.links.settings import MqttSettings
 
 Handler = Callable[[bytes, bool], None]
 """Gets a message's payload, and whether the broker had retained it."""
 
-USERNAME_ENV = "QSIRS_MQTT_USERNAME"
-_TIMEOUT_S = 5.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 5.0
 _HURRIED_RETRY_S = 0.1
-_LOGIN_REFUSED = (4, 5, 134, 135)
-
-# The libraries log each packet and each lost connection. Failures reach the user as LinkError.
-_QUIET = logging.Logger("qsirs.mqtt", logging.CRITICAL)
 
 
 async def end(*tasks: asyncio.Task[None]) -> None:
@@ -75,7 +65,7 @@ class BrokerClient:
 
     def start(self) -> None:
         """Begin to connect, in the background."""
-        if self._task is None:
+        if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._stay_connected())
 
     async def connect(self) -> None:
@@ -90,7 +80,7 @@ class BrokerClient:
         try:
             await client.publish(topic, payload, qos=1, retain=retain)
         except aiomqtt.MqttError as error:
-            raise self._explain(error) from error
+            raise explain(error, self.settings) from error
 
     def post(self, topic: str, payload: bytes) -> None:
         """Publish without waiting, for messages whose loss the protocol repairs."""
@@ -117,14 +107,14 @@ class BrokerClient:
             self._tried.clear()
             self._wanted.set()
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(2 * _TIMEOUT_S):
+                async with asyncio.timeout(2 * TIMEOUT_S):
                     await self._tried.wait()
         if (client := self._client) is None:
             raise self._failure.with_traceback(None)
         try:
             await self._catch_up(client)
         except aiomqtt.MqttError as error:
-            raise self._explain(error) from error
+            raise explain(error, self.settings) from error
         return client
 
     async def _catch_up(self, client: aiomqtt.Client) -> None:
@@ -137,11 +127,11 @@ class BrokerClient:
         retry_s = _FIRST_RETRY_S
         while True:
             try:
-                async with self._fresh_client() as client:
+                async with connection(self.settings, self._will) as client:
                     retry_s = _FIRST_RETRY_S
                     await self._serve(client)
             except (aiomqtt.MqttError, OSError, ValueError) as error:
-                self._failure = self._explain(error)
+                self._failure = explain(error, self.settings)
             except LinkError as error:
                 self._failure = error
             self._tried.set()
@@ -168,75 +158,7 @@ class BrokerClient:
         finally:
             self._client = None
 
-    def _fresh_client(self) -> aiomqtt.Client:
-        settings = self.settings
-        return aiomqtt.Client(
-            *settings.address,
-            identifier=f"qsirs{secrets.token_hex(8)}",
-            username=settings.username or os.environ.get(USERNAME_ENV),
-            password=_password(settings),
-            tls_context=_tls_context(settings) if settings.tls else None,
-            will=aiomqtt.Will(*self._will, qos=1, retain=True) if self._will else None,
-            clean_session=True,
-            keepalive=settings.keepalive_s,
-            timeout=_TIMEOUT_S,
-            max_inflight_messages=1000,
-            logger=_QUIET,
-            # Without this, a command and its reply take 88 ms instead of 1 ms.
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-
-    def _explain(self, error: Exception) -> LinkError:
-        broker = "the broker at {}:{}".format(*self.settings.address)
-        if isinstance(error, aiomqtt.MqttCodeError) and error.rc in _LOGIN_REFUSED:
-            return LinkError(
-                f"{broker} refused the login",
-                f"Check username, and the password in {self.settings.password_env} or "
-                "password_file.",
-                lasting=True,
-            )
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            return LinkError(
-                f"the certificate of {broker} is not trusted ({error})",
-                "Name its authority in ca_file, and use the host name on the certificate.",
-                lasting=True,
-            )
-        return LinkError(
-            f"no connection to {broker} ({error})",
-            "Check that it, or `qsirs sim`, is running, and host, port and tls in [mqtt].",
-        )
-
 
 def _jittered(wait_s: float) -> float:
     """Keeps many clients from returning to a restarted broker at the same moment."""
     return wait_s * random.uniform(0.5, 1)
-
-
-def _password(settings: MqttSettings) -> str | None:
-    """Read at each connection, so that a changed password needs no restart."""
-    if settings.password_file is None:
-        return os.environ.get(settings.password_env)
-    try:
-        return settings.password_file.read_text(encoding="utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        reason = getattr(error, "strerror", "it is not UTF-8")  # The error would quote the bytes.
-        raise LinkError(
-            f"cannot read {settings.password_file} ({reason})",
-            "Correct password_file in [mqtt].",
-            lasting=True,
-        ) from None
-
-
-def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file:
-            # An empty passphrase makes an encrypted key fail instead of prompting.
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except OSError as error:
-        raise LinkError(
-            f"cannot load the TLS files ({error.strerror or error})",
-            "Check that ca_file, cert_file and key_file in [mqtt] are unencrypted PEM files.",
-            lasting=True,
-        ) from error
-    return context

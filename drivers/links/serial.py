@@ -71,6 +71,8 @@ class _Connection:
         if not self._url.lower().startswith("rfc2217:"):  # It rejects a write timeout.
             port.write_timeout = _WRITE_TIMEOUT_S
         port.open()
+        if not isinstance(self._loop, asyncio.SelectorEventLoop):  # Windows' default loop.
+            return port, None
         try:
             descriptor = port.fileno()
         except OSError:

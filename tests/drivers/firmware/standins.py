@@ -5,7 +5,7 @@ import socket
 import sys
 import types
 
-from drivers.firmware import board, mqtt_port
+from drivers.firmware import board
 from drivers.firmware.frames import REPLY, REQUEST, decode, encode
 from tests.drivers.firmware.chips import Chips
 
@@ -32,14 +32,12 @@ class Machine(types.SimpleNamespace):
         self.UART = self.WDT = lambda *_, **__: self
         self.write = self.outbox.append
         clock = types.SimpleNamespace(
-            time=lambda: self.chips.now_us // 10**6,
             ticks_us=lambda: (self.chips.now_us - 50_000) % 2**30,
             ticks_diff=lambda new, old: (new - old + 2**29) % 2**30 - 2**29,
         )
         monkeypatch.chdir(folder)
         monkeypatch.setitem(sys.modules, "machine", self)
-        for module in (board, mqtt_port):
-            monkeypatch.setattr(module, "time", clock)
+        monkeypatch.setattr(board, "time", clock)
 
     def any(self):
         return len(self.inbox)

@@ -104,6 +104,7 @@ def test_the_service_pin_leaves_the_board_at_its_repl(machine):
         ({"max_moving": 0}, "max_moving must be"),
         ({"travel_steps": [9, 0]}, "travel_steps must be"),
         ({"link": "mqtt"}, "mqtt.host"),
+        (MQTT | {"mqtt": {"host": "broker", "ca_file": "ca.der"}}, "ntp_host"),
         ({"version": 2}, "version must be"),
     ],
 )

@@ -1,12 +1,15 @@
 """The command core and its parser, line by line."""
 
+import re
 import zlib
+from pathlib import Path
 
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from drivers.firmware.frames import MAX_LINE, REPLY, REQUEST, Lines, decode, encode, seal
+from simulators.panels import Mechanics
 from tests.drivers.firmware.talk import Talk
 from tests.drivers.panels.bench import TARGETS, simulated
 
@@ -144,3 +147,17 @@ def test_a_doubtful_record_demands_homing(sim, talk, damage):
     sim.flash.record = damage(sim.flash.record)
     sim.reset()
     assert talk.ask("status")["state"] == "unhomed"
+
+
+def test_the_manuals_conversation_is_what_the_core_says():
+    page = (Path(__file__).parents[3] / "docs" / "protocol.md").read_bytes()
+    lines = re.findall(rb"^[<>]1 \d.*", page.partition(b"## A conversation")[2], re.MULTILINE)
+    assert len(lines) > 20
+    sim = simulated("P1", 3, Mechanics(2048))
+    sim.stick(2)
+    sim._core.boot, sim._core.uptime_s = "5e1f09ac", lambda: 0
+    for request, reply in zip(lines[::2], lines[1::2], strict=True):
+        if b" commit " in request:
+            sim.clock.speed = 0
+        assert sim.handle(request).strip() == reply.strip()
+        sim.clock.advance(0.5 * (b" commit " in request))

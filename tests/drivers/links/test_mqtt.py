@@ -3,10 +3,13 @@
 import asyncio
 import socket
 
+import aiomqtt
+import psutil
 import pytest
 
 from drivers.firmware.frames import REPLY, decode
 from drivers.links import broker as broker_module
+from drivers.links import login
 from drivers.links.broker import BrokerClient
 from drivers.panels import Connector, UnreachableError
 from simulators.panels import LineFaults
@@ -112,6 +115,17 @@ async def test_a_frozen_broker_hangs_nothing(broker):
         broker.thaw()
         rig.be_patient()
         assert await rig.panel.positions() == [0] * 6
+
+
+@run
+async def test_a_login_that_timed_out_leaves_no_connection_behind(broker, monkeypatch):
+    monkeypatch.setattr(login, "TIMEOUT_S", 0.1)
+    broker.freeze()
+    with pytest.raises(aiomqtt.MqttError):
+        async with login.connection(broker.settings, None):
+            pass
+    process = psutil.Process()
+    await until(lambda: all(c.raddr[1:] != (broker.port,) for c in process.net_connections()))
 
 
 @run
