@@ -45,8 +45,9 @@ class PanelState:
     positions: Steps | None = field(default=None, repr=False)
     stuck: Mapping[int, str] = field(default_factory=dict)
     error: HardwareError | None = None
-    halted: bool = False
-    """Its last move was cut short, perhaps before the backlash was taken up."""
+    unsettled: bool = False
+    """It needs its targets even if it stands at them: a stop may have come before the backlash
+    was taken up, or the commit of a killed move may still arrive."""
 
     @property
     def busy(self) -> bool:
@@ -109,5 +110,6 @@ class Fleet:
                 f"it has {identity.motors} motors, and the site file {self._motors[panel.id]}",
                 "Correct the panel's columns and rows.",
             )
-        positions = np.array(await panel.positions(), np.int64) if status.state == "idle" else None
-        return PanelState(status.state, identity, positions, status.faults, halted=status.stopped)
+        positions = None if status.positions is None else np.array(status.positions, np.int64)
+        unsettled = status.stopped or status.staged
+        return PanelState(status.state, identity, positions, status.faults, unsettled=unsettled)

@@ -72,7 +72,7 @@ class Mover:
             reachable[name] = np.array(steps, np.int64)
             reachable[name][stuck] = positions[name][stuck]
         move = plan_move(self._site, positions, reachable, _max_moving(states))
-        sent = [name for name in targets if name in move.panels or states[name].halted]
+        sent = [name for name in targets if name in move.panels or states[name].unsettled]
         return replace(move, panels=tuple(sent))
 
     async def move(self, move: Move, intent: Intent, progress: Progress | None) -> None:
