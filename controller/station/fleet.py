@@ -110,6 +110,6 @@ class Fleet:
                 f"it has {identity.motors} motors, and the site file {self._motors[panel.id]}",
                 "Correct the panel's columns and rows.",
             )
-        positions = None if status.positions is None else np.array(status.positions, np.int64)
+        positions = np.array(status.positions, np.int64) if status.state == "idle" else None
         unsettled = status.stopped or status.staged
         return PanelState(status.state, identity, positions, status.faults, unsettled=unsettled)
