@@ -31,17 +31,20 @@ def far_field_warning(aperture: Aperture, what: str, distance_m: float | None) -
 
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """What is allowed, but probably not what was meant."""
-    edge = edge_directions(scenario, 1.0)
-    warnings = [
-        _grating_lobes(scenario, edge),
-        _grazing(scenario, edge),
-        far_field_warning(scenario.aperture, "nearest receiver", scenario.target.distance_m),
-    ]
-    return [warning for warning in warnings if warning]
+    aperture = scenario.aperture
+    warnings = direction_warnings(aperture, edge_directions(scenario, 1.0))
+    too_near = far_field_warning(aperture, "nearest receiver", scenario.target.distance_m)
+    return [*warnings, too_near] if too_near else warnings
 
 
-def _grating_lobes(scenario: Scenario, edge: Directions) -> str | None:
-    spacings = scenario.surface.spacings_wavelengths
+def direction_warnings(aperture: Aperture, edge: Directions) -> list[str]:
+    """About a target with these directions on its edge: grating lobes, and grazing angles."""
+    return [line for line in (_grating_lobes(aperture, edge), _grazing(aperture, edge)) if line]
+
+
+def _grating_lobes(aperture: Aperture, edge: Directions) -> str | None:
+    aperture = getattr(aperture, "aperture", aperture)
+    spacings = aperture.column_spacing_wavelengths, aperture.row_spacing_wavelengths
     if max(spacings) <= 0.5:
         return None
     # The nearest copy of a direction lies 1/spacing away along one axis; is it in real space?
@@ -62,9 +65,10 @@ def _grating_lobes(scenario: Scenario, edge: Directions) -> str | None:
     )
 
 
-def _grazing(scenario: Scenario, edge: Directions) -> str | None:
+def _grazing(aperture: Aperture, edge: Directions) -> str | None:
+    aperture = getattr(aperture, "aperture", aperture)
     cosine = np.sqrt(max(1 - (edge.u**2 + edge.v**2).max(), 0))
-    patterns_db = decibels(scenario.aperture.element_pattern([1.0, cosine]))
+    patterns_db = decibels(aperture.element_pattern([1.0, cosine]))
     if patterns_db[0] - patterns_db[1] < GRAZING_DB:
         return None
     return (
@@ -119,19 +123,24 @@ def gap_advice(scenario: Scenario, score: Score, levels: Levels | None) -> list[
             f"Widen guard_deg from {guard_deg:g} to {math.ceil(2 * beam_deg)}: this surface's "
             f"beam is {beam_deg:.1f}° wide, and the gain needs about twice that to fall."
         )
-    if levels is not None:
-        advice += _level_advice(levels)
+    advice += level_advice(levels)
     if weakest_db := min(0.0, *(zone.level_db for zone in scenario.areas)):
         advice.append(
             f"Note that the gap counts from 0 dB, not from the zone at {weakest_db:g} dB."
         )
     advice.append("Use a larger surface or a smaller target: sidelobes fall as the gain rises.")
-    if score.gap_db > 0:
-        advice.append(f"Accept this design, by setting gap_db to {_down(score.gap_db, 1):g}.")
-    return advice
+    return advice + accept_advice(score)
 
 
-def _level_advice(levels: Levels) -> list[str]:
+def accept_advice(score: Score) -> list[str]:
+    if score.gap_db is None or score.gap_db <= 0:
+        return []
+    return [f"Accept this design, by setting gap_db to {_down(score.gap_db, 1):g}."]
+
+
+def level_advice(levels: Levels | None) -> list[str]:
+    if levels is None:
+        return []
     widest_deg = levels.steps_deg.max()
     if len(levels) == 2:
         return ["Use at least four phase levels: two always radiate a mirror image of the beam."]
@@ -143,3 +152,6 @@ def _level_advice(levels: Levels) -> list[str]:
 def _down(value: float, digits: int) -> float:
     scale: int = 10**digits
     return math.floor(value * scale) / scale
+
+
+_level_advice = level_advice

@@ -22,11 +22,21 @@ from optimizer.zones import Zone
 MAIN_OVERSAMPLING = 5.0
 SIDE_OVERSAMPLING = 3.0
 EDGE_OVERSAMPLING = 3.0
-MIN_LINES = 8
+MIN_LINES = 24
+NEIGHBOURS = 3
 MAX_ADDED = 300
 """Worst places that one dense check adds to a zone."""
+REMEMBERED = {-1: 0.7, 1: 0.05}
+"""Earlier dips (-1) and peaks (+1) stay while they are within this ratio of the worst."""
+RIM_DEG = 82.0
 WATCHED = 10 ** (-8 / 10)
 """Sidelobes this far under their limit are left out until they rise."""
+
+
+def _widened(flags: Flags) -> Flags:
+    """With their neighbours for a beamwidth each way: a null beside a lobe is not safe."""
+    totals = np.cumsum(np.pad(flags, (NEIGHBOURS + 1, NEIGHBOURS)))
+    return totals[2 * NEIGHBOURS + 1 :] > totals[: flags.size]
 
 
 class AreaProblem:
@@ -43,8 +53,10 @@ class AreaProblem:
         v = np.cos(np.radians(scenario.sidelobes.zenith_deg))
         everywhere = Directions(np.array([-1.0, 1.0]), v, np.ones(2))
         self._side_window = Window(self._aperture, everywhere)
-        self._side = self._side_lattice(everywhere)
-        self._side_edge = self._guard_edge(step_deg)
+        self._side_zone = sidelobe_zone(scenario)
+        shapely.prepare(self._side_zone)
+        self._side = self._lattice(everywhere, SIDE_OVERSAMPLING, self._in_side_zone)
+        self._side_edge = self._side_borders(step_deg)
         self._dips = self._peaks = Directions.join()
 
     @property
@@ -67,9 +79,9 @@ class AreaProblem:
             floor = WATCHED * min(most, least / 10 ** ((self.gap_db or 0) / 10))
             across, down = steering(self._aperture, 0, side.u), steering(self._aperture, 1, side.v)
             power = np.abs(across @ excitation.astype(np.complex64) @ down.T) ** 2 * side.factor
-            columns, rows = (power > floor).any(axis=1), (power > floor).any(axis=0)
-            side = side.where(np.outer(columns, rows))
-            side_edge = side_edge[power_at(self._aperture, excitation, side_edge) > floor / 4]
+            loud = power > floor
+            side = side.where(np.outer(_widened(loud.any(axis=1)), _widened(loud.any(axis=0))))
+            side_edge = side_edge[_widened(power_at(self._aperture, excitation, side_edge) > floor)]
         return FarSamples(
             self._aperture,
             self._incident.astype(np.complex64),
@@ -90,8 +102,8 @@ class AreaProblem:
         places = Directions.join(places, known)
         power = np.append(power, power_at(self._aperture, excitation, known))
         _, distinct = np.unique(places.u + 1j * places.v, return_index=True)
-        order = distinct[np.argsort(-region.sign * power[distinct])][: 2 * MAX_ADDED]
-        close = (power[order] / power[0]) ** region.sign > 0.7
+        order = distinct[np.argsort(-region.sign * power[distinct])][: 3 * MAX_ADDED]
+        close = (power[order] / power[0]) ** region.sign > REMEMBERED[region.sign]
         return places[order[close]], float(power[0])
 
     def _lattice(
@@ -116,17 +128,19 @@ class AreaProblem:
         edge = Directions.toward(self._aperture, *along(zone.corners_deg, 1.0).T)
         return self._lattice(edge, MAIN_OVERSAMPLING, zone.covers, zone)
 
-    def _side_lattice(self, bounds: Directions) -> Lattice:
-        shape = sidelobe_zone(self._scenario)
-        shapely.prepare(shape)
-        return self._lattice(
-            bounds, SIDE_OVERSAMPLING, lambda *angles: shapely.intersects_xy(shape, *angles)
-        )
+    def _in_side_zone(self, azimuth_deg: Floats, zenith_deg: Floats) -> Flags:
+        return np.asarray(shapely.intersects_xy(self._side_zone, azimuth_deg, zenith_deg), np.bool_)
 
-    def _guard_edge(self, step_deg: float) -> Directions:
-        """Points along the guard band, where the beam's skirt is highest."""
+    def _side_borders(self, step_deg: float) -> Directions:
+        """Where a lattice misses most: on the beam's skirt, and at the rim of real space."""
         outlines = [along(outline, step_deg) for outline in sidelobe_outlines(self._scenario)]
         azimuth, zenith = np.vstack([np.empty((0, 2)), *outlines]).T
         top_deg, bottom_deg = self._scenario.sidelobes.zenith_deg
         inner = (np.abs(azimuth) < 90) & (zenith > top_deg) & (zenith < bottom_deg)
-        return Directions.toward(self._aperture, azimuth[inner], zenith[inner])
+        turn, rim = np.radians(np.arange(0, 360, step_deg)), np.radians(RIM_DEG)
+        ring = np.degrees(
+            [np.arctan(np.tan(rim) * np.cos(turn)), np.arccos(np.sin(rim) * np.sin(turn))]
+        )
+        ring = ring[:, self._in_side_zone(*ring)]
+        angles = np.append(azimuth[inner], ring[0]), np.append(zenith[inner], ring[1])
+        return Directions.toward(self._aperture, *angles)

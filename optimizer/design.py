@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from optimizer.advice import gap_advice, margin_warnings, scenario_warnings, score_warnings
 from optimizer.area import AreaProblem
-from optimizer.errors import ProblemError
 from optimizer.evaluate import evaluate
 from optimizer.levels import Freedom, Levels
 from optimizer.pattern import angles_deg
@@ -51,8 +50,6 @@ def refine(
 
     `start_deg` is the design as it stands, with the true phases of fixed elements written in.
     """
-    if start_deg.shape != scenario.aperture.shape:
-        raise ProblemError("The phases do not fit the surface. Give one for each element.")
     solution = solve(
         _pose(scenario, freedom),
         freedom,

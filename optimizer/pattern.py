@@ -1,7 +1,7 @@
 """The far-field pattern of a surface."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from optimizer.errors import ProblemError
 from optimizer.levels import Flags, Indices
 from optimizer.problem import Reals, Singles
-from optimizer.propagation import Aperture, Complexes, Floats
+from optimizer.propagation import Aperture, Complexes, Floats, Point
 from optimizer.scenario import Scenario
 
 FLOOR = 1e-30
@@ -55,13 +55,31 @@ class Directions:
         return Directions(self.u[which], self.v[which], self.factor[which])
 
 
-def illumination(scenario: Scenario) -> Complexes:
+class _Antenna(Protocol):
+    @property
+    def gain_db(self) -> float: ...
+
+
+class Lit(Protocol):
+    """A scenario of any kind, as far as it says what lights the surface."""
+
+    @property
+    def aperture(self) -> Aperture: ...
+
+    @property
+    def source_point(self) -> Point: ...
+
+    @property
+    def source(self) -> _Antenna: ...
+
+
+def illumination(scenario: Lit) -> Complexes:
     """The source's field at each element, its gain included."""
     amplitude: float = 10 ** (scenario.source.gain_db / 20)
     return amplitude * scenario.aperture.leg(scenario.source_point)
 
 
-def excite(scenario: Scenario, weights: Complexes) -> Complexes:
+def excite(scenario: Lit, weights: Complexes) -> Complexes:
     """What leaves each element."""
     shape = scenario.aperture.shape
     if np.shape(weights) != shape or not np.isfinite(weights).all():

@@ -8,7 +8,6 @@ import shapely
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     field_validator,
@@ -55,10 +54,6 @@ def _pole_to_pole(zenith_deg: float) -> float:
     return zenith_deg
 
 
-def _lower_case(word: Any) -> Any:
-    return word.lower() if isinstance(word, str) else word
-
-
 Azimuth = Annotated[float, AfterValidator(_in_front)]
 Zenith = Annotated[float, AfterValidator(_pole_to_pole)]
 AzimuthRange = Annotated[tuple[Azimuth, Azimuth], AfterValidator(_ascending)]
@@ -77,6 +72,14 @@ def check_polygon(corners: tuple[tuple[float, float], ...]) -> tuple[tuple[float
     if not shapely.Polygon(corners).is_valid:
         raise ValueError("the polygon crosses itself. List its corners in order round the edge.")
     return corners
+
+
+def inner_point(polygon: shapely.Polygon) -> tuple[float, float]:
+    """The centroid, or a place well inside if the centroid is not."""
+    centre = polygon.centroid
+    if not polygon.contains(centre):
+        centre = polygon.representative_point()
+    return centre.x, centre.y
 
 
 class MaskTable(Settings):
@@ -123,11 +126,11 @@ class Zone(Settings):
 
     azimuth_deg: AzimuthRange | None = None
     zenith_deg: ZenithRange | None = None
-    shape: Annotated[Literal["rectangle", "ellipse"], BeforeValidator(_lower_case)] = "rectangle"
+    shape: Literal["rectangle", "ellipse"] = "rectangle"
     polygon_deg: (
         Annotated[tuple[tuple[Azimuth, Zenith], ...], AfterValidator(check_polygon)] | None
     ) = None
-    mask: Annotated[Literal["flat", "parabolic"], BeforeValidator(_lower_case)] = "flat"
+    mask: Literal["flat", "parabolic"] = "flat"
     mask_table: MaskTable | None = None
     level_db: Level = 0.0
     """Added to the mask: -6 asks for 6 dB less here."""
@@ -170,15 +173,10 @@ class Zone(Settings):
 
     @property
     def centre_deg(self) -> tuple[float, float]:
-        """The centroid, or a place well inside if the centroid is not."""
         if self.polygon_deg is None:
             azimuth_deg, zenith_deg = self._frame()[0]
             return float(azimuth_deg), float(zenith_deg)
-        polygon = shapely.Polygon(self.polygon_deg)
-        centre = polygon.centroid
-        if not polygon.contains(centre):
-            centre = polygon.representative_point()
-        return centre.x, centre.y
+        return inner_point(shapely.Polygon(self.polygon_deg))
 
     def covers(self, azimuth_deg: Floats, zenith_deg: Floats) -> Flags:
         """Which directions lie inside or on the edge."""

@@ -4,14 +4,14 @@ from optimizer.problem import Reals
 from optimizer.solver.descent import Search, Stage
 
 LADDER = (
-    Stage(16, 80),
-    Stage(32, 120),
-    Stage(64, 160),
-    Stage(128, 160),
-    Stage(256, 160),
-    Stage(512, 120),
-    Stage(1024, 100),
-    Stage(2048, 80),
+    Stage(20, 60),
+    Stage(40, 120),
+    Stage(80, 160),
+    Stage(150, 160),
+    Stage(300, 140),
+    Stage(600, 100),
+    Stage(1200, 80),
+    Stage(2400, 60),
 )
 SETTLING = Stage(512, 50)
 MAX_SETTLING_ROUNDS = 6
@@ -28,7 +28,7 @@ def sharpen(search: Search, angles: Reals) -> None:
         last = search.candidates[-1]
         if last.rank(search.gap_db)[0] or search.price >= search.max_price:
             break
-        margin_db += min(search.gap_db - last.gap_db, 0.2) / 2 + 0.01
+        margin_db += min(search.gap_db - last.gap_db, 0.5) + 0.01
         angles = search.advance(samples, angles, SETTLING, margin_db)
         samples = search.record(angles)
         search.tick("settling the gap")

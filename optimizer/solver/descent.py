@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizer.levels import Freedom
-from optimizer.problem import Problem, Reals, Samples, figures_db
+from optimizer.problem import Problem, Reals, Samples, Singles, figures_db
 from optimizer.propagation import Floats
 from optimizer.solver.lbfgs import minimize
 from optimizer.solver.objective import DB, Objective
@@ -15,7 +15,7 @@ from optimizer.solver.track import Track
 FULL_EFFORT = 3000
 """The `Problem.iterations` at which stages take the number of steps that they state."""
 MARGIN_DB = 0.02
-EXCHANGE_RATE = 3.0
+EXCHANGE_RATE = 2.0
 """In a compromise, a decibel of gap is worth this many of gain."""
 
 
@@ -25,6 +25,8 @@ class Stage:
     steps: int
     grip: float = 0.0
     toll: float = 0.0
+    side_share: float = 0.35
+    """The sidelobes' sharpness, as a share of the target's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,21 +103,25 @@ class Search:
         self.candidates.append(Candidate(angles, *figures_db(fields, samples.main_count)))
         return samples
 
-    def objective(
-        self, samples: Samples, track: Track, angles: Reals, sharpness: float, margin_db: float = 0
-    ) -> Objective:
-        """Aimed so that the true gap, and not the soft one, comes out as required."""
-        objective = Objective(samples.main_count, sharpness, self.price, self.max_price)
-        fields = samples.fields(track(angles)[0])
-        missing_db = self.gap_db + MARGIN_DB + margin_db - figures_db(fields, samples.main_count)[1]
+    def objective(self, samples: Samples, stage: Stage) -> Objective:
+        """It ignores the gap until it is aimed."""
+        side_sharpness = stage.sharpness * stage.side_share
+        return Objective(
+            samples.main_count, stage.sharpness, side_sharpness, self.price, self.max_price
+        )
+
+    def aim(self, objective: Objective, fields: Singles, margin_db: float = 0.0) -> None:
+        """Make the true gap, and not the soft one, come out as required near these fields."""
+        _, gap_db = figures_db(fields, objective.main_count)
+        missing_db = self.gap_db + MARGIN_DB + margin_db - gap_db
         objective.aim = objective.soft_gap(fields) + missing_db / DB
-        return objective
 
     def advance(self, samples: Samples, angles: Reals, stage: Stage, margin_db: float = 0) -> Reals:
-        track = self.track(stage.grip, stage.toll)
+        """One round of descent, after which the gap has a new price."""
+        track, objective = self.track(stage.grip, stage.toll), self.objective(samples, stage)
         if self.problem.gap_db is None:
             samples = samples.main_only()
-        objective = self.objective(samples, track, angles, stage.sharpness, margin_db)
+        self.aim(objective, samples.fields(track(angles)[0]), margin_db)
         angles, _ = descend(samples, objective, track, angles, self.steps(stage.steps))
         self.price = objective.price_at(samples.fields(track(angles)[0]))
         return angles

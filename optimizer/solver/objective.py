@@ -13,7 +13,6 @@ DB = 10 / math.log(10)
 TINY = np.float32(1e-20)
 NEGLIGIBLE = np.float32(-25)
 """Smaller exponentials would turn into denormal numbers, which are slow."""
-SIDE_SHARPNESS = 0.35
 
 
 def log_power(fields: Singles) -> Reals:
@@ -30,6 +29,7 @@ class Objective:
 
     main_count: int
     sharpness: float
+    side_sharpness: float
     price: float = 0.0
     """The multiplier: what a unit of gap costs in gain."""
     max_price: float = 1.0
@@ -42,11 +42,11 @@ class Objective:
         main -= least[..., None]
         main *= -self.sharpness
         side -= most[..., None]
-        side *= self.sharpness * SIDE_SHARPNESS
+        side *= self.side_sharpness
         np.exp(np.maximum(logs, NEGLIGIBLE, out=logs), out=logs)
         main_sum, side_sum = main.sum(axis=-1), side.sum(axis=-1) + TINY
         least = least - np.log(main_sum, dtype=np.float64) / self.sharpness
-        most = most + np.log(side_sum, dtype=np.float64) / (self.sharpness * SIDE_SHARPNESS)
+        most = most + np.log(side_sum, dtype=np.float64) / self.side_sharpness
         return least, most, main_sum, side_sum
 
     def _priced(self, least: Reals, most: Reals) -> tuple[Reals, Reals]:

@@ -5,34 +5,55 @@ from collections.abc import Sequence
 import numpy as np
 
 from optimizer.levels import Freedom
-from optimizer.problem import Reals
+from optimizer.problem import Reals, Samples
 from optimizer.propagation import Floats
-from optimizer.solver.descent import Search, descend
+from optimizer.solver.descent import Search, Stage, descend
 from optimizer.solver.objective import Objective
 from optimizer.solver.track import Track
 
-HEATS = ((4.0, 60, 3), (12.0, 100, 2))
-"""Sharpness, steps, and the factor by which the field is then cut."""
+HEATS = ((Stage(4, 40), 6), (Stage(12, 70), 3))
+"""Each with the number of starts that go through."""
+FINAL = Stage(40, 110, side_share=0.2)
 JITTER_RAD = 0.1
+SAME_BASIN = 1e-3
+"""Costs this close come from one optimum, or from its mirror image."""
 
 
-def screen(search: Search, starts: Sequence[Floats], rng: np.random.Generator) -> list[Reals]:
-    """The best few starts after a descent on the target alone, which is the cheap part."""
+def screen(search: Search, starts: Sequence[Floats], rng: np.random.Generator) -> Reals:
+    """The heats look at the target alone, which is the cheap part. The final has the gap."""
     if len(starts) == 1:
-        return [starts[0].astype(np.float32).ravel()]
-    count = max(round(len(starts) * min(search.effort, 1)), 2)
+        return starts[0].astype(np.float32).ravel()
+    share = min(search.effort, 1)
     # Without some noise a symmetric start would stay symmetric.
     field = [
         (start + rng.normal(0, JITTER_RAD, start.shape)).astype(np.float32).ravel()
-        for start in starts[:count]
+        for start in starts[: max(round(len(starts) * share), 2)]
     ]
-    samples = search.problem.samples().main_only()
-    track = Track(Freedom(None, search.freedom.response, search.freedom.fixed), search.start_deg)
-    for sharpness, steps, cut in HEATS:
-        objective, results = Objective(samples.main_count, sharpness), []
-        for angles in field:
-            results.append(descend(samples, objective, track, angles, search.steps(steps)))
-            search.tick("comparing starts")
-        results.sort(key=lambda result: result[1])
-        field = [angles for angles, _ in results[: -(-len(results) // cut)]]
-    return field
+    samples = search.problem.samples()
+    main = samples.main_only()
+    for stage, places in HEATS:
+        field = _heat(search, main, search.objective(main, stage), field, stage)
+        field = field[: max(round(places * share), 1)]
+    if len(field) == 1:
+        return field[0]
+    objective = search.objective(samples, FINAL)
+    search.aim(objective, samples.fields(_free_track(search)(field[0])[0]))
+    samples = main if search.problem.gap_db is None else samples
+    return _heat(search, samples, objective, field, FINAL)[0]
+
+
+def _free_track(search: Search) -> Track:
+    return Track(Freedom(None, search.freedom.response, search.freedom.fixed), search.start_deg)
+
+
+def _heat(
+    search: Search, samples: Samples, objective: Objective, field: list[Reals], stage: Stage
+) -> list[Reals]:
+    """Where each start leads, the best first, and each optimum once."""
+    track, results = _free_track(search), []
+    for angles in field:
+        results.append(descend(samples, objective, track, angles, search.steps(stage.steps)))
+        search.tick("comparing starts")
+    results.sort(key=lambda result: result[1])
+    rises = np.diff([cost for _, cost in results], prepend=-np.inf)
+    return [angles for (angles, _), rise in zip(results, rises, strict=True) if rise > SAME_BASIN]

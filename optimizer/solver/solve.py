@@ -44,9 +44,9 @@ def solve(
         if start_deg is None:
             starts = problem.starts(rng)
             search = Search(problem, freedom, np.zeros(starts[0].shape), tick)
-            angles = screen(search, starts, rng)[0]
+            angles = screen(search, starts, rng)
         else:
-            _check_start(start_deg, freedom)
+            _check_start(problem, start_deg, freedom)
             search = Search(problem, freedom, start_deg, tick)
             angles = _compensated(search)
         _finish(search, angles)
@@ -61,13 +61,14 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _check_start(start_deg: Floats, freedom: Freedom) -> None:
+def _check_start(problem: Problem, start_deg: Floats, freedom: Freedom) -> None:
     for array in (start_deg, freedom.response, freedom.fixed):
         if array is not None and (array.shape != start_deg.shape or not np.isfinite(array).all()):
             raise ProblemError(
                 "The phases, responses and fixed elements do not match. "
                 "Give each a finite value for every element."
             )
+    problem.check(freedom.weights(start_deg))  # refuses another surface's shape
 
 
 def _compensated(search: Search) -> Reals:
