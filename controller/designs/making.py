@@ -117,5 +117,5 @@ def _off_levels(phases_deg: Floats, levels: Levels | None) -> tuple[str, ...]:
         return ()
     return (
         f"{count} of {phases_deg.size} phases are off the surface's {len(levels)} levels, by up "
-        f"to {np.abs(error_deg).max():.1f}°. They are scored as written, so the surface will differ.",
+        f"to {np.abs(error_deg).max():.1f}°. They are scored as written, not as built.",
     )

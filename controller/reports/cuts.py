@@ -102,7 +102,7 @@ def _floor_cuts(scenario: FloorScenario, weights: Complexes) -> list[_Cut]:
     corners_m = np.vstack([area.polygon_m for _, area in scenario.labelled])
     margin_m = np.ptp(corners_m, axis=0).max() * 0.15
     middle_m, cuts = scenario.middle_m, []
-    for axis, (name, other) in enumerate(("xy", "yx")):
+    for axis, (name, other) in enumerate([("x", "y"), ("y", "x")]):
         places_m = np.tile(middle_m, (POINTS, 1))
         ends_m = corners_m[:, axis].min() - margin_m, corners_m[:, axis].max() + margin_m
         places_m[:, axis] = np.linspace(*ends_m, POINTS)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from optimizer.advice import _grating_lobes, _grazing, _level_advice
+from optimizer.advice import accept_advice, direction_warnings, level_advice
 from optimizer.floor.evaluate import CHECK_PER_BEAMWIDTH, power_dbm
 from optimizer.floor.field import bearings
 from optimizer.floor.scenario import FloorScenario
@@ -21,8 +21,7 @@ def scenario_warnings(scenario: FloorScenario) -> list[str]:
     """What is allowed, but probably not what was meant."""
     points_m = Spots.over(scenario, scenario.floor, 1).points_m
     _, u, v = points_m.T / np.linalg.norm(points_m, axis=1)
-    edge = Directions(u, v, np.ones_like(u))
-    return [line for line in (_grating_lobes(scenario, edge), _grazing(scenario, edge)) if line]
+    return direction_warnings(scenario.aperture, Directions(u, v, np.ones_like(u)))
 
 
 def gap_advice(
@@ -42,9 +41,9 @@ def gap_advice(
             f"power needs about {FALL_BEAMWIDTHS:g} to fall. Leave a wider strip between them, or "
             "mount the surface higher or elsewhere."
         )
-    advice += _level_advice(levels) if levels else []
+    advice += level_advice(levels)
     advice.append("Use a larger surface or smaller floors: the gap widens as the power rises.")
-    return tuple(advice)
+    return (*advice, *accept_advice(solution.score))
 
 
 def _loudest(scenario: FloorScenario, weights: Complexes) -> tuple[str, Floats]:

@@ -35,7 +35,7 @@ def demand(scenario: FloorScenario) -> tuple[Spots, Floats]:
     overlap.data = np.exp(-np.pi * overlap.data**2)
     share = need.copy()
     for _ in range(_SWEEPS):
-        share *= need / (overlap @ share)
+        share *= need / np.asarray(overlap @ share)
     return spots, share / share.sum()
 
 

@@ -45,8 +45,9 @@ def refine(
 
 def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
     """The score, tolerance, warnings and advice for weights from anywhere."""
-    score, tolerance = evaluate(scenario, weights), scenario.tolerance
-    builds = tolerance and spread(FloorProblem(scenario), weights, tolerance.phase_rms_deg)
+    score, builds = evaluate(scenario, weights), None
+    if scenario.tolerance:
+        builds = spread(FloorProblem(scenario), weights, scenario.tolerance.phase_rms_deg)
     solution = Solution(angles_deg(weights), weights, score, builds)
     return _explained(scenario, solution, scenario.surface.levels)
 

@@ -42,7 +42,8 @@ def legs(aperture: Aperture, points_m: Floats, y_m: Floats, z_m: Floats) -> Sing
     phase, range_m = _delay(aperture, points_m, y_m, z_m)
     centre_m = np.linalg.norm(points_m, axis=1, keepdims=True).astype(np.float32)
     pattern = aperture.element_pattern(points_m[:, :1].astype(np.float32) / range_m)
-    return phasors(phase) * (np.sqrt(pattern, dtype=np.float32) * centre_m / range_m)
+    amplitude = np.sqrt(pattern, dtype=np.float32) * centre_m / range_m
+    return np.asarray(phasors(phase) * amplitude, np.complex64)
 
 
 def _delay(aperture: Aperture, points_m: Floats, y_m: Floats, z_m: Floats) -> tuple[Reals, Reals]:

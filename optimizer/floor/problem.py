@@ -18,7 +18,7 @@ from optimizer.starts import smooth_phases
 PER_BEAMWIDTH = 3.0
 WORST_SPOTS = 300
 REMEMBERED_CHECKS = 4
-ITERATIONS = 3000
+ITERATIONS = 2400
 FEWEST_ITERATIONS = 600
 # Spots times elements, up to which a design gets all its iterations.
 AFFORDABLE_SIZE = 2e7

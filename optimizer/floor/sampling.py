@@ -74,9 +74,8 @@ class Plane:
         ranges_m = np.geomspace(nearest_m, np.linalg.norm(offsets, axis=1).max(), _SURVEY_STEPS)
         turns = np.unwrap(np.arctan2(offsets[:, 1], offsets[:, 0]))
         whole = polygon.intersects(shapely.Point(foot)) or np.ptp(turns) > 2 * np.pi
-        angles = np.linspace(
-            *((0, 2 * np.pi) if whole else (turns.min(), turns.max())), _SURVEY_STEPS
-        )
+        first, last = (0, 2 * np.pi) if whole else (turns.min(), turns.max())
+        angles = np.linspace(first, last, _SURVEY_STEPS)
 
         def grid(rings_m: Floats, spokes: Floats) -> Floats:
             return np.asarray(foot + rings_m[:, None, None] * np.c_[np.cos(spokes), np.sin(spokes)])

@@ -7,11 +7,12 @@ import numpy as np
 import shapely
 from pydantic import AfterValidator, Field, model_validator
 
+from optimizer.errors import SettingError
 from optimizer.floor.pose import Pose
 from optimizer.floor.sampling import Plane
 from optimizer.propagation import Aperture, Point
 from optimizer.scenario import MAX_ZONES, Surface, Tolerance
-from optimizer.zones import Level, Settings, check_polygon
+from optimizer.zones import Level, Settings, check_polygon, inner_point
 
 # Wide enough for map coordinates, such as UTM.
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
@@ -54,7 +55,7 @@ class Area(Settings):
 
 
 class Leakage(Settings):
-    gap_db: float = Field(10.0, ge=-60, le=60)
+    gap_db: float = Field(default=10.0, ge=-60, le=60)
     """How far the keep-outs stay under the worst power on the floors."""
 
 
@@ -73,27 +74,30 @@ class FloorScenario(Settings):
     @model_validator(mode="after")
     def _source_lights_the_face(self) -> Self:
         if self.pose.to_surface(self.source.position_m)[0] <= _IN_PLANE_M:
-            raise ValueError(
+            raise SettingError(
                 "the source is behind the surface or in its plane. "
-                f"Check source.position_m, or turn the surface: {self._facing}."
+                f"Move it, or turn the surface: {self._facing}.",
+                ("source", "position_m"),
             )
         return self
 
     @model_validator(mode="after")
     def _areas_are_in_view(self) -> Self:
         for label, area in self.labelled:
-            corners_m = np.array(area.polygon_m)
+            key, corners_m = self._key(area), np.array(area.polygon_m)
             ahead_m = self.plane.points_m(corners_m)[:, 0]
-            if ahead_m.min() <= (_IN_PLANE_M if area in self.floor else -_IN_PLANE_M):
+            if ahead_m.min() <= (_IN_PLANE_M if key[0] == "floor" else -_IN_PLANE_M):
                 x_m, y_m = corners_m[ahead_m.argmin()]
-                raise ValueError(
-                    f"corner [{x_m:g}, {y_m:g}] of {label} is not in front of the surface. "
-                    f"Draw only the part in front, or turn the surface: {self._facing}."
+                raise SettingError(
+                    f"corner [{x_m:g}, {y_m:g}] of {label} is behind the surface or in its plane. "
+                    f"Draw only the part in front, or turn the surface: {self._facing}.",
+                    key,
                 )
             if (range_m := self.nearest_m(area)) < self.plane.closest_m:
-                raise ValueError(
+                raise SettingError(
                     f"{label} comes within {range_m:.2f} m of the surface's centre. Keep it "
-                    f"{self.plane.closest_m:.2f} m away: the model does not hold any closer."
+                    f"{self.plane.closest_m:.2f} m away: the model does not hold any closer.",
+                    key,
                 )
         return self
 
@@ -103,9 +107,10 @@ class FloorScenario(Settings):
         for label, area in keep_outs:
             for floor_label, floor in floors:
                 if area.polygon.intersects(floor.polygon):
-                    raise ValueError(
+                    raise SettingError(
                         f"{label} touches {floor_label}. "
-                        "Leave a strip between them, in which the power can fall."
+                        "Leave a strip between them, in which the power can fall.",
+                        self._key(area),
                     )
         return self
 
@@ -119,6 +124,10 @@ class FloorScenario(Settings):
                 "designed. Use smaller areas or a smaller surface, or give the target in angles."
             )
         return self
+
+    def _key(self, area: Area) -> tuple[str, int, str]:
+        table = "keep_out" if area in self.keep_out else "floor"
+        return table, getattr(self, table).index(area), "polygon_m"
 
     @property
     def _facing(self) -> str:
@@ -166,11 +175,7 @@ class FloorScenario(Settings):
     @property
     def middle_m(self) -> tuple[float, float]:
         """The middle of the first floor, on the plan."""
-        polygon = self.floor[0].polygon
-        centre = polygon.centroid
-        if not polygon.contains(centre):
-            centre = polygon.representative_point()
-        return centre.x, centre.y
+        return inner_point(self.floor[0].polygon)
 
     @property
     def centre(self) -> Point:

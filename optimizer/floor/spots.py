@@ -62,7 +62,8 @@ class NearSamples:
         return self._radiator.forward(weights * self._incident) * self._factor
 
     def adjoint(self, pulls: Singles) -> Singles:
-        return np.conj(self._radiator.transpose(np.conj(pulls) * self._factor) * self._incident)
+        at_points = np.asarray(np.conj(pulls) * self._factor, np.complex64)
+        return np.conj(self._radiator.transpose(at_points) * self._incident)
 
     def block(self, elements: Indices, points: Indices) -> Singles:
         y_m, z_m = (axis[elements] for axis in self._elements_m)

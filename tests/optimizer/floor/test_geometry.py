@@ -58,7 +58,7 @@ def test_samples_leave_no_part_of_an_area_unseen(corners, surface):
     [
         ({"surface": {"heading_deg": 135}}, "source is behind the surface"),
         ({"floor": [{"polygon_m": [[-2, 0], [8, 0], [8, 3]]}]}, r"corner \[-2, 0\] of floor 1"),
-        ({"keep_out": [{"name": "Ward", "polygon_m": AROUND}]}, 'keep-out "Ward" is not in front'),
+        ({"keep_out": [{"name": "Ward", "polygon_m": AROUND}]}, 'keep-out "Ward" is behind'),
         ({"floor": [{"polygon_m": [[3, 0], [8, 3], [8, 0], [3, 3]]}]}, "crosses itself"),
         ({"keep_out": [{"polygon_m": [[8, 0], [9, 0], [9, 1]]}]}, "keep-out 1 touches floor 1"),
         ({"side": 96, "surface": {"position_m": [0, 0, 2]}}, "Keep it 4.11 m away"),
