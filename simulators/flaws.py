@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from drivers.config import Section
 from simulators.radio.geometry import Mount
@@ -35,18 +35,18 @@ class MountingError(ValueError):
 class Flaws(Section):
     """The defaults are those of a sound rig. `imperfect` changes them to a mounted one's."""
 
-    seed: int = Field(0, ge=0)
-    imperfect: bool = False
-    panel_offset_deg: float = Field(0.0, ge=0, le=180)
-    panel_tilt_deg: float = Field(0.0, ge=0, le=20)
-    source_error_deg: float = Field(0.0, ge=0, le=20)
-    probe_error_deg: float = Field(0.0, ge=0, le=20)
-    element_error_deg: float = Field(0.0, ge=0, le=180)
-    backlash_percent: float = Field(0.0, ge=0, le=25)
-    stuck_percent: float = Field(0.0, ge=0, le=100)
-    background_db: float = Field(60.0, ge=0, le=300)
-    noise_db: float = Field(0.02, ge=0, le=10)
-    drift_db: float = Field(0.0, ge=0, le=10)
+    seed: int = Field(default=0, ge=0)
+    imperfect: StrictBool = False
+    panel_offset_deg: float = Field(default=0.0, ge=0, le=180)
+    panel_tilt_deg: float = Field(default=0.0, ge=0, le=20)
+    source_error_deg: float = Field(default=0.0, ge=0, le=20)
+    probe_error_deg: float = Field(default=0.0, ge=0, le=20)
+    element_error_deg: float = Field(default=0.0, ge=0, le=180)
+    backlash_percent: float = Field(default=0.0, ge=0, le=25)
+    stuck_percent: float = Field(default=0.0, ge=0, le=100)
+    background_db: float = Field(default=60.0, ge=0, le=300)
+    noise_db: float = Field(default=0.02, ge=0, le=10)
+    drift_db: float = Field(default=0.0, ge=0, le=10)
 
     opposite_handedness: bool = False
     turned: dict[str, Literal[90, 180, 270]] = Field(default_factory=dict)
@@ -56,7 +56,8 @@ class Flaws(Section):
     @model_validator(mode="before")
     @classmethod
     def _imperfect_defaults(cls, given: Any) -> Any:
-        return _IMPERFECT | given if isinstance(given, dict) and given.get("imperfect") else given
+        imperfect = isinstance(given, dict) and given.get("imperfect") is True
+        return _IMPERFECT | given if imperfect else given
 
     def random(self, purpose: str) -> np.random.Generator:
         """A stream for each flaw, so that changing one leaves the others as they were."""

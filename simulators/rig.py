@@ -22,11 +22,11 @@ from simulators.world import Drawing, World
 class RigSettings(Flaws):
     """The [simulator] table of the site file."""
 
-    speed: float = Field(100.0, gt=0, allow_inf_nan=True)
-    max_moving: int = Field(16, ge=1, le=100_000)
-    stall_steps_per_s: int = Field(600, ge=1, le=100_000)
+    speed: float = Field(default=100.0, gt=0, allow_inf_nan=True)
+    max_moving: int = Field(default=16, ge=1, le=100_000)
+    stall_steps_per_s: int = Field(default=600, ge=1, le=100_000)
     meter: Literal["keysight", "nrp", "analyser"] = "keysight"
-    noise_floor_dbm: float | None = Field(None, ge=-200, le=100)
+    noise_floor_dbm: float | None = Field(default=None, ge=-200, le=100)
 
 
 class Rig:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulators.flaws import Flaws
+from simulators.flaws import Flaws, MountingError
 from simulators.meter.sensor import watts
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Field
@@ -32,9 +32,7 @@ class World:
     def __init__(self, drawing: Drawing, flaws: Flaws) -> None:
         self.drawing, self.flaws = drawing, flaws
         self.mounts = flaws.mounted(drawing.mounts)
-        self.element = drawing.element
-        if flaws.opposite_handedness and isinstance(self.element, Rotor):
-            self.element = replace(self.element, right_handed=not self.element.right_handed)
+        self.element = _true_element(drawing.element, flaws)
         self.field = _true_field(drawing, flaws)
         self.errors_deg = _phase_errors_deg(drawing, flaws)
         self.transmitting = True
@@ -73,6 +71,15 @@ class World:
         lag = np.angle(self.field.paths(toward) / flawless.paths(toward))
         lag += 2 * np.pi * further_m / self.drawing.surface.wavelength_m
         return np.asarray(self.reflections(shafts) * np.exp(1j * lag), np.complex128)
+
+
+def _true_element(element: Rotor | Slider, flaws: Flaws) -> Rotor | Slider:
+    if isinstance(element, Rotor):
+        return replace(element, right_handed=element.right_handed != flaws.opposite_handedness)
+    if flaws.opposite_handedness or flaws.backwards:
+        key = "backwards" if flaws.backwards else "opposite_handedness"
+        raise MountingError(key, "only rotating elements can have this mistake", "Remove it.")
+    return element
 
 
 def _true_field(drawing: Drawing, flaws: Flaws) -> Field:

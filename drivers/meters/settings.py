@@ -55,15 +55,15 @@ class MeterSettings(Section):
     resource: Line
     dialect: Literal["auto", "keysight", "nrp", "analyser"] = "auto"
     commands: CustomCommands | None = None
-    averages: int = Field(4, ge=1, le=1024)
-    noise_floor_dbm: float | None = Field(None, ge=-200, le=100)
-    max_dbm: float | None = Field(None, ge=-200, le=100)
-    span_hz: float = Field(1e5, gt=0)
-    timeout_s: float = Field(5.0, gt=0, le=3600)
-    zero_timeout_s: float = Field(60.0, gt=0, le=3600)
-    retries: int = Field(1, ge=0, le=10)
+    averages: int = Field(default=4, ge=1, le=1024)
+    noise_floor_dbm: float | None = Field(default=None, ge=-200, le=100)
+    max_dbm: float | None = Field(default=None, ge=-200, le=100)
+    span_hz: float = Field(default=1e5, gt=0)
+    timeout_s: float = Field(default=5.0, gt=0, le=3600)
+    zero_timeout_s: float = Field(default=60.0, gt=0, le=3600)
+    retries: int = Field(default=1, ge=0, le=10)
     termination: Literal["\n", "\r\n", "\r"] = "\n"
-    baud: int | None = Field(None, gt=0)
+    baud: int | None = Field(default=None, gt=0)
     visa_library: str = "@py"
 
     @model_validator(mode="after")

@@ -78,6 +78,8 @@ def test_a_table_element_agrees_with_the_drivers_and_stops_at_its_ends():
     np.testing.assert_allclose(found, TableElement(Curve(*table), 10).weights(steps))
     by_hand = slider.by_hand(np.array([210.0, 10, 160]), mount)
     np.testing.assert_allclose(by_hand, [10, 50, 0])
+    with pytest.raises(MountingError, match="only rotating"):
+        World(replace(DRAWING, element=slider), Flaws(opposite_handedness=True))
 
 
 def test_mounting_mistakes():

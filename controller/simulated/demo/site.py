@@ -1,6 +1,7 @@
 """The rig on which the demo shows a design."""
 
 import contextlib
+import itertools
 import math
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -10,8 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from controller.designs import Design
+from controller.errors import InputError
 from controller.simulated.serving import SimulatedSite, simulate
 from controller.simulated.sites import LinkKind, write_site
+from controller.site import Site, load_site
 from optimizer.propagation import Point
 from optimizer.regions import sample_points
 from optimizer.scenario import Scenario
@@ -20,6 +23,7 @@ _PANEL_SIDE = 12
 _MOST_PANELS_A_SIDE = 12
 _STEPS_PER_TURN = 2048
 _PROBE_M = 20.0
+_ASIDE_DEG = sorted(itertools.product(range(-24, 25, 3), repeat=2), key=lambda a: math.hypot(*a))
 # A quiet range, but with play in the gears, so that the take-up has work to do.
 _SOUND_RIG = {"backlash_percent": 0.5, "background_db": 70}
 
@@ -27,11 +31,12 @@ _SOUND_RIG = {"backlash_percent": 0.5, "background_db": 70}
 @contextlib.contextmanager
 def demo_rig(design: Design, link: LinkKind, **simulator: object) -> Iterator[SimulatedSite]:
     """A rig that fits the design. Its site file and state last only as long as it does."""
-    with (
-        tempfile.TemporaryDirectory(prefix="qsirs-demo-", ignore_cleanup_errors=True) as folder,
-        simulate(_write_site(Path(folder), design, link, simulator)) as rig,
-    ):
-        yield rig
+    with tempfile.TemporaryDirectory(prefix="qsirs-demo-", ignore_cleanup_errors=True) as folder:
+        site = load_site(_write_site(Path(folder), design, link, simulator))
+        if simulator.get("imperfect"):
+            site = _fit_for_commissioning(site, design)
+        with simulate(site) as rig:
+            yield rig
 
 
 def _write_site(
@@ -73,6 +78,27 @@ def _probe(design: Design) -> Point:
         centre = Point(*np.clip(samples_deg[apart_deg.argmin()], [-89, 1], [89, 179]).tolist())
     side_m = max(np.ptp(axis_m) for axis_m in design.aperture.axes_m())
     return replace(centre, distance_m=centre.distance_m or max(_PROBE_M, round(5 * side_m)))
+
+
+def _fit_for_commissioning(site: Site, design: Design) -> Site:
+    """Move the probe aside, within the beam if possible, where a mirror would reach it too."""
+    from controller.commissioning.acquire import check_geometry
+
+    assert site.probe is not None
+    centre, aperture = site.probe.point, design.aperture
+    lit = design.weights * aperture.leg(design.source)
+    least = 10 ** ((design.score.gain_db - site.source.gain_db - 3) / 20)
+    places = [
+        Point(centre.azimuth_deg + across_deg, centre.zenith_deg + down_deg, centre.distance_m)
+        for across_deg, down_deg in _ASIDE_DEG
+        if abs(centre.azimuth_deg + across_deg) < 90 and 0 < centre.zenith_deg + down_deg < 180
+    ]
+    in_beam = (place for place in places if abs((lit * aperture.leg(place)).sum()) >= least)
+    for place in itertools.chain(in_beam, places):
+        with contextlib.suppress(InputError):
+            check_geometry(site, place)
+            return site.model_copy(update={"probe": site.probe.model_copy(update=_place(place))})
+    return site
 
 
 def _place(point: Point) -> dict[str, float]:

@@ -5,7 +5,9 @@ import json
 import numpy as np
 import pytest
 
+from controller.commissioning.acquire import check_geometry
 from controller.designs import load_design, load_scenario, make_design
+from controller.errors import InputError
 from controller.files.phases import read_phases
 from controller.simulated.demo.loop import close_loop
 from controller.simulated.demo.record import record, summary
@@ -122,6 +124,16 @@ def test_commissioning_recovers_an_imperfect_rig(demo, scenario, tmp_path):
     assert "readings" not in run
     left = {file.name for file in out.iterdir()}
     assert left == {"design.json", "phases.csv", "realized.csv", "run.json"}
+
+
+def test_the_probe_leaves_the_mirror_direction_for_commissioning(scenario):
+    text = scenario().read_text("utf-8").replace("-45", "0").replace("144", "55")
+    design = make_design(load_scenario(scenario(text)), "mirror", method="focused")
+    with demo_rig(design, "serial") as plain, demo_rig(design, "serial", imperfect=True) as moved:
+        with pytest.raises(InputError, match="mirror"):
+            check_geometry(plain.site, plain.site.probe.point)
+        check_geometry(moved.site, moved.site.probe.point)
+        assert moved.world.probe.azimuth_deg == pytest.approx(moved.site.probe.azimuth_deg)
 
 
 def test_bad_input_writes_nothing(qsirs, scenario, tmp_path):
