@@ -3,7 +3,7 @@
 import asyncio
 
 from controller import calibration as calibrations
-from controller.calibration.store import current_version
+from controller.calibration import current_version
 from controller.daemon.config import Beam
 from controller.daemon.context import Context
 from controller.daemon.health import PanelHealth

@@ -1,13 +1,13 @@
 """What follows a shortfall: measure again, re-home, refresh the calibration, then give up."""
 
 from controller import calibration as calibrations
-from controller.calibration.store import current_version
+from controller.calibration import Calibration, current_version
 from controller.daemon.checker import Checker, Reading
 from controller.daemon.context import Context
 from controller.daemon.health import PanelHealth
 from controller.daemon.memory import Wanted
 from controller.daemon.placer import Placer
-from controller.errors import RunError
+from controller.errors import InputError, RunError
 from controller.state.latch import StoppedError
 from drivers.errors import HardwareError
 
@@ -72,35 +72,36 @@ class Repairer:
             await self._checker.read(reading.beam)
 
     async def _refresh(self, reading: Reading) -> None:
-        """A new calibration stays only if the beam is the better for it."""
-        from controller.commissioning import refresh
-
-        context, site, beam = self._context, self._context.config.site, reading.beam
-        context.memory.rung, before = "refresh", current_version(site)
-        assert before is not None
+        context, site = self._context, self._context.config.site
+        context.memory.rung, old = "refresh", calibrations.current(site)
+        assert old is not None
         self._checker.forget()
-        with context.run("refresh", beam, _shortfall(reading)) as run:
+        with context.run("refresh", reading.beam, _shortfall(reading)) as run:
             try:
-                with context.doing("calibrating"):
-                    await refresh(context.station)
+                if refusal := await self._try_refresh(old, reading):
+                    calibrations.restore(site, old.version)
+                    run.outcome, run.detail = "short", f"{refusal}; calibration {old.version} stays"
+                    self._checker.forget()
             except StoppedError:
                 raise
-            except (RunError, HardwareError) as error:
+            except (InputError, RunError, HardwareError) as error:
                 run.outcome, run.detail = "failed", str(error)
-                await self._health.poll()
-                return
-            await self._placer.place(beam)
-            after = await self._checker.read(beam)
-            if after and not self._better(after, reading):
-                calibrations.restore(site, before)
-                run.outcome, run.detail = "short", f"no better, so calibration {before} is back"
-                self._checker.forget()
+        await self._health.poll()
 
-    def _better(self, after: Reading, before: Reading) -> bool:
-        """A fit can also explain a loss away, which lowers the prediction and mends nothing."""
-        settings = self._context.config.settings
-        risen_db = after.measurement.measured_db - before.measurement.measured_db
-        return risen_db > (settings.shortfall_db - settings.good_within_db) / 2
+    async def _try_refresh(self, old: Calibration, before: Reading) -> str | None:
+        """Returns why the new calibration should not stay."""
+        from controller.commissioning import refresh
+
+        context, tolerance_db = self._context, self._context.config.settings.good_within_db
+        with context.doing("calibrating"):
+            new = (await refresh(context.station, without=self._health.left_out)).calibration
+        # A fit can explain a blocked path away, which lowers the prediction and mends nothing.
+        if (lost_db := old.gain_db - new.gain_db) > tolerance_db:
+            return f"the whole link is {lost_db:.1f} dB weaker"
+        await self._placer.place(before.beam)
+        after = await self._checker.read(before.beam)
+        worse = after and after.measurement.measured_db < before.measurement.measured_db
+        return "the beam was no better" if worse else None
 
     def _give_up(self, wanted: Wanted, reading: Reading) -> None:
         context, memory = self._context, self._context.memory

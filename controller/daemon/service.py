@@ -29,7 +29,10 @@ class Daemon:
     """Use it with `async with`, which takes the site's lock. Then `run` until cancelled."""
 
     def __init__(
-        self, config: Config, clock: Clock | None = None, worker: Worker | None = None
+        self,
+        config: Config,
+        clock: Clock | None = None,
+        worker: Worker | None = None,
     ) -> None:
         self._pending: Config | None = config
         self._clock, self.worker = clock or Clock(), worker or Worker()

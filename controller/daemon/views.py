@@ -15,7 +15,7 @@ from optimizer.propagation import Complexes
 
 VERSION = 1
 CHART_POINTS = 600
-RUNS_LISTED = 11
+RUNS_LISTED = 12
 
 Json = dict[str, Any]
 When = Callable[[float], str]

@@ -42,7 +42,7 @@ function drawPanels({ surface, panels }) {
   const share = (count, of) => `${(100 * count) / of}%`;
   Object.assign(byId("surface").style, {
     aspectRatio: `${surface.columns} / ${surface.rows}`,
-    maxWidth: `${(410 * surface.columns) / surface.rows}px`,
+    maxWidth: `${(340 * surface.columns) / surface.rows}px`,
   });
   byId("panels").className = panels.length > 36 ? "crowded" : "";
   byId("panels").replaceChildren(...panels.map((panel) => {
@@ -82,7 +82,7 @@ function drawChart(gains, formatTime) {
     const anchor = tick === 0 ? "start" : tick === ticks ? "end" : "middle";
     parts.push(shape("text", { x: x(time), y: height - 4, "text-anchor": anchor }, formatTime(time)));
   }
-  const steps = gains.map((gain, i) => `${i ? `H${x(times[i])}V` : `M${x(times[i])} `}${y(gain.predicted_db)}`);
+  const steps = gains.map((gain, i) => `${i ? `H${x(times[i])}V` : `M${x(times[i])} `}${y(gain.predicted_db)}h0`);
   const dots = gains.map((gain, i) => `M${x(times[i])} ${y(gain.measured_db)}h0`);
   parts.push(shape("path", { class: "measured", d: dots.join("") }));
   parts.push(shape("path", { class: "predicted", d: steps.join("") }));

@@ -1,0 +1,106 @@
+import asyncio
+import base64
+import contextlib
+
+import aiohttp
+import pytest
+from aiohttp.test_utils import TestServer as Server
+from prometheus_client.parser import text_string_to_metric_families
+
+from controller.daemon import context
+from controller.daemon.web import make_app
+from tests.controller.daemon.bench import SCHEDULE, true_beam
+
+TOKEN = "a-token-of-some-length"
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
+BASIC = {"Authorization": "Basic " + base64.b64encode(f"anyone:{TOKEN}".encode()).decode()}
+READ = ["/", "/healthz", "/metrics", "/api/status", "/api/history", "/api/phases"]
+WRITE = ["/api/apply", "/api/stop", "/api/resume", "/api/reload"]
+
+
+@pytest.fixture
+def serve(make_bench):
+    """Always on loopback. `on_loopback=False` gives the rules that hold at any other address."""
+    name = 'bay "1"\\\n<b>'
+    bench = make_bench(schedule=[SCHEDULE[0] | {"name": name}, SCHEDULE[1]]).start()
+
+    def start(on_loopback=True):
+        app = make_app(bench.daemon, TOKEN, "x", on_loopback=on_loopback, takes_paths=False)
+        server = bench.run(stack.enter_async_context(Server(app, host="127.0.0.1")))
+
+        async def ask(method, route, **options):
+            async with aiohttp.request(method, server.make_url(route), **options) as response:
+                response.body = await response.text()
+                return response
+
+        return bench, lambda *args, **options: bench.run(ask(*args, **options))
+
+    stack = contextlib.AsyncExitStack()
+    yield start
+    bench.run(stack.aclose())
+
+
+def test_on_loopback_reading_is_open_and_only_the_token_changes_anything(serve):
+    bench, ask = serve()
+    assert [ask("GET", route).status for route in READ] == [200] * len(READ)
+    night = {"json": {"name": "night"}}
+    for headers, status in [
+        ({}, 401),
+        ({"Authorization": "Bearer wrong-é"}, 401),
+        ({"Authorization": "Basic ***"}, 401),
+        (BASIC, 401),
+        (BEARER | {"Origin": "http://127.0.0.1:1"}, 403),
+        (BEARER | {"Origin": "null"}, 403),
+        (BEARER | {"Sec-Fetch-Site": "same-site"}, 403),
+    ]:
+        assert [ask("POST", route, headers=headers, **night).status for route in WRITE] == [
+            status
+        ] * 4
+    assert ask("GET", "/api/stop", headers=BEARER).status == 405
+    assert "Access-Control-Allow-Origin" not in ask("OPTIONS", "/api/apply").headers
+    assert ask("GET", "/api/status", headers={"Host": "rebound.invalid"}).status == 401
+    assert bench.runs() == ["switch"] and bench.status["state"] == "holding"
+    assert ask("POST", "/api/apply", headers=BEARER, **night).status == 200
+    assert true_beam(bench.rig) == "night"
+
+
+def test_elsewhere_everything_needs_the_token(serve):
+    _, ask = serve(on_loopback=False)
+    for route in READ:
+        statuses = [ask("GET", route, headers=each).status for each in ({}, BASIC, BEARER)]
+        assert statuses == [401, 200, 200]
+    assert ask("POST", "/api/stop", headers=BASIC).status == 401
+
+
+def test_a_bad_request_is_explained_and_moves_nothing(serve):
+    bench, ask = serve()
+    path = str(bench.path.parent / "aside.toml").replace("\\", "/")
+    for body in ["", "[]", "{}", '{"name": "dusk"}', f'{{"path": "{path}"}}'] + [
+        f'{{"name": "night", "for_s": {seconds}}}' for seconds in ("0", "NaN", "1e99")
+    ]:
+        response = ask("POST", "/api/apply", headers=BEARER, data=body)
+        assert response.status == 400 and "remedy" in response.body
+    assert ask("GET", "/api/history?hours=nan").status == 400
+    assert bench.runs() == ["switch"]
+
+
+def test_metrics_and_health_follow_the_daemon(serve, monkeypatch):
+    bench, ask = serve()
+    bench.plug("P2", False)
+    bench.advance(1.1)
+    samples = {
+        (sample.name, *sample.labels.values()): sample.value
+        for family in text_string_to_metric_families(ask("GET", "/metrics").body)
+        for sample in family.samples
+    }
+    assert samples["qsirs_design_in_force", 'bay "1"\\\n<b>'] == 1
+    assert samples["qsirs_measured_gain_db",] == pytest.approx(bench.rig.gain_db(), abs=0.2)
+    assert (samples["qsirs_panel_ready", "P1"], samples["qsirs_panel_ready", "P2"]) == (1, 0)
+    assert samples["qsirs_alert", "panels"] == samples["qsirs_moves_total", "switch"] == 1
+    health = ask("GET", "/healthz")
+    assert health.status == 200 and "degraded" in health.body
+
+    monkeypatch.setattr(context, "_QUICK_S", -1.0)
+    bench.daemon.context.station.status = asyncio.Event().wait
+    bench.clock.allow(3600)
+    assert ask("GET", "/healthz").status == 503
