@@ -152,7 +152,7 @@ def centred_steps(columns: int, rows: int) -> Floats:
 def slope_per_cosine(aperture: Aperture) -> Floats:
     """Radians from one column, and one row, to the next for a unit change of direction cosine."""
     spacing = [aperture.column_spacing_wavelengths, aperture.row_spacing_wavelengths]
-    return 2 * np.pi * np.array(spacing)
+    return np.asarray(2 * np.pi * np.array(spacing), np.float64)
 
 
 def slope_per_tilt(aperture: Aperture, source: Point, toward: Point) -> Floats:

@@ -92,7 +92,10 @@ def with_panels(
     rows = zip(belief.panels, zip(*columns.values(), strict=True), strict=True)
     moved = edit_panels(moved, {p.id: dict(zip(columns, row, strict=True)) for p, row in rows})
     moved = edit_spot(moved, position, gain_db=gain_db, background=background, panel_phases_deg={})
-    source_sigma_deg = float(np.degrees(np.linalg.norm(sigma[at.shift])))
+    # Toward the surface's plane, a small change of cosine is a large change of angle.
+    turn = np.vstack([np.eye(2), before.unit[1:] / before.unit[0]])
+    variance = np.trace(turn @ covariance[at.shift, at.shift] @ turn.T)
+    source_sigma_deg = float(np.degrees(np.sqrt(variance)))
     return moved.model_copy(update={"gain_db": gain_db, "source_sigma_deg": source_sigma_deg})
 
 
@@ -144,4 +147,5 @@ def _offset_sigmas_deg(site: Site, belief: Calibration, covariance: Floats) -> F
     rows = unit[at.phase] - lever @ unit[at.shift]
     lit = np.array([1e-6 if panel.dark else 1 for panel in belief.panels])
     rows -= lit @ rows / lit.sum()
-    return np.minimum(np.degrees(np.sqrt(np.sum(rows @ covariance * rows, axis=1))), 180)
+    sigmas = np.sqrt(np.sum(rows @ covariance * rows, axis=1))
+    return np.asarray(np.minimum(np.degrees(sigmas), 180))

@@ -70,7 +70,7 @@ def blindness(scene: Scene, belief: Calibration) -> Blindness | None:
 def _moves(scene: Scene, belief: Calibration, cost_of_a_move: float) -> dict[str, str]:
     """For each panel that moves, the panel whose place it takes."""
     costs = _tilt_costs(scene, belief) + _phase_costs(scene, belief)
-    costs[[panel.dark for panel in belief.panels]] = 0
+    costs[[not scene.heard(panel) for panel in belief.panels]] = 0
     costs += cost_of_a_move * (1 - np.eye(len(costs)))
     costs[~_interchangeable(belief)] = np.inf
     ids = [panel.id for panel in belief.panels]

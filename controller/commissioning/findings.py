@@ -47,7 +47,7 @@ def findings(scene: Scene, found: Calibration) -> list[Finding]:
         remedy = "Look at the labels, or commission with a further probe position."
         text = f"Either {what[0].lower()}{what[1:]}, or the tilt is above max_tilt_deg. {remedy}"
         result.append(Finding("doubt", ids, False, text))
-    return result + list(_disagreement(found))
+    return result + list(_disagreement(scene, found))
 
 
 def limits(scene: Scene, found: Calibration) -> list[str]:
@@ -99,6 +99,9 @@ def _condition(scene: Scene, panel: PanelCalibration) -> Iterator[Finding]:
             "driven. Check its motor supply, its couplings, and that nothing shades it."
         )
         yield Finding("dark", (panel.id,), False, text)
+    elif not scene.heard(panel):
+        text = f"Most motors of panel {panel.id} found no home. Check its supply and its sensors."
+        yield Finding("dark", (panel.id,), False, text)
     elif tilt_deg > limit_deg + SIGMAS * max(panel.tilt_sigma_deg):
         text = f"Panel {panel.id} is tilted by {tilt_deg:.1f}°, more than {limit_deg:g}°."
         yield Finding("tilted", (panel.id,), True, text)
@@ -112,8 +115,8 @@ def _moves(places: dict[str, str]) -> Iterator[tuple[tuple[str, str], str]]:
             yield (panel, other), f"Panels {panel} and {other} are exchanged"
 
 
-def _disagreement(found: Calibration) -> Iterator[Finding]:
-    lit = [panel.id for panel in found.panels if not panel.dark]
+def _disagreement(scene: Scene, found: Calibration) -> Iterator[Finding]:
+    lit = [panel.id for panel in found.panels if scene.heard(panel)]
     extra_deg = [[spot.panel_phases_deg.get(each, 0) for each in lit] for spot in found.spots]
     rms_deg = float(np.sqrt(np.mean(np.square(extra_deg)))) if lit else 0.0
     if len(found.spots) > 1 and rms_deg > MOST_DISAGREEMENT_DEG:

@@ -5,7 +5,6 @@ import json
 import os
 import time
 import zlib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +37,7 @@ class Journal:
             for line in lines[1:]:
                 try:
                     samples.append(_decode(line))
-                except (ValueError, TypeError, AttributeError, zlib.error):
+                except (ValueError, KeyError, TypeError, AttributeError, zlib.error):
                     break
         return samples
 
@@ -69,9 +68,9 @@ def _encode(sample: Sample) -> str:
 
 
 def _decode(line: str) -> Sample:
-    packed = Sample(**json.loads(line))
+    record = json.loads(line)
     steps = {
         panel: np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i4").astype(np.int64)
-        for panel, text in packed.steps.items()
+        for panel, text in record.pop("steps").items()
     }
-    return replace(packed, steps=steps)
+    return Sample(**record, steps=steps)

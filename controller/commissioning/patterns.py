@@ -42,7 +42,7 @@ def scattered(
         slopes = widest * rng.uniform(-1, 1, (count, 2)) + sweep * np.maximum(doubt - widest / 2, 0)
         ramps = np.moveaxis(centred_steps(panel.columns, panel.rows) @ slopes.T, -1, 0)
         phases[:, *panel.placement.area] += ramps + rng.uniform(0, 2 * np.pi, (count, 1, 1))
-    return np.degrees(phases)
+    return np.asarray(np.degrees(phases))
 
 
 def informative(estimate: Estimate, count: int, rng: np.random.Generator) -> Floats:

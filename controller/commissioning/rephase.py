@@ -41,7 +41,7 @@ def _as_drift(estimate: Estimate, old: Calibration) -> Calibration:
     )
     drift += beliefs.path_change(site, old, probe, seemed)
     # A panel that was not heard keeps its place among the others.
-    heard = np.array([p.id in estimate.scene.working and not p.dark for p in old.panels])
+    heard = np.array([estimate.scene.heard(p) for p in old.panels])
     drift -= beliefs.path_change(site, old, source, new.source_point(site))
     drift[~heard] = np.angle(np.exp(1j * drift[heard]).sum())
     drift_deg = np.degrees(drift).tolist()

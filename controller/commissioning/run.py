@@ -129,7 +129,7 @@ async def _conclude(
     site, result = bench.scene.site, None
     try:
         result = await _assess(bench, start, await procedure(bench, start))
-        if refused := refusal(bench.scene, result.calibration, result.verification):
+        if refused := refusal(bench, result.calibration, result.verification):
             raise refused
     except RefusedError as error:
         bench.journal.file_as("failed")

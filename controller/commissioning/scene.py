@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.calibration import Calibration
+from controller.calibration import Calibration, PanelCalibration
 from controller.calibration.model import centred_steps, slope_per_cosine, slope_per_tilt
 from controller.commissioning.belief import found_point
 from controller.commissioning.field import FieldModel
@@ -16,6 +16,8 @@ from controller.site import Site
 from controller.site.sections import PanelSettings
 from controller.station.mapping import panel_element
 from optimizer.propagation import Complexes, Floats
+
+LEAST_WORKING = 0.5
 
 # For a panel as it is believed to be mounted: [configuration, motor].
 Weights = Callable[[PanelSettings], Complexes]
@@ -31,6 +33,10 @@ class Scene:
     site: Site
     settings: CommissioningSettings
     working: Mapping[str, NDArray[np.bool_]]
+
+    def heard(self, panel: PanelCalibration) -> bool:
+        """Whether the readings say anything about this panel's phase."""
+        return not panel.dark and float(np.mean(self.working.get(panel.id, 0))) >= LEAST_WORKING
 
     def weights(self, belief: Calibration, samples: Sequence[Sample]) -> Weights:
         mounted = belief.mounted(self.site)

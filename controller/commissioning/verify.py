@@ -15,6 +15,8 @@ from controller.station.prediction import predict_db
 
 # How far the fit's own error may exceed its target before the calibration is of no use.
 LOOSEST = 4.0
+# With less than this over the noise floor, noise is the likeliest cause of a poor fit.
+LEAST_MARGIN_DB = 10.0
 
 
 @dataclass(frozen=True)
@@ -59,27 +61,31 @@ async def verify(bench: Bench, before: Calibration, after: Calibration) -> Verif
     )
 
 
-def refusal(scene: Scene, found: Calibration, verification: Verification) -> RefusedError | None:
-    settings = scene.settings
+def refusal(bench: Bench, found: Calibration, verification: Verification) -> RefusedError | None:
+    settings = bench.scene.settings
     if verification.misfit_db > settings.max_misfit_db:
-        return RefusedError(
-            f"poor fit: fresh readings miss their prediction by {verification.misfit_db:.1f} dB "
-            f"rms, and {settings.max_misfit_db:g} dB is allowed",
-            "Keep people and vehicles out of the beam, raise the meter's averages, and check "
-            "takeup_steps, steps_per_turn and the positions in [source] and [probe].",
+        problem = (
+            f"fresh readings miss their prediction by {verification.misfit_db:.1f} dB rms, "
+            f"and {settings.max_misfit_db:g} dB is allowed"
         )
-    if found.phase_sigma_deg > LOOSEST * settings.target_error_deg:
+    elif found.phase_sigma_deg > LOOSEST * settings.target_error_deg:
+        problem = f"the phases stay uncertain by {found.phase_sigma_deg:.0f}° rms"
+    elif 2 * sum(panel.dark for panel in found.panels) > len(found.panels):
+        problem = "most panels do not steer toward the probe"
+    else:
+        return None
+    margin_db = np.median([s.gain_db - 10 * np.log10(s.floor_gain) for s in bench.samples])
+    if margin_db < LEAST_MARGIN_DB:
         return RefusedError(
-            f"poor fit: the phases stay uncertain by {found.phase_sigma_deg:.0f}° rms",
-            "Raise the transmit power or the meter's averages, and shield the probe from the "
-            "direct path.",
+            f"the signal is too weak: a typical reading is only {margin_db:.0f} dB above the "
+            f"meter's noise floor, so {problem}",
+            "Raise the transmit power, the probe's gain or the meter's averages.",
         )
-    if 2 * sum(panel.dark for panel in found.panels) > len(found.panels):
-        return RefusedError(
-            "poor fit: most panels do not steer toward the probe",
-            "Check steps_per_turn, the element table and the positions in [source] and [probe].",
-        )
-    return None
+    return RefusedError(
+        f"poor fit: {problem}",
+        "Keep people and vehicles out of the beam, shield the probe from the direct path, and "
+        "check the mechanics in [element] and [motors] and the positions in [source] and [probe].",
+    )
 
 
 def _check(scene: Scene, found: Calibration, sample: Sample) -> Check:

@@ -51,7 +51,7 @@ def coverage(survey: Survey) -> Figure:
     left.set(title=view.title, xlabel=view.labels[0], ylabel=view.labels[1], aspect="equal")
     if not plan:
         left.invert_yaxis()
-    figure.colorbar(shown, ax=left, label=view.labels[2], extend="min")
+    figure.colorbar(shown, ax=left, label=view.labels[2], extend="min", shrink=0.8)
     _against(right, survey, view)
     return figure
 

@@ -1,0 +1,3 @@
+from tests.controller.commissioning.rigs import imperfect
+
+__all__ = ["imperfect"]

@@ -1,0 +1,76 @@
+"""Stored calibrations: versions, restoring, and a site file that changes under them."""
+
+import pytest
+
+from controller import calibration
+from controller.commissioning.belief import as_written, edit_panels
+from controller.errors import InputError
+from controller.simulated import write_site
+from controller.site import load_site
+
+
+@pytest.fixture
+def site(tmp_path):
+    site = load_site(write_site(tmp_path))
+    written = as_written(site, [site.probe.point])
+    calibration.save(site, written)
+    found = edit_panels(written, {"P1": {"orientation_deg": 90, "offset_deg": 12.5}})
+    calibration.save(site, found.model_copy(update={"handedness": "left"}))
+    return site
+
+
+def edited(site, old, new):
+    text = site.path.read_text(encoding="utf-8")
+    assert old in text
+    site.path.write_text(text.replace(old, new, 1), encoding="utf-8")
+    return load_site(site.path)
+
+
+def test_an_earlier_calibration_is_restored_and_numbers_are_never_used_twice(site, qsirs):
+    second = calibration.current(site)
+    assert (second.version, second.panels[0].offset_deg) == (2, 12.5)
+    listed = qsirs("commission", site.path, "--restore", 1, "--json").json["calibrations"]
+    assert [(each["version"], each["in_force"]) for each in listed] == [(1, True), (2, False)]
+    assert calibration.current(site).panels[0].offset_deg == 0
+    assert calibration.save(site, second).version == 3
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "place"),
+    [
+        ("frequency_ghz = 3.5", "frequency_ghz = 3.6", "frequency_ghz"),
+        ("azimuth_deg = -45", "azimuth_deg = -40", "[source] direction"),
+        ('id = "P1"', 'id = "P1"\norientation_deg = 180', "panel P1"),
+        ('id = "P2"', 'id = "new"', "[[panels]]"),
+        ("[motors]", "[element]\nsteps_per_turn = 2038\n[motors]", "[element]"),
+    ],
+)
+def test_an_edit_that_voids_the_calibration_is_named(site, qsirs, old, new, place):
+    with pytest.raises(InputError, match="changed since calibration 2") as why:
+        calibration.current(edited(site, old, new))
+    assert why.value.place == place
+    assert place in qsirs("commission", site.path, "--list").out
+    qsirs("commission", site.path, "--restore", 1, status=2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('id = "P1"', 'id = "P1"\norientation_deg = 90'),
+        ("[motors]", '[element]\nhandedness = "left"\n[motors]'),
+        ("zenith_deg = 125", "zenith_deg = 120"),
+        ("takeup_steps = 24", "takeup_steps = 30"),
+    ],
+)
+def test_other_edits_and_its_own_findings_leave_it_in_force(site, old, new):
+    site = edited(site, old, new)
+    mounted = calibration.current(site).mounted(site)
+    assert (mounted.element.handedness, mounted.panels[0].orientation_deg) == ("left", 90)
+
+
+def test_a_damaged_calibration_is_named_and_an_earlier_one_can_be_restored(site, qsirs):
+    (site.state_dir / "calibrations" / "0002.json").write_text('{"version": 1, "cal', "utf-8")
+    with pytest.raises(InputError, match=r"0002\.json.*damaged"):
+        calibration.current(site)
+    assert "damaged" in qsirs("commission", site.path, "--restore", 1).out
+    assert calibration.current(site).version == 1
