@@ -1,6 +1,7 @@
 """The lines under a table's header: which of them are data, and whether they fit it."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from controller.files.header import Header, split
 from controller.files.names import fold, quote, unit
 
 _UNITS = {"deg", "rad", "radians", "db", "dbm", "dbi", "w", "mw", "m", "cm", "mm", "ft", "ohm", "ω"}
+_SUMMARIES = {"total", "totals", "sum", "average", "mean", "median", "min", "max"}
 _NUMERIC = re.compile(r"\s*[+-]?[.,]?\d")
 _QUOTES = "Close or remove the quotation mark."
 _DECIMAL_COMMAS = (
@@ -25,6 +27,12 @@ def read_rows(
     numbered = list(_data_rows(path, lines, header))
     if numbered and _gives_units(*numbered[0], path, header):
         del numbered[0]
+    while len(numbered) > 1 and fold(label := numbered[-1][1][0]) in _SUMMARIES:
+        line, _ = numbered.pop()
+        logging.getLogger(__name__).warning(
+            f"{path}: line {line}: the row {quote(label)} was left out as a summary of the others. "
+            "If it is data, give it another name."
+        )
     ragged = len({len(row) for _, row in numbered}) > 1
     for line, row in numbered:
         if len(row) > width:

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,7 +48,10 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         """A column as text. An absent optional column is all empty."""
-        cells = (cell.strip() for cell in self._cells.get(name, [""] * len(self)))
+        cells = (
+            unicodedata.normalize("NFC", cell.strip())
+            for cell in self._cells.get(name, [""] * len(self))
+        )
         return [c[1:] if c[:1] == "'" and c[1:].startswith(_FORMULA_STARTS) else c for c in cells]
 
     def floats(

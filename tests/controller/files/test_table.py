@@ -105,6 +105,12 @@ def test_a_name_may_begin_with_a_hash(read):
     assert read("name,setting,phase_deg\n#1,0,5\n# 2,0,6\n").texts("name") == ["#1"]
 
 
+def test_a_spreadsheets_summary_rows_are_left_out_with_a_warning(read, caplog):
+    table = read("name,setting,phase_deg\nMax,0,5\nb,1,7\nTotal,1,12\nAverage:,0.5,6\n")
+    assert table.texts("name") == ["Max", "b"]
+    assert "line 4" in caplog.text and "line 5" in caplog.text
+
+
 def test_text_is_written_so_that_no_spreadsheet_runs_it_and_reads_back(read):
     names = ["=1+1", "@home", "-north", "+1-1", 'a,"b"', "two\nlines", "Süd"]
     text = format_table(["name", "setting", "phase_deg"], [[name, -1, "-2.5"] for name in names])
