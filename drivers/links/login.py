@@ -8,6 +8,7 @@ import secrets
 import socket
 import ssl
 from collections.abc import AsyncIterator
+from typing import Any
 
 import aiomqtt
 
@@ -22,12 +23,30 @@ _LOGIN_REFUSED = (4, 5, 134, 135)
 _QUIET = logging.Logger("qsirs.mqtt", logging.CRITICAL)
 
 
+class _Client(aiomqtt.Client):
+    """aiomqtt watches a socket one turn of the loop late, and fails if it has closed meanwhile."""
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
+
+
 @contextlib.asynccontextmanager
 async def connection(
     settings: MqttSettings, will: tuple[str, bytes] | None
 ) -> AsyncIterator[aiomqtt.Client]:
     """A fresh client each time: one that has lost its connection cannot be trusted to return."""
-    client, entered = _client(settings, will), False
+    client, entered = _configured(settings, will), False
     try:
         async with client:
             entered = True
@@ -40,8 +59,8 @@ async def connection(
                     await client.__aexit__(None, None, None)
 
 
-def _client(settings: MqttSettings, will: tuple[str, bytes] | None) -> aiomqtt.Client:
-    return aiomqtt.Client(
+def _configured(settings: MqttSettings, will: tuple[str, bytes] | None) -> aiomqtt.Client:
+    return _Client(
         *settings.address,
         identifier=f"qsirs{secrets.token_hex(8)}",
         username=settings.username or os.environ.get(_USERNAME_ENV),

@@ -129,6 +129,18 @@ async def test_a_login_that_timed_out_leaves_no_connection_behind(broker, monkey
 
 
 @run
+async def test_a_connection_that_dies_just_after_a_publish_prints_no_traceback(broker, caplog):
+    async with BrokerClient(broker.settings) as client:
+        await client.connect()
+        paho = client._client._client
+        paho.publish(STATUS, b"last words")
+        paho.socket().shutdown(socket.SHUT_RDWR)
+        paho.loop_read()
+        await until(lambda: client.connected and client._client._client is not paho)
+    assert "Traceback" not in caplog.text
+
+
+@run
 async def test_reconnection_backs_off(broker, monkeypatch):
     broker.kill()
     waits = []
