@@ -15,6 +15,7 @@ from controller.station import Station
 from controller.station.prediction import budget_db
 from drivers.errors import HardwareError
 from drivers.meters import Meter
+from tests.mosquitto import Mosquitto
 
 PHASES_DEG = np.random.default_rng(1).integers(0, 16, (8, 8)) * 22.5
 
@@ -40,6 +41,14 @@ def test_the_surface_takes_the_phases_and_the_meter_sees_them(qsirs_rig, link):
     assert np.abs(error_deg(rig)).max() < 1e-6
     assert result.predicted_db == pytest.approx(rig.gain_db(), abs=1e-6)
     assert result.measured_db == pytest.approx(rig.gain_db(), abs=0.1)
+
+
+def test_a_named_broker_is_joined_instead_of_started(qsirs_rig, tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        rig = qsirs_rig(link="mqtt", mqtt={"host": "127.0.0.1", "port": broker.port})
+        drive(rig)
+    assert not rig.has_broker
+    assert np.abs(error_deg(rig)).max() < 1e-6
 
 
 def test_turned_panels_trim_and_a_left_hand_come_out_right(qsirs_rig, tmp_path):
