@@ -116,7 +116,14 @@ def _problem(detail: ErrorDetails, key: Key, annotation: Any) -> Problem:
     if kind in ("literal_error", "enum"):
         allowed = " or ".join(map(quote, choices(annotation))) or context["expected"]
         return Problem(key, f"{shown} is not one of the choices", f"Write {allowed}.")
-    if re.search(r"_(type|parsing|from_float|number)$", kind) and kind.split("_")[0] in _KINDS:
+    if kind == "string_too_short" and not value:
+        return Problem(key, "the text is empty", "Fill it in, or remove the line.")
+    if kind == "string_too_long":
+        return Problem(key, f"{shown} is too long", f"Keep to {context['max_length']} characters.")
+    if (
+        re.search(r"_(type|parsing|parsing_size|from_float|number)$", kind)
+        and kind.split("_")[0] in _KINDS
+    ):
         expected, remedy = _KINDS[kind.split("_")[0]]
         return Problem(key, f"{shown} is not {expected}", remedy)
     return Problem(key, f"{shown} is not valid", f"{detail['msg'].removesuffix('.')}.")

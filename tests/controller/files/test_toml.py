@@ -9,7 +9,7 @@ from drivers.config import Section
 
 
 class Panel(Section):
-    id: str
+    id: str = Field(min_length=1, max_length=8)
     baud: int = Field(9600, gt=0)
 
 
@@ -109,6 +109,8 @@ def test_keys_and_choices_lose_their_case_and_users_words_keep_it(path):
         ("baud", "mask", "line 12, panels.mask (entry 2)", "Move it under [target]"),
         ("115200", "0", "line 12, panels.baud (entry 2)", "more than 0"),
         ("115200", "9.6", "line 12, panels.baud (entry 2)", "whole number"),
+        ('"b"', '""', "line 11, panels.id (entry 2)", "is empty"),
+        ('"b"', '"abcdefghi"', "line 11, panels.id (entry 2)", "Keep to 8 characters"),
         ('"b"', "2", "line 11, panels.id (entry 2)", "double quotes"),
     ],
 )
