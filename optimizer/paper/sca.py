@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimizer.paper.lifting import Block, Samples
-from optimizer.paper.records import RANK_ONE, Iteration, Options
+from optimizer.paper.records import MAX_SIGMA, RANK_ONE, Iteration, Options
 from optimizer.paper.subproblem import Subproblem
 from optimizer.pattern import decibels
 from optimizer.propagation import Complexes, Floats
@@ -113,7 +113,7 @@ class Search:
 
     def _tighten(self, level: _Level) -> bool:
         """After a round, double the weight of a penalty that has not vanished."""
-        if self._rank_penalty > RANK_ONE:
+        if self._rank_penalty > RANK_ONE and self._sigma < MAX_SIGMA:
             self._sigma *= 2
             return True
         if _shortfall_db(level) > GAP_HELD_DB and self._price < MAX_PRICE:

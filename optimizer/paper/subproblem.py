@@ -73,8 +73,8 @@ class Subproblem:
                 raise KeyboardInterrupt
             if found["info"]["status_val"] in SCS_SOLVED and np.isfinite(found["x"]).all():
                 self._last[cp.SCS] = found
-                self._problem.unpack(chain.invert(found, inverse))
-                return np.asarray(self._lifted.value, np.float64)
+                values = chain.invert(found, inverse).primal_vars
+                return np.asarray(values[self._lifted.id], np.float64)
         raise SolverError(
             f"The solver SCS failed on the {self._block.axis} subproblem, with the status "
             f'"{found["info"]["status"]}". Try another sigma or gap, or use the method direct.'

@@ -72,7 +72,7 @@ def rebuild(folder, shape, sign=1):
 
 
 def printed_labels(folder):
-    """What the sheets show at each (column, row), going by the numbers printed along their edges."""
+    """What the sheets show at each (column, row), going by the numbers along their edges."""
     page, labels = (folder / "sheets.html").read_text(encoding="utf-8"), {}
     for drawing in re.findall(r'<svg class="grid".*?</svg>', page, re.DOTALL):
         grid = ElementTree.fromstring(drawing)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.designs import load_design
+from controller.designs import load_design, make_design, save_design
 from controller.examples import example_path
 from controller.reproduce import cases
 from controller.reproduce.cases import AREA, SAMPLED, Mode, Run
@@ -22,6 +22,13 @@ def make(runs, folder, **options):
     notes = []
     settings = {"seed": 0, "jobs": 1, "resume": False} | options
     return run_all(runs, folder, progress=lambda _, note: notes.append(note), **settings), notes
+
+
+def leave_a_quick_design(run, folder):
+    """A focused beam in the place of a real solve, which would only repeat the square's."""
+    design = make_design(run.scenario, run.name, method="focused")
+    save_design(replace(design, method=run.method), folder / run.name, report=False)
+    (folder / run.name / "timing.json").write_text('{"version": 1, "cpu_s": 0}', encoding="utf-8")
 
 
 @pytest.mark.parametrize("case", ["square", "trapezoid", "parabolic"])
@@ -51,7 +58,10 @@ def test_a_folder_that_cannot_be_made_is_refused_at_once(qsirs, tmp_path):
 
 def test_the_command_writes_every_figure_from_its_designs(qsirs, tmp_path, monkeypatch):
     monkeypatch.setattr(cases, "QUICK", TINY)
-    text = qsirs("reproduce", "--out", tmp_path, "--jobs", 2).out
+    for run in TINY.runs():
+        if run.bits or run.case not in ("square", "table"):
+            leave_a_quick_design(run, tmp_path / "designs")
+    text = qsirs("reproduce", "--out", tmp_path, "--jobs", 1, "--resume").out
     results = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count('src="data:image/png') == page.count("src=") == len(FIGURES)
