@@ -142,7 +142,7 @@ def plot_quantization(findings: Findings) -> Figure:
 @plot
 def plot_convergence(findings: Findings) -> Figure:
     figure = Figure((WIDTH_IN, 5.6))
-    for part, form in zip(figure.subfigures(2), FORMS, strict=True):
+    for part, form in zip(figure.subfigures(2, squeeze=False).flat, FORMS, strict=True):
         draw_history(part, findings.design("square", form, "ao").history, f" {FORM_NAMES[form]}")
     return figure
 

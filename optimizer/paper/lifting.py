@@ -63,7 +63,7 @@ class Block:
     def basis(self, steps_rad: Floats) -> Floats:
         """The matrix B for which the pattern over its mean is 1 + B·(lag sums)."""
         angles = steps_rad @ self._lags.T
-        return 2 * np.hstack([np.cos(angles), np.sin(angles)])
+        return np.asarray(2 * np.hstack([np.cos(angles), np.sin(angles)]), np.float64)
 
     def pattern(self, lifted: Floats, steps_rad: Floats) -> Floats:
         """Tr(A·W) toward each direction. Horner's rule spares a dense grid its basis matrix."""
@@ -76,7 +76,7 @@ class Block:
         for terms in (table @ np.exp(1j * np.outer(np.arange(1 - rows, rows), row_steps)))[::-1]:
             total *= advance
             total += terms[which]
-        return self.size * np.maximum(1 + 2 * total.real, _DEEPEST_NULL)
+        return np.asarray(self.size * np.maximum(1 + 2 * total.real, _DEEPEST_NULL), np.float64)
 
     def thin(self, samples: Samples, badness: Floats) -> Samples:
         """Of the directions that look alike to this block, only the worst."""

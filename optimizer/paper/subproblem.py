@@ -7,6 +7,9 @@ price is enough to keep them equal, this is the paper's problem.
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
+from cvxpy.atoms.affine.reshape import reshape
+from cvxpy.atoms.elementwise.log import log
 
 from optimizer.errors import SolverError
 from optimizer.paper.lifting import Block, Samples
@@ -35,7 +38,7 @@ class Subproblem:
         self._needs = cp.Parameter(len(main_steps_rad))
         self._leaks = cp.Parameter(len(side_steps_rad) or 1)
         order = 2 * block.size
-        matrix = cp.reshape(block.embedding() @ lifted, (order, order), order="C") + np.eye(order)
+        matrix = reshape(block.embedding() @ lifted, (order, order), order="C") + np.eye(order)
         constraints = [
             matrix >> 0,
             sums == block.lag_sums @ lifted,
@@ -44,8 +47,8 @@ class Subproblem:
         ]
         if len(side_steps_rad):
             pattern = 1 + block.basis(side_steps_rad) @ sums
-            constraints.append(cp.multiply(self._leaks, pattern) <= peak)
-        objective = self._reward * cp.log(gain) - self._price * peak + self._pull @ lifted
+            constraints.append(multiply(self._leaks, pattern) <= peak)
+        objective = self._reward * log(gain) - self._price * peak + self._pull @ lifted
         self._problem = cp.Problem(cp.Maximize(objective), constraints)
 
     def fits(self, main: Samples, side: Samples) -> bool:
