@@ -63,7 +63,7 @@ class NearSamples:
 
     def adjoint(self, pulls: Singles) -> Singles:
         at_points = np.asarray(np.conj(pulls) * self._factor, np.complex64)
-        return np.conj(self._radiator.transpose(at_points) * self._incident)
+        return (self._radiator.transpose(at_points) * self._incident).conj()
 
     def block(self, elements: Indices, points: Indices) -> Singles:
         y_m, z_m = (axis[elements] for axis in self._elements_m)

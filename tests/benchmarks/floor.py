@@ -1,14 +1,16 @@
 """The car park: time and memory of its design, and what far-field designs deliver on its floor.
 
 The far-field designs get what angles can express: the floor's exact outline, its path loss as a
-tabulated mask, the source's distance, no sidelobe limit, and the best of several seeds. They are
-compared with a design in metres that has no keep-out either.
+tabulated mask, the source's distance and no sidelobe limit. The best of several seeds and their
+mirror twins counts, against a design in metres that has no keep-out either. "With a lens" adds the
+curvature that brings their far field to the middle of the floor, as an engineer might by hand.
 """
 
 import resource
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +55,13 @@ def far_field(floor, path_loss, source_distance):
     )
 
 
+def twins(design):
+    """Its weights, and those with the same far field whose rays bend the other way."""
+    incident = np.angle(design.aperture.leg(design.source))
+    leaving = np.angle(design.weights) + incident
+    return design.weights, np.exp(-1j * (leaving[::-1, ::-1] + incident))
+
+
 def timed_command(folder):
     """The whole command with its report, in a process of its own."""
     started_s = time.perf_counter()
@@ -78,18 +87,23 @@ def main():
 
     open_floor = floor.model_copy(update={"keep_out": ()})
     ours = make_design(open_floor, "metres")
-    print(f"\n{'without the keep-out':<50}{'worst dBm':>10}{'behind, dB':>12}")
-    print(f"{'in metres':<50}{ours.power_dbm:>10.2f}")
+    print(f"\nWithout the keep-out, the design in metres reaches {ours.power_dbm:.2f} dBm.")
+    print(f"{'far-field designs, dB behind it':<40}{'as they are':>12}{'with a lens':>13}")
+    centre = floor.centre
+    near, far = (floor.aperture.leg(point) for point in (centre, replace(centre, distance_m=None)))
     for label, scenario in {
-        "far field, path-loss mask, source distance": far_field(floor, True, True),
-        "far field, path-loss mask, plane-wave source": far_field(floor, True, False),
-        "far field, flat mask, source distance": far_field(floor, False, True),
+        "path-loss mask, source distance": far_field(floor, True, True),
+        "path-loss mask, plane-wave source": far_field(floor, True, False),
+        "flat mask, source distance": far_field(floor, False, True),
     }.items():
-        designs = (make_design(scenario, label, seed=seed) for seed in SEEDS)
-        gain_db = max(ours.evaluate(each.weights).gain_db for each in designs)
-        print(
-            f"{label:<50}{gain_db + floor.budget_dbm:>10.2f}{ours.score.gain_db - gain_db:>12.2f}"
+        designs = [
+            each for seed in SEEDS for each in twins(make_design(scenario, label, seed=seed))
+        ]
+        plain_db, focused_db = (
+            min(ours.score.gain_db - ours.evaluate(each * lens).gain_db for each in designs)
+            for lens in (1, np.exp(1j * np.angle(far / near)))
         )
+        print(f"{label:<40}{plain_db:>12.2f}{focused_db:>13.2f}")
     return 0 if fits and apart_db <= 0.5 else 1
 
 

@@ -34,7 +34,7 @@ class Page(HTMLParser):
     ("text", "coverage"), [(ANGLES, "pattern"), (METRES, "floor")], ids=["angles", "metres"]
 )
 def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path, text, coverage):
-    text = f"name = '{MARKUP}'" + text.replace('"Yard"', f"'{MARKUP[-20:]}'")
+    text = f"name = '{MARKUP}'\n" + text.replace('"Lobby"', f"'{MARKUP[-20:]}'")
     path = write_scenario(tmp_path, text + "[tolerance]\nphase_rms_deg = 5")
     design = make_design(load_scenario(path), "unused")
     files = report_files(design)
