@@ -20,7 +20,7 @@ from controller.errors import RunError
 from controller.state.history import Run
 from controller.station import Station
 
-MoveKind = Literal["switch", "repair"]
+MoveKind = Literal["switch", "repair", "refresh"]
 
 # How long an activity may last before the daemon counts as hung. Each link has its own timeouts.
 _QUICK_S, _SLOW_S = 900.0, 12 * 3600.0
@@ -35,7 +35,9 @@ class Context:
     clock: Clock
     announcer: Announcer
     activity: str = "starting"
-    moves_since_start: Counter[str] = field(default_factory=lambda: Counter(switch=0, repair=0))
+    moves_since_start: Counter[str] = field(
+        default_factory=lambda: Counter(switch=0, repair=0, refresh=0)
+    )
     _deadline_s: float | None = None
 
     @property
@@ -89,8 +91,12 @@ class Context:
     def spend(self, kind: MoveKind) -> bool:
         """Count one move against today's limit, or return False if that has been reached."""
         settings, memory = self.config.settings, self.memory
-        limit = settings.max_switches_per_day if kind == "switch" else settings.max_repairs_per_day
-        if self.moves_today(kind) >= limit:
+        limits = {
+            "switch": settings.max_switches_per_day,
+            "repair": settings.max_repairs_per_day,
+            "refresh": settings.max_refreshes_per_day,
+        }
+        if self.moves_today(kind) >= limits[kind]:
             return False
         if memory.day != self._today():
             memory.day, memory.moves = self._today(), {}

@@ -27,7 +27,7 @@ class Keeper:
         self.placer, self.checker = Placer(context, self.health), Checker(context)
         self._repairer = Repairer(context, self.health, self.placer, self.checker)
         self._failed: tuple[Beam, float, float] | None = None
-        self._tidied_at, self._stopped = 0.0, False
+        self._by_operator = self._stopped = False
 
     @property
     def converged(self) -> bool:
@@ -43,7 +43,7 @@ class Keeper:
             gone = key == "meter" and context.config.site.meter is None
             if gone or key == "config" or key.startswith("beam:"):
                 context.clear(key)
-        self.try_again()
+        self._failed = None
         await self.wanting.adopt_last_design()
 
     async def step(self) -> float:
@@ -66,7 +66,7 @@ class Keeper:
 
     def try_again(self) -> None:
         """An operator has acted, so forget what had been given up on."""
-        self._failed = None
+        self._failed, self._by_operator = None, True
         self.health.give_another_try()
 
     def resume(self) -> None:
@@ -75,10 +75,12 @@ class Keeper:
         self.try_again()
 
     async def _converge(self, wanted: Wanted) -> None:
-        context, beam = self.context, wanted.beam
-        if context.station.latch.is_set() or self._backing_off(beam):
+        context = self.context
+        if context.station.latch.is_set() or self._backing_off(wanted.beam):
             return
-        if (due := self._move_due(wanted)) is None:
+        due = self._move_due(wanted)
+        self._by_operator = False
+        if due is None or (beam := context.memory.aim) is None:
             return
         self.checker.forget()
         try:
@@ -91,30 +93,30 @@ class Keeper:
             raise
         except (InputError, RunError) as error:
             wait_s = 2 * self._failed[2] if self._failed else FIRST_RETRY_S
-            self._failed = beam, context.clock.now(), min(wait_s, LAST_RETRY_S)
+            self._failed = wanted.beam, context.clock.now(), min(wait_s, LAST_RETRY_S)
             self.placer.cannot_apply(beam, error)
         else:
             self._failed = None
             context.clear(f"beam:{beam.name}")
 
     def _move_due(self, wanted: Wanted) -> tuple[str, str] | None:
-        """The name and detail of the move to make now. It is counted against the day's limits."""
+        """Takes aim, and returns the name and detail of the move to make now, within the limits."""
         context, memory, beam = self.context, self.context.memory, wanted.beam
-        if memory.aim != beam:
-            self.health.give_another_try()
-        if len(self.health.left_out) == len(self.health.states):
+        if all(state.error for state in self.health.states.values()):
             return None
         if memory.aim != beam:
             # Neither an operator nor the return to a good beam is held to the limit.
-            if wanted.reason not in ("override", "fallback") and not context.spend("switch"):
-                self._at_limit("max_switches_per_day", f"the switch to {beam.name}")
-                return None
-            memory.aim, memory.aimed_at, memory.rung = beam, context.clock.now(), "none"
-            return _COMMANDS[wanted.reason], ""
-        if not self.placer.holds(beam):
+            if wanted.reason in ("override", "fallback") or context.spend("switch"):
+                memory.aim, memory.aimed_at, memory.rung = beam, context.clock.now(), "none"
+                self.health.give_another_try()
+                return _COMMANDS[wanted.reason], ""
+            self._at_limit("max_switches_per_day", f"the switch to {beam.name}")
+        if memory.aim is None or not self.health.steady:
+            return None
+        if not self.placer.holds(memory.aim):
             return "restore", ""
         if names := ", ".join(self.placer.stragglers()):
-            if context.spend("repair"):
+            if self._by_operator or context.spend("repair"):
                 return "rejoin", names
             self._at_limit("max_repairs_per_day", f"the return of {names}")
         return None
@@ -155,9 +157,10 @@ class Keeper:
             context.clear("limit")
         if memory.failing and not set(memory.failing) & set(beams):
             self._repairer.start_afresh()  # Nothing could ever clear the alert.
-        if abs(now - self._tidied_at) > DAY_S:
-            self._tidied_at = now
-            context.station.store.history.prune(now - settings.keep_days * DAY_S)
+        if abs(now - memory.tidied_at) > DAY_S:
+            # Counted from the last time, so a clock that briefly reads 2099 erases nothing.
+            trusted, memory.tidied_at = min(now, memory.tidied_at), now
+            context.station.store.history.prune(trusted - settings.keep_days * DAY_S)
             context.library.keep_only([*beams, *self.wanting.kept])
 
     def _rest_s(self, wanted: Wanted | None) -> float:

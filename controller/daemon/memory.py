@@ -56,6 +56,7 @@ class Memory(BaseModel):
     failing: list[Beam] = Field(default_factory=list)
     """The beams seen short since repairs were given up."""
     alerts: dict[str, Alert] = Field(default_factory=dict)
+    tidied_at: float = 0.0
     day: str = ""
     moves: dict[str, int] = Field(default_factory=dict)
 

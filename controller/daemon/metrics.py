@@ -8,6 +8,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from controller.daemon.summary import READY
+
 
 def format_metrics(status: Mapping[str, Any]) -> bytes:
     registry = CollectorRegistry()
@@ -28,7 +30,7 @@ class _Status(Collector):
         yield _by("design", "design_in_force", "The beam in force", in_force)
         alerts = {alert["key"]: 1 for alert in status["alerts"]}
         yield _by("key", "alert", "An alert that stands", alerts)
-        up = {panel["id"]: panel["health"] in ("ok", "degraded") for panel in status["panels"]}
+        up = {panel["id"]: panel["health"] in READY for panel in status["panels"]}
         yield _by("panel", "panel_ready", "The panel answers and is homed", up)
         faulty = {panel["id"]: panel["faulty_motors"] for panel in status["panels"]}
         yield _by("panel", "panel_faulty_motors", "Motors reported as faulty", faulty)

@@ -35,7 +35,7 @@ class Repairer:
             return False
         if memory.rung == "none" and self._context.spend("repair"):
             await self._rehome(reading)
-        elif memory.rung == "rehome" and self._may_refresh() and self._context.spend("repair"):
+        elif memory.rung == "rehome" and self._may_refresh() and self._context.spend("refresh"):
             await self._refresh(reading)
         else:
             self._give_up(wanted, reading)

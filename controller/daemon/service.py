@@ -86,6 +86,7 @@ class Daemon:
         self._refuse_if_stopped()
         self.keeper.wanting.override(beam, for_s)
         self.keeper.try_again()
+        log("override_asked", design=beam.name, for_s=for_s)
         await self._turn()
         placed = self.keeper.placer.placed
         if not placed or placed.beam != beam or not self.keeper.converged:
@@ -95,7 +96,7 @@ class Daemon:
 
     async def resume(self) -> None:
         self.keeper.resume()
-        log("resume")
+        log("resume_asked")
         await self._turn()
 
     async def stop(self) -> None:

@@ -93,6 +93,7 @@ class DaemonSettings(Section):
     refresh_calibration: bool = False
     max_switches_per_day: int = Field(48, ge=1, le=1440)
     max_repairs_per_day: int = Field(8, ge=0, le=1440)
+    max_refreshes_per_day: int = Field(2, ge=1, le=100)
     keep_days: float = Field(400.0, ge=1, le=36_500)
     mqtt_topic: Annotated[Text, AfterValidator(_topic)] | None = None
     presets: tuple[Annotated[str, Field(min_length=1)], ...] = ()

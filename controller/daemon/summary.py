@@ -8,6 +8,7 @@ from typing import Any
 from controller.errors import InputError
 
 LONGEST_OVERRIDE_S = 366 * 86_400
+READY = ("ok", "degraded")
 
 _UNITS_S = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 _PART = re.compile(r"(\d+(?:\.\d+)?) *(d|h|m|s)(?:(?<=m)in)? *")
@@ -38,13 +39,14 @@ def show_time(stamp: str) -> str:
 def describe(status: Mapping[str, Any]) -> str:
     """What `/api/status` gives, in a few lines."""
     panels, coming = status["panels"], status["next_switches"]
-    unwell = [panel for panel in panels if panel["health"] != "ok"]
+    unwell = [panel for panel in panels if panel["health"] not in READY]
+    faulty = sum(panel["faulty_motors"] for panel in panels)
     lines = [
         ("daemon", f"{status['state']}, {status['loop']} loop"),
         ("beam", _beam(status)),
         ("gain", _gain(status)),
         ("next", f"{coming[0]['name']} at {show_time(coming[0]['time'])}" if coming else "none"),
-        ("panels", f"{len(panels) - len(unwell)} of {len(panels)} ok"),
+        ("panels", f"{len(panels) - len(unwell)} of {len(panels)} ready, faulty motors: {faulty}"),
         *(("", f"{panel['id']} {panel['health']}: {panel['detail']}") for panel in unwell),
         *(("alert", alert["message"]) for alert in status["alerts"]),
     ]

@@ -16,7 +16,7 @@ from cronsim import CronSim
 DAY_S = 86_400.0
 _CLOCK_CHANGE_S = 3 * 3600.0
 # Entries that only repeat the beam in force are skipped, but not for ever.
-_MOST_REPEATS = 2000
+_MOST_REPEATS = 20_000
 
 T = TypeVar("T")
 
@@ -74,6 +74,8 @@ class Timetable(Generic[T]):
 
     def switches(self, after: float) -> Iterator[Slot[T]]:
         """The coming slots that change the beam."""
+        if all(entry.beam == self.entries[0].beam for entry in self.entries):
+            return
         previous, repeats = self.in_force(after), 0
         for slot in self.slots(after):
             repeats = repeats + 1 if previous and slot.beam == previous.beam else 0

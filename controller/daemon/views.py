@@ -15,7 +15,7 @@ from optimizer.propagation import Complexes
 
 VERSION = 1
 CHART_POINTS = 600
-RUNS_LISTED = 12
+RUNS_LISTED = 11
 
 Json = dict[str, Any]
 When = Callable[[float], str]
@@ -52,6 +52,8 @@ def status(keeper: Keeper) -> Json:
             "max_switches": config.settings.max_switches_per_day,
             "repairs": context.moves_today("repair"),
             "max_repairs": config.settings.max_repairs_per_day,
+            "refreshes": context.moves_today("refresh"),
+            "max_refreshes": config.settings.max_refreshes_per_day,
             "since_start": dict(context.moves_since_start),
         },
         "designs": [beam.name for beam in config.sources],

@@ -15,13 +15,16 @@ LISTED = 6
 
 @dataclass(frozen=True)
 class _Outlook:
-    """The timetable's answers, which hold from `start` to its next slot."""
+    """The timetable's answers, which hold from `start` to `end`."""
 
     timetable: Timetable[Beam]
     start: float
-    end: float
+    end: float | None
     current: Slot[Beam] | None
     switches: list[Slot[Beam]]
+
+    def covers(self, time: float) -> bool:
+        return self.start <= time and (self.end is None or time < self.end)
 
 
 class Wanting:
@@ -46,12 +49,12 @@ class Wanting:
         if held := memory.fallback or memory.override:
             return held
         if outlook.current:
-            return Wanted(beam=outlook.current.beam, reason="schedule", until=self._next_change())
+            return Wanted(beam=outlook.current.beam, reason="schedule", until=outlook.end)
         return Wanted(beam=self.kept[0], reason="kept", until=None) if self.kept else None
 
     def override(self, beam: Beam, for_s: float | None) -> None:
         memory = self._context.memory
-        until = self._time() + for_s if for_s else self._next_change()
+        until = self._time() + for_s if for_s else self._look().end
         memory.override, memory.fallback = Wanted(beam=beam, reason="override", until=until), None
 
     def coming(self) -> list[Slot[Beam]]:
@@ -59,14 +62,7 @@ class Wanting:
         held = self.now()
         if held is None or held.reason == "schedule":
             return self._look().switches
-        return switches_after(self._context.config.timetable, held, LISTED)
-
-    def _next_change(self) -> float | None:
-        """The next switch. A schedule of one beam has none, so there its next slot serves."""
-        outlook = self._look()
-        if outlook.switches:
-            return outlook.switches[0].start
-        return outlook.end if outlook.end < float("inf") else None
+        return _switches_after(self._context.config.timetable, held, LISTED)
 
     def _over(self, held: Wanted, now: float) -> bool:
         if held.until is None:
@@ -79,15 +75,16 @@ class Wanting:
 
     def _look(self) -> _Outlook:
         now, timetable, outlook = self._time(), self._context.config.timetable, self._outlook
-        if not (outlook and outlook.timetable is timetable and outlook.start <= now < outlook.end):
-            end = next((slot.start for slot in timetable.slots(now)), float("inf"))
+        if not (outlook and outlook.timetable is timetable and outlook.covers(now)):
             switches = list(itertools.islice(timetable.switches(now), LISTED))
+            # A schedule of one beam has no switch, so there its next slot ends an override.
+            end = next((slot.start for slot in switches or timetable.slots(now)), None)
             outlook = _Outlook(timetable, now, end, timetable.in_force(now), switches)
         self._outlook = outlook
         return outlook
 
 
-def switches_after(timetable: Timetable[Beam], held: Wanted, count: int) -> list[Slot[Beam]]:
+def _switches_after(timetable: Timetable[Beam], held: Wanted, count: int) -> list[Slot[Beam]]:
     """The return to the schedule when `held` ends, and the switches from then on."""
     if held.until is None or (slot := timetable.in_force(held.until)) is None:
         return []

@@ -36,7 +36,7 @@ function drawPhases(phases) {
   paint(byId("phases"), phases.length, rows, (x, y) => phases[x][rows - 1 - y]);
 }
 
-const HEALTH_TONES = { ok: "good", degraded: "warn", unhomed: "warn", offline: "bad", failing: "bad" };
+const HEALTH_TONES = { ok: "good", degraded: "worn", unhomed: "warn", offline: "bad", failing: "bad" };
 
 function drawPanels({ surface, panels }) {
   const share = (count, of) => `${(100 * count) / of}%`;
@@ -46,7 +46,7 @@ function drawPanels({ surface, panels }) {
   });
   byId("panels").className = panels.length > 36 ? "crowded" : "";
   byId("panels").replaceChildren(...panels.map((panel) => {
-    const label = panel.health === "ok" ? panel.id : `${panel.id} ${panel.health}`;
+    const label = ["ok", "degraded"].includes(panel.health) ? panel.id : `${panel.id} ${panel.health}`;
     const box = element("div", `panel ${HEALTH_TONES[panel.health] ?? ""}`, element("span", "", label));
     box.title = `${panel.id}: ${panel.detail || panel.health}`;
     Object.assign(box.style, {

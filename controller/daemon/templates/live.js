@@ -8,6 +8,7 @@ let formatTime, gains = [];
 const decibels = (value) => `${value.toFixed(1).replace("-", "−")} dB`;
 const when = (time) => formatTime(Date.parse(time));
 const row = (...cells) => element("tr", "", ...cells.map((cell) => cell instanceof Node ? cell : element("td", "", cell)));
+const clipped = (text) => Object.assign(element("td", "clipped", text), { title: text });
 
 // Redraws a part only when its data changed, which keeps selections and tooltips alive.
 async function onChange(part, data, draw) {
@@ -83,7 +84,7 @@ async function showHistory() {
   const history = await read(`api/history?hours=${byId("span").value}`);
   drawChart((gains = history.gains), formatTime);
   byId("runs").replaceChildren(...history.runs.map((run) =>
-    row(when(run.time), run.command, [run.design, run.detail].filter(Boolean).join(": "),
+    row(when(run.time), run.command, clipped([run.design, run.detail].filter(Boolean).join(": ")),
       run.measured_db === null ? "" : decibels(run.measured_db), element("td", OUTCOME_TONES[run.outcome] ?? "", run.outcome))));
 }
 

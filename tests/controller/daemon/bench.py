@@ -174,6 +174,11 @@ class Bench:
         (self.rig.replug if plugged else self.rig.unplug)(panel)
         self._set_patience()
 
+    def wipe(self, panel):
+        """A power cycle after which the panel no longer knows its positions."""
+        self.rig.panels[panel].flash.record = b""
+        self.rig.reset(panel)
+
     def _set_patience(self):
         for name, panel in self.daemon.context.station.fleet.panels.items():
             plugged = self.rig.cables[name].plugged
@@ -181,7 +186,7 @@ class Bench:
 
     def commission(self):
         async def commissioned():
-            async with Station(self.rig.site, "commission") as station:
+            async with Station(self.rig.site, "commission", now=self.clock.now) as station:
                 await commission(station, report=False)
 
         self.run(commissioned())

@@ -33,6 +33,10 @@ def test_phase_drift_is_mended_by_a_refresh_where_the_site_allows_it(make_bench)
     assert calibration.current_version(bench.rig.site) == 2
     assert true_beam(bench.rig) == "night"
 
+    # A refresh takes dozens of moves, so the third of a day is not made.
+    bench.run(bench.daemon.resume())
+    assert bench.advance(0.6).alerts == ["shortfall"] and bench.runs().count("refresh") == 2
+
 
 def test_one_bad_reading_moves_nothing(bench):
     bench.rig.weaken_probe(10)
@@ -118,6 +122,16 @@ def test_a_panel_that_misses_a_switch_is_brought_to_the_design_when_it_returns(b
     bench.plug("P2", True)
     assert true_beam(bench.advance(1.1).rig) == "night" and bench.status["converged"]
     assert bench.runs() == ["switch", "alert", "switch", "cleared", "rejoin"]
+
+
+def test_a_flapping_panel_uses_up_the_repairs_and_an_operator_can_still_bring_it_back(make_bench):
+    bench = make_bench(daemon={"max_repairs_per_day": 1}).start()
+    for _ in range(3):
+        bench.wipe("P1")
+        bench.advance(0.5)
+    assert bench.runs() == ["switch", "rejoin", "alert"] and bench.alerts == ["limit"]
+    bench.run(bench.daemon.apply("day"))
+    assert bench.status["converged"] and true_beam(bench.rig) == "day"
 
 
 def test_an_outage_between_switches_moves_nothing(bench):

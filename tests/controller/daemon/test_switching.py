@@ -46,8 +46,9 @@ def test_an_override_outlasts_a_switch_a_restart_and_its_file(bench):
     aside.unlink()
     assert bench.status["next_switches"][0]["name"] == "night"
     assert bench.status["next_switches"][0]["time"].startswith("2027-01-05T22:00")
-    bench.rig.reset("P2")
+    bench.wipe("P2")
     assert true_beam(bench.restart(down_h=9).rig) == "aside"
+    assert bench.runs() == ["switch", "override", "rejoin"]
     assert true_beam(bench.advance(1.01).rig) == "night"
 
 
@@ -135,10 +136,18 @@ def test_a_design_that_cannot_be_computed_raises_one_alert_and_the_rest_goes_on(
     assert bench.runs().count("alert") == 1 and bench.alerts == []
 
 
-def test_history_is_pruned_and_a_damaged_memory_is_set_aside(make_bench):
-    bench = make_bench(daemon={"keep_days": 2}).start()
+def test_old_history_is_pruned_but_not_by_a_clock_that_is_briefly_wrong(make_bench):
+    bench = make_bench(schedule=SCHEDULE[:1], daemon={"keep_days": 2}).start()
+    bench.restart(down_h=24 * 10_000).restart(down_h=-24 * 10_000)
+    assert bench.runs() == ["switch"]
+    bench.restart(down_h=24 * 3).restart(down_h=25)
+    assert bench.runs() == []
+    assert min(gain.time_s for gain in bench.history.gains()) > at("2027-01-08T00:00Z")
+
+
+def test_a_damaged_memory_is_set_aside(bench):
+    steps, state = bench.steps(), bench.rig.site.state_dir
     bench.end()
-    (bench.rig.site.state_dir / "daemon-memory.json").write_text("{", encoding="utf-8")
-    assert true_beam(bench.restart(down_h=3 * 24 + 9).rig) == "night"
-    assert bench.runs() == ["switch"] and len(bench.history.gains()) == 1
-    assert (bench.rig.site.state_dir / "daemon-memory.damaged").exists()
+    (state / "daemon-memory.json").write_text("{", encoding="utf-8")
+    assert bench.start().status["converged"] and bench.steps() == steps
+    assert (state / "daemon-memory.damaged").exists()

@@ -8,6 +8,7 @@ from aiohttp.test_utils import TestServer as Server
 from prometheus_client.parser import text_string_to_metric_families
 
 from controller.daemon import context
+from controller.daemon.settings import Address, is_loopback
 from controller.daemon.web import make_app
 from tests.controller.daemon.bench import SCHEDULE, true_beam
 
@@ -70,6 +71,12 @@ def test_elsewhere_everything_needs_the_token(serve):
         statuses = [ask("GET", route, headers=each).status for each in ({}, BASIC, BEARER)]
         assert statuses == [401, 200, 200]
     assert ask("POST", "/api/stop", headers=BASIC).status == 401
+
+
+def test_only_loopback_addresses_count_as_loopback():
+    local, other = ["8080", ":8080", "LOCALHOST:1", "[::1]:80"], ["0.0.0.0:80", "[::]:80", "rig:80"]
+    assert all(is_loopback(Address.parse(text).host) for text in local)
+    assert not any(is_loopback(Address.parse(text).host) for text in other)
 
 
 def test_a_bad_request_is_explained_and_moves_nothing(serve):

@@ -83,7 +83,7 @@ class Life:
         self.bench.advance(2.1)
 
     def power_cycle(self):
-        self.rig.reset(self._random.choice(list(self.rig.panels)))
+        self.bench.wipe(self._random.choice(list(self.rig.panels)))
         self.bench.advance(1.1)
 
     def meter_outage(self):
