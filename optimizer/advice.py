@@ -43,7 +43,6 @@ def direction_warnings(aperture: Aperture, edge: Directions) -> list[str]:
 
 
 def _grating_lobes(aperture: Aperture, edge: Directions) -> str | None:
-    aperture = getattr(aperture, "aperture", aperture)
     spacings = aperture.column_spacing_wavelengths, aperture.row_spacing_wavelengths
     if max(spacings) <= 0.5:
         return None
@@ -66,7 +65,6 @@ def _grating_lobes(aperture: Aperture, edge: Directions) -> str | None:
 
 
 def _grazing(aperture: Aperture, edge: Directions) -> str | None:
-    aperture = getattr(aperture, "aperture", aperture)
     cosine = np.sqrt(max(1 - (edge.u**2 + edge.v**2).max(), 0))
     patterns_db = decibels(aperture.element_pattern([1.0, cosine]))
     if patterns_db[0] - patterns_db[1] < GRAZING_DB:
@@ -117,7 +115,7 @@ def gap_advice(scenario: Scenario, score: Score, levels: Levels | None) -> list[
     if 1 in aperture.shape:
         missing = "rows" if aperture.rows == 1 else "columns"
         advice.append(f"Add {missing}: a single line of elements shapes the beam one way only.")
-    beam_deg = math.degrees(1 / np.multiply(aperture.shape, spacings).min())
+    beam_deg = math.degrees(1 / aperture.size_wavelengths.min())
     if guard_deg < 2 * beam_deg <= 60:
         advice.append(
             f"Widen guard_deg from {guard_deg:g} to {math.ceil(2 * beam_deg)}: this surface's "
@@ -152,6 +150,3 @@ def level_advice(levels: Levels | None) -> list[str]:
 def _down(value: float, digits: int) -> float:
     scale: int = 10**digits
     return math.floor(value * scale) / scale
-
-
-_level_advice = level_advice

@@ -14,7 +14,7 @@ from optimizer.results import Score
 Singles = NDArray[np.complex64]
 Reals = NDArray[np.float32]
 
-WORK_BUDGET = 2e10
+WORK_BUDGET = 1e10
 MIN_ITERATIONS, MAX_ITERATIONS = 900, 3000
 
 

@@ -50,12 +50,15 @@ class Aperture:
         return SPEED_OF_LIGHT_M_S / self.frequency_hz
 
     @property
+    def size_wavelengths(self) -> Floats:
+        """Width and height. A focused beam is about the inverse of each wide, in u and in v."""
+        spacings = self.column_spacing_wavelengths, self.row_spacing_wavelengths
+        return np.multiply(self.shape, spacings)
+
+    @property
     def fraunhofer_m(self) -> float:
         """2 D² / λ, with D the longer side."""
-        side_wavelengths = max(
-            self.columns * self.column_spacing_wavelengths, self.rows * self.row_spacing_wavelengths
-        )
-        return 2 * side_wavelengths**2 * self.wavelength_m
+        return 2 * float(self.size_wavelengths.max()) ** 2 * self.wavelength_m
 
     def axes_m(self) -> tuple[Floats, Floats]:
         """The y of each column and the z of each row."""

@@ -19,7 +19,7 @@ FINEST_STEP_DEG = 1 / 16
 
 def check_step_deg(aperture: Aperture) -> float:
     """A quarter of a degree, halved as the beam narrows to keep several points across it."""
-    side_wavelengths = np.sqrt(aperture.fraunhofer_m / aperture.wavelength_m / 2)
+    side_wavelengths = aperture.size_wavelengths.max()
     if max(aperture.shape) <= 64 and side_wavelengths <= 64:
         return 0.25
     return 0.125 if side_wavelengths <= 128 else FINEST_STEP_DEG

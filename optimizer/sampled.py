@@ -33,8 +33,7 @@ class SampledProblem:
             parts = [part for part in (self._main, side) if len(part)]
             sets = [PointSet(Window(self._aperture, part), [], part) for part in parts]
             self._samples = FarSamples(self._aperture, self._incident, *sets)
-        beam = 1 / np.multiply(self._aperture.shape, scenario.surface.spacings_wavelengths)
-        separate = np.radians(step_deg) > beam.max()
+        separate = np.radians(step_deg) * self._aperture.size_wavelengths.min() > 1
         # With separate spots, and more elements than samples, the sidelobes cost next to nothing:
         # the best start for the spots alone only needs polishing.
         self._spots = separate and len(self._main) * elements <= MAX_SPOT_ENTRIES

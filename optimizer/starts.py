@@ -7,19 +7,10 @@ from optimizer.propagation import Aperture, Floats
 CELLS = 48
 BLURS = (0.3, 0.1, 0.03, 0.012, 0.005)
 SWEEPS = 12
+SHARED_STARTS = 4
 SADDLES = (
-    (90, 1.3),
-    (0, 1.0),
-    (45, 1.2),
-    (135, 1.2),
-    (90, 1.6),
-    (68, 1.3),
-    (112, 1.3),
-    (22, 1.0),
-    (158, 1.0),
-    (0, 0.7),
-    (90, 1.1),
-    (0, 1.3),
+    *((90, 1.15), (0, 0.8), (75, 1.2), (0, 1.0), (45, 1.2), (105, 1.2)),
+    *((90, 1.4), (135, 1.2), (22, 1.0), (158, 1.0), (0, 0.88), (0, 1.3)),
 )
 """The turn in degrees, and the spread, of each saddle worth trying."""
 
@@ -28,6 +19,21 @@ def smooth_phases(aperture: Aperture, u: Floats, v: Floats, power: Floats) -> li
     """A transport map and saddles at several turns: each descends to a different optimum."""
     saddles = [saddle_phases(aperture, u, v, power, *saddle) for saddle in SADDLES]
     return [transport_phases(aperture, u, v, power), *saddles]
+
+
+def shared_phases(
+    aperture: Aperture, demands: list[Floats], rng: np.random.Generator
+) -> list[Floats]:
+    """The phase of a sum of beams, one for each zone, given as rows of u, v and power.
+
+    A smooth map gives each zone its own part of the aperture. Small zones do better sharing it.
+    """
+    sums = np.zeros((SHARED_STARTS, *aperture.shape), np.complex128)
+    for u, v, power in demands:
+        beams = np.array(smooth_phases(aperture, u, v, power)[:SHARED_STARTS])
+        turns = rng.uniform(0, 2 * np.pi, (SHARED_STARTS, 1, 1))
+        sums += np.sqrt(power.sum()) * np.exp(1j * (beams + turns))
+    return list(np.angle(sums))
 
 
 def saddle_phases(
@@ -47,14 +53,12 @@ def saddle_phases(
     return np.asarray(-np.add.outer(y * mean[0], z * mean[1]) - spread * saddle, np.float64)
 
 
-def transport_phases(
-    aperture: Aperture, u: Floats, v: Floats, power: Floats, spread: float = 1.0
-) -> Floats:
+def transport_phases(aperture: Aperture, u: Floats, v: Floats, power: Floats) -> Floats:
     """Phases in radians, for even illumination, that share power among these direction cosines.
 
     In ray optics each element radiates along the phase gradient, so the phase is the potential of
     an optimal transport from aperture to target. That has no vortices, which would leave nulls
-    that no descent can remove. `spread` scales the beam about its centre.
+    that no descent can remove.
     """
     cosines, axes = np.array([u, v]), aperture.axes_m()
     centre, half = (np.ptp(cosines, axis=1) / 2 + cosines.min(axis=1)), np.ptp(cosines, axis=1) / 2
@@ -66,9 +70,7 @@ def transport_phases(
     if (scale := swing.max()) == 0:
         return np.zeros(aperture.shape)
     potential = scale * _potential(demand, swing / scale, aperture.shape)
-    mean = np.average(cosines, axis=1, weights=power)
-    plane = [np.add.outer(y * across, z * down) for across, down in (mean, centre - mean)]
-    return np.asarray(-plane[0] - spread * (potential + plane[1]), np.float64)
+    return np.asarray(-np.add.outer(y * centre[0], z * centre[1]) - potential, np.float64)
 
 
 def _deposit(scaled: Floats, power: Floats) -> Floats:

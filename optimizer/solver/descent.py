@@ -79,7 +79,7 @@ class Search:
 
     def ladder(self, stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
         """On a small budget, every other stage."""
-        return stages if self.effort > 0.2 else stages[len(stages) % 2 == 0 :: 2]
+        return stages if self.effort > 0.2 else stages[::2]
 
     def track(self, grip: float = 0.0, toll: float = 0.0) -> Track:
         return Track(self.freedom, self.start_deg, grip, toll)

@@ -12,7 +12,7 @@ SCHEDULE = ((0.5, 0), (1, 0), (1, 0.2), (1, 0.5), (1, 1), (1, 2), (1, 4), (1, 10
 STAGE_STEPS = 80
 SIDE_SHARE = 0.2
 """Rounding is noise, which a pattern bears better if few of its sidelobes touch the limit."""
-USUAL_PASSES, MAX_PASSES = 3, 6
+USUAL_PASSES, MAX_PASSES = 2, 6
 HOPELESS_DB = 3.0
 
 

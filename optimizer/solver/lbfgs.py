@@ -10,7 +10,7 @@ import numpy as np
 
 from optimizer.problem import Reals
 
-MEMORY = 12
+MEMORY = 8
 SUFFICIENT_DECREASE = 1e-4
 MAX_BACKTRACKS = 12
 PATIENCE = 10

@@ -11,9 +11,9 @@ from optimizer.solver.descent import Search, Stage, descend
 from optimizer.solver.objective import Objective
 from optimizer.solver.track import Track
 
-HEATS = ((Stage(4, 40), 6), (Stage(12, 70), 3))
+HEATS = ((Stage(1, 40), 10), (Stage(5, 30), 5), (Stage(14, 70), 3))
 """Each with the number of starts that go through."""
-FINAL = Stage(40, 110, side_share=0.2)
+FINAL = Stage(28, 80, side_share=0.2)
 JITTER_RAD = 0.1
 SAME_BASIN = 1e-3
 """Costs this close come from one optimum, or from its mirror image."""

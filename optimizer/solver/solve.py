@@ -1,5 +1,6 @@
 """The course of a design: find a basin, finish in it, and keep the margin for tolerance."""
 
+import math
 from functools import cache
 from itertools import count
 
@@ -10,17 +11,25 @@ from optimizer.errors import ProblemError
 from optimizer.levels import Freedom
 from optimizer.problem import Problem, Reals
 from optimizer.propagation import Floats
-from optimizer.results import Progress, Solution, Spread
+from optimizer.results import Progress, Solution
 from optimizer.scenario import Tolerance
 from optimizer.solver.continuous import sharpen
-from optimizer.solver.descent import EXCHANGE_RATE, Search
+from optimizer.solver.descent import EXCHANGE_RATE, Search, Stage
 from optimizer.solver.discrete import quantize
 from optimizer.solver.screening import screen
 from optimizer.tolerance import spread
 
 LAST_RESORT_PRICE = 30.0
+LAST_RESORT_REACH_DB = 6.0
+"""A compromise that misses by less than this gets a second try, at almost any cost in gain."""
+REFINING_EFFORT = 0.7
+EASING = Stage(16, 60)
+HEAVY_LOSS = 0.025
+"""With this share of the elements lost, another basin may be better than the design's own."""
 MARGIN_ROUNDS = 4
-USUAL_TICKS = 32
+SAMPLING_ERROR_DB = 0.05
+"""Of the 5% mark, as estimated from a finite number of builds."""
+USUAL_TICKS = 50
 
 
 def solve(
@@ -36,8 +45,8 @@ def solve(
     freedom, rng, ticks = freedom or Freedom(), np.random.default_rng(seed % 2**64), count(1)
 
     def tick(note: str) -> None:
-        if progress:
-            progress(float(np.tanh(1.5 * next(ticks) / USUAL_TICKS)), note)
+        if progress:  # the number of rounds is not known ahead, so the fraction only nears 1
+            progress(math.tanh(1.5 * next(ticks) / USUAL_TICKS), note)
 
     # The products are small: more threads only spin, and on a busy machine they stall.
     with _thread_pools().limit(limits=1):
@@ -48,9 +57,11 @@ def solve(
         else:
             _check_start(problem, start_deg, freedom)
             search = Search(problem, freedom, start_deg, tick)
-            angles = _compensated(search)
+            angles = _resume(search, rng)
         _finish(search, angles)
-        solution = _keep_margin(search, tolerance) if tolerance else _solution(search)
+        solution = _solution(search, tolerance)
+        if tolerance and tolerance.keep_margin:
+            solution = _keep_margin(search, solution, tolerance)
     if progress:
         progress(1.0, "done")
     return solution
@@ -71,43 +82,65 @@ def _check_start(problem: Problem, start_deg: Floats, freedom: Freedom) -> None:
     problem.check(freedom.weights(start_deg))  # refuses another surface's shape
 
 
-def _compensated(search: Search) -> Reals:
-    """The start with each known phase error taken out."""
-    angles = np.radians(search.start_deg)
-    search.record(angles.astype(np.float32).ravel())
-    if search.freedom.response is not None:
-        angles = angles - np.angle(search.freedom.response)
-    return angles.astype(np.float32).ravel()
+def _resume(search: Search, rng: np.random.Generator) -> Reals:
+    """Take each known phase error out of the start, which is then the design to beat."""
+    gains = search.track().gains.reshape(search.start_deg.shape)
+    starts = [np.radians(search.start_deg)]
+    if np.mean(np.abs(gains) < np.abs(gains).max() / 4) > HEAVY_LOSS:
+        starts += search.problem.starts(rng)
+    starts = [start - np.angle(gains) for start in starts]
+    search.record(starts[0].astype(np.float32).ravel())
+    angles = screen(search, starts, rng)
+    search.effort *= REFINING_EFFORT
+    if search.freedom.levels is None:  # on levels, the first pass begins as softly
+        angles = search.advance(search.record(angles), angles, EASING)
+    return angles
 
 
 def _finish(search: Search, angles: Reals) -> None:
-    for search.max_price in (EXCHANGE_RATE, LAST_RESORT_PRICE):
+    for max_price in (EXCHANGE_RATE, LAST_RESORT_PRICE):
+        search.max_price = max_price
         if search.freedom.levels is None:
             sharpen(search, angles)
         else:
             quantize(search, search.freedom.levels, angles)
-        if search.met:
+        # A price that never reached its cap was not what held the gap back.
+        held_back = search.price >= max_price / 2
+        if search.met or not held_back or search.gap_db - search.best.gap_db > LAST_RESORT_REACH_DB:
             return
         angles = search.best.angles
 
 
-def _solution(search: Search, tolerance: Tolerance | None = None) -> Solution:
+def _solution(search: Search, tolerance: Tolerance | None) -> Solution:
     phases_deg = search.phases_deg(search.best.angles)
     weights = search.freedom.weights(phases_deg)
-    builds: Spread | None = None
-    if tolerance:
-        builds = spread(search.problem, weights, tolerance.phase_rms_deg)
+    builds = spread(search.problem, weights, tolerance.phase_rms_deg) if tolerance else None
     return Solution(phases_deg, weights, search.problem.check(weights), builds)
 
 
-def _keep_margin(search: Search, tolerance: Tolerance) -> Solution:
-    solution = _solution(search, tolerance)
-    required_db = search.problem.gap_db
-    for _ in range(MARGIN_ROUNDS if tolerance.keep_margin and required_db is not None else 0):
-        missing_db = required_db - solution.spread.gap_db
+def _missing_db(search: Search, solution: Solution) -> float:
+    """How far the builds' gap is short of the required one."""
+    required_db, builds = search.problem.gap_db, solution.spread
+    if required_db is None or builds is None or builds.gap_db is None:
+        return 0.0
+    return required_db + SAMPLING_ERROR_DB - builds.gap_db
+
+
+def _keep_margin(search: Search, solution: Solution, tolerance: Tolerance) -> Solution:
+    """Ask for a wider gap until the builds meet theirs, or widening no longer pays."""
+    slope = 0.6  # decibels of the builds' gap for each decibel of the design's
+    for _ in range(MARGIN_ROUNDS):
+        missing_db, gap_db = _missing_db(search, solution), search.best.gap_db
         if missing_db <= 0 or not search.met:
             break
-        search.gap_db = solution.score.gap_db + 1.3 * missing_db + 0.05
+        search.gap_db = gap_db + min((missing_db + SAMPLING_ERROR_DB) / slope, 6.0)
+        search.tick("widening the margin")
         _finish(search, search.best.angles)
-        solution = _solution(search, tolerance)
+        wider = _solution(search, tolerance)
+        won_db = missing_db - _missing_db(search, wider)
+        lost_db = solution.score.gain_db - wider.score.gain_db
+        if won_db < missing_db and EXCHANGE_RATE * won_db <= lost_db:
+            break
+        solution = wider
+        slope = float(np.clip(won_db / max(search.best.gap_db - gap_db, 0.1), 0.2, 1))
     return solution
