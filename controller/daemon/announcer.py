@@ -51,7 +51,9 @@ class Announcer:
                         sent = now | {"time": None}
                 except LinkError as error:
                     if reached:
-                        log("broker_lost", logging.WARNING, message=str(error))
+                        log(
+                            "broker_lost", logging.WARNING, message=f"{error.cause}. {error.remedy}"
+                        )
                     reached = False
                     await asyncio.sleep(RETRY_S)
                 else:

@@ -35,6 +35,7 @@ class Placed(Section):
     without: tuple[str, ...]
     gain_db: float
     gap_db: float | None
+    gap_met: bool
 
 
 class Alert(Section):

@@ -79,6 +79,7 @@ class Placer:
             without=applied.without,
             gain_db=applied.score.gain_db,
             gap_db=applied.score.gap_db,
+            gap_met=applied.score.gap_met,
         )
         self._health.arrived(working)
         context.memory.save()

@@ -44,7 +44,8 @@ def describe(status: Mapping[str, Any]) -> str:
     lines = [
         ("daemon", f"{status['state']}, {status['loop']} loop"),
         ("beam", _beam(status)),
-        ("gain", _gain(status)),
+        *(("expect", _expected(placed)) for placed in [status["in_force"]] if placed),
+        ("probe", _gain(status)),
         ("next", f"{coming[0]['name']} at {show_time(coming[0]['time'])}" if coming else "none"),
         ("panels", f"{len(panels) - len(unwell)} of {len(panels)} ready, faulty motors: {faulty}"),
         *(("", f"{panel['id']} {panel['health']}: {panel['detail']}") for panel in unwell),
@@ -62,6 +63,12 @@ def _beam(status: Mapping[str, Any]) -> str:
     if wanted["reason"] != "schedule" and wanted["until"]:
         why += f" until {show_time(wanted['until'])}"
     return f"{name} ({why})" if status["converged"] else f"{name}, wanted {wanted['name']} ({why})"
+
+
+def _expected(placed: Mapping[str, Any]) -> str:
+    gap = "" if placed["gap_db"] is None else f", with a gap of {placed['gap_db']:.1f} dB"
+    missed = "" if placed["gap_met"] else ", which is less than the scenario asks"
+    return f"{placed['gain_db']:.1f} dB or more in the area{gap}{missed}"
 
 
 def _gain(status: Mapping[str, Any]) -> str:

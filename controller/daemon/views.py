@@ -101,7 +101,7 @@ def _in_force(keeper: Keeper, when: When) -> Json | None:
     if (placed := keeper.placer.placed) is None:
         return None
     move = {"name": placed.beam.name, "since": when(placed.time), "move": f"{placed.time:.6f}"}
-    return move | _fields(placed, "gain_db", "gap_db", "calibration", "without")
+    return move | _fields(placed, "gain_db", "gap_db", "gap_met", "calibration", "without")
 
 
 def _reading(keeper: Keeper, when: When) -> Json | None:

@@ -77,11 +77,11 @@ def test_it_returns_to_the_last_good_beam_until_the_fault_has_passed(bench):
 
 def test_repairs_are_limited_for_each_day(make_bench):
     bench = make_bench(daemon={"max_repairs_per_day": 2}).start()
-    for _ in range(4):
+    for _ in range(3):
         for panel in HALF:
-            bench.rig.slip(panel, 512 if true_beam(bench.rig) else 0)
+            bench.rig.slip(panel, 512)
         bench.advance(1)
-    assert bench.runs() == ["switch", "rehome", "rehome", "alert"]
+    assert bench.advance(2).runs() == ["switch", "rehome", "rehome", "alert"]
     assert "used up" in bench.status["alerts"][0]["message"]
 
 
