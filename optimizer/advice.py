@@ -122,9 +122,10 @@ def gap_advice(scenario: Scenario, score: Score, levels: Levels | None) -> list[
             f"beam is {beam_deg:.1f}° wide, and the gain needs about twice that to fall."
         )
     advice += level_advice(levels)
-    if weakest_db := min(0.0, *(zone.level_db for zone in scenario.areas)):
+    if (strongest_db := max(zone.level_db for zone in scenario.areas)) > 0:
         advice.append(
-            f"Note that the gap counts from 0 dB, not from the zone at {weakest_db:g} dB."
+            f"Lower every level_db by {strongest_db:g}: the gap counts from 0 dB, so the strongest "
+            "zone's sidelobes now have to lie that much further under it."
         )
     advice.append("Use a larger surface or a smaller target: sidelobes fall as the gain rises.")
     return advice + accept_advice(score)

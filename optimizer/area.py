@@ -46,18 +46,19 @@ class AreaProblem:
         return [phases - np.angle(self._incident) for phases in maps]
 
     def samples(self, weights: Complexes | None = None) -> FarSamples:
-        (lattice,), borders = self._side.lattices, self._side.borders
+        (lattice,), edge, borders = self._side.lattices, self._main.borders, self._side.borders
         if weights is not None:
             excitation = self._incident * weights
             floor = WATCHED * self._remember_worst(excitation)
             lattice = self._loud_lines(lattice, excitation, floor)
-            borders = borders[_widened(power_at(self._aperture, excitation, borders) > floor)]
-        edge = Directions.join(self._main.borders, self._dips)
+            loud = _widened(power_at(self._aperture, excitation, borders) > floor)
+            edge = Directions.join(edge, self._dips)
+            borders = Directions.join(borders[loud], self._peaks)
         return FarSamples(
             self._aperture,
             self._incident.astype(np.complex64),
             PointSet(self._main.window, self._main.lattices, edge),
-            PointSet(self._side.window, [lattice], Directions.join(borders, self._peaks)),
+            PointSet(self._side.window, [lattice], borders),
         )
 
     def check(self, weights: Complexes) -> Score:

@@ -16,15 +16,22 @@ CEILING_CELLS = 300
 
 def evaluate(scenario: Scenario, weights: Complexes) -> Score:
     """Check complex weights, indexed [column, row], on a dense grid or the scenario's samples."""
-    aperture, excitation = scenario.aperture, excite(scenario, weights)
-    required_db = scenario.sidelobes.gap_db
-    _, area = main_region(scenario).worst(excitation)
-    if (step_deg := scenario.target.sample_step_deg) is None:
-        _, side = side_region(scenario).worst(excitation)
-        return Score(*gain_and_gap_db(area, side), required_db, ceiling_db(scenario))
-    samples = sample_points(scenario, step_deg).directions(aperture)
-    main, side = (power_at(aperture, excitation, directions) for directions in samples)
-    return Score(*gain_and_gap_db(main, side), required_db, between_db=float(decibels(area[0])))
+    if (step_deg := scenario.target.sample_step_deg) is not None:
+        main, side = sample_points(scenario, step_deg).directions(scenario.aperture)
+        return evaluate_samples(scenario, weights, main, side)
+    excitation = excite(scenario, weights)
+    low, high = (region(scenario).worst(excitation)[1] for region in (main_region, side_region))
+    return Score(*gain_and_gap_db(low, high), scenario.sidelobes.gap_db, ceiling_db(scenario))
+
+
+def evaluate_samples(
+    scenario: Scenario, weights: Complexes, main: Directions, side: Directions
+) -> Score:
+    """The score on these directions alone, and the worst gain between them."""
+    excitation = excite(scenario, weights)
+    low, high = (power_at(scenario.aperture, excitation, part) for part in (main, side))
+    between_db = float(decibels(min(main_region(scenario).worst(excitation)[1][0], low.min())))
+    return Score(*gain_and_gap_db(low, high), scenario.sidelobes.gap_db, between_db=between_db)
 
 
 def gain_and_gap_db(main: Floats, side: Floats) -> tuple[float, float | None]:

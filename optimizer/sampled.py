@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizer.evaluate import evaluate
+from optimizer.evaluate import evaluate_samples
 from optimizer.lattice import FarSamples, PointSet, Window
 from optimizer.pattern import Directions, illumination, phasors, steering
 from optimizer.problem import MatrixSamples, Samples, Singles, affordable_iterations
@@ -16,7 +16,7 @@ MAX_MATRIX_ENTRIES = 500_000
 MAX_SPOT_ENTRIES = 8_000_000
 SPOT_HEATS = ((48, 10), (6, 25))
 """How many random starts run, and for how many sweeps."""
-POLISHING_ITERATIONS = 400
+POLISHING_ITERATIONS = 300
 
 
 class SampledProblem:
@@ -24,13 +24,13 @@ class SampledProblem:
         self._scenario, self._aperture = scenario, scenario.aperture
         self.gap_db = scenario.sidelobes.gap_db
         self._incident = illumination(scenario).astype(np.complex64)
-        self._main, side = sample_points(scenario, step_deg).directions(self._aperture)
-        points, elements = len(self._main) + len(side), self._incident.size
+        self._main, self._side = sample_points(scenario, step_deg).directions(self._aperture)
+        points, elements = len(self._main) + len(self._side), self._incident.size
         self._samples: Samples
         if points * elements <= MAX_MATRIX_ENTRIES:
-            self._samples = MatrixSamples(self._matrix(self._main), self._matrix(side))
+            self._samples = MatrixSamples(self._matrix(self._main), self._matrix(self._side))
         else:
-            parts = [part for part in (self._main, side) if len(part)]
+            parts = [part for part in (self._main, self._side) if len(part)]
             sets = [PointSet(Window(self._aperture, part), [], part) for part in parts]
             self._samples = FarSamples(self._aperture, self._incident, *sets)
         separate = np.radians(step_deg) * self._aperture.size_wavelengths.min() > 1
@@ -53,7 +53,7 @@ class SampledProblem:
         return self._samples
 
     def check(self, weights: Complexes) -> Score:
-        return evaluate(self._scenario, weights)
+        return evaluate_samples(self._scenario, weights, self._main, self._side)
 
     def _matrix(self, points: Directions) -> Singles:
         across = steering(self._aperture, 0, points.u) * np.sqrt(points.factor, dtype="f4")[:, None]

@@ -15,6 +15,8 @@ from optimizer.solver.track import Track
 FULL_EFFORT = 3000
 """The `Problem.iterations` at which stages take the number of steps that they state."""
 MARGIN_DB = 0.02
+ROUNDING_DB = 0.005
+"""Covers what single precision may be wrong by."""
 EXCHANGE_RATE = 2.0
 """In a compromise, a decibel of gap is worth this many of gain."""
 
@@ -37,10 +39,13 @@ class Candidate:
     gain_db: float
     gap_db: float
 
+    def meets(self, required_db: float) -> bool:
+        return self.gap_db >= required_db + ROUNDING_DB
+
     def rank(self, required_db: float) -> tuple[bool, float]:
         """Any that meets the gap beats any that does not."""
-        shortfall_db = max(required_db + MARGIN_DB / 4 - self.gap_db, 0)
-        return shortfall_db == 0, self.gain_db - EXCHANGE_RATE * shortfall_db
+        shortfall_db = max(required_db - self.gap_db, 0)
+        return self.meets(required_db), self.gain_db - EXCHANGE_RATE * shortfall_db
 
 
 def descend(
@@ -72,14 +77,10 @@ class Search:
 
     @property
     def met(self) -> bool:
-        return self.best.rank(self.gap_db)[0]
+        return self.best.meets(self.gap_db)
 
     def steps(self, nominal: int) -> int:
-        return max(round(nominal * min(self.effort, 2)), 4)
-
-    def ladder(self, stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
-        """On a small budget, every other stage."""
-        return stages if self.effort > 0.2 else stages[::2]
+        return max(round(nominal * self.effort), 4)
 
     def track(self, grip: float = 0.0, toll: float = 0.0) -> Track:
         return Track(self.freedom, self.start_deg, grip, toll)
