@@ -20,8 +20,10 @@ METER_NOISE_DB = 0.1
 GAIN_SIGMA_DB = 30.0
 AMPLITUDE_SIGMA = 0.3
 SOURCE_SIGMA_DEG = 4.0
-SHIFT_SIGMA_DEG = 1.0
+SHIFT_SIGMA_DEG = 2.0
 PHASE_SIGMA = 100.0
+# With so few readings for each panel, a search may end in a false minimum.
+PHASE_ATTEMPTS = 8
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def fit_phases(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> 
     """One phase for each panel, with amplitudes and tilts as believed. Only the spot changes."""
     problem, start = _pose(scene, belief, samples)
     problem.sigma[problem.model.unknowns.shift] = np.radians(SHIFT_SIGMA_DEG)
-    settled = settle(problem, search(problem, start))
+    settled = settle(problem, search(problem, start, PHASE_ATTEMPTS))
     return Estimate(scene, belief, samples[0].position, *settled)
 
 

@@ -26,6 +26,9 @@ PHASE_CAP = 25.0
 COST_OF_A_MOVE = 8.0
 COST_OF_A_DOUBT = 6.0
 PHASE_SIGMA_DEG = 12.0
+# Radians at a panel's edge. The fit follows a smaller squint, and sees it as a tilt.
+DARK_EDGE_PHASE = 1.5
+MOST_DARK_PAIRS = 3
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,28 @@ class Blindness:
 
 def placed(scene: Scene, belief: Calibration) -> Calibration:
     """The belief with each panel where the readings put it; the same object if none moves."""
-    moves = _moves(scene, belief, COST_OF_A_MOVE)
+    return moved(belief, _moves(scene, belief, COST_OF_A_MOVE))
+
+
+def moved(belief: Calibration, moves: dict[str, str]) -> Calibration:
     places = {panel.id: {"column": panel.column, "row": panel.row} for panel in belief.panels}
     edits = {each: {**places[other], "tilt_deg": (0.0, 0.0)} for each, other in moves.items()}
     return edit_panels(belief, edits) if moves else belief
+
+
+def dark_pairs(scene: Scene, belief: Calibration) -> list[dict[str, str]]:
+    """Exchanges that would explain a dark panel: so far apart that the two miss the probe."""
+    aperture, panels = scene.site.aperture, belief.panels
+    slopes = slope_per_tilt(aperture, belief.source_point(scene.site), belief.spots[0].point)
+    halves = np.array([(panel.columns / 2, panel.rows / 2) for panel in panels])[:, None]
+    edge = np.linalg.norm(_apparent_tilts_deg(scene, belief) * slopes * halves, axis=2)
+    dark = np.array([panel.dark for panel in panels])
+    # The fit may have followed one of the two, as a tilt that no mounting has.
+    astray = dark | [np.hypot(*p.tilt_deg) > 2 * scene.settings.max_tilt_deg for p in panels]
+    suspects = astray & astray[:, None] & (dark | dark[:, None])
+    likely = np.triu(_interchangeable(belief) & suspects & (edge > DARK_EDGE_PHASE))
+    pairs = [(panels[p].id, panels[q].id) for p, q in np.argwhere(likely)[:MOST_DARK_PAIRS]]
+    return [{one: other, other: one} for one, other in pairs]
 
 
 def doubts(scene: Scene, belief: Calibration) -> dict[str, str]:
@@ -123,7 +144,7 @@ def _apparent_tilts_deg(scene: Scene, belief: Calibration) -> Floats:
 def _phase_costs(scene: Scene, belief: Calibration) -> Floats:
     """[panel, place]: how badly the place explains the panel's phase at the other positions."""
     costs = np.zeros((len(belief.panels),) * 2)
-    for spot in belief.spots[1:]:
+    for spot in (spot for spot in belief.spots[1:] if spot.panel_phases_deg):
         seen_deg = np.array([spot.panel_phases_deg[panel.id] for panel in belief.panels])
         common_deg = seen_deg[_phase_cost(seen_deg[:, None] - seen_deg).sum(axis=0).argmin()]
         expected_deg = _phase_changes_deg(scene, belief, found_point(spot))

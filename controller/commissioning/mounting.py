@@ -73,6 +73,21 @@ def explain(best: Estimate, samples: Sequence[Sample], turn_deg: int) -> Estimat
     return best
 
 
+def adopt(best: Estimate, samples: Sequence[Sample], guess: Calibration) -> Estimate:
+    """The guess's fit, if it lights dark panels and explains the readings better."""
+    trial = fit_panels(best.scene, guess, samples, fresh=True)
+    lit = len(dark_panels(trial.calibration)) < len(dark_panels(best.calibration))
+    return trial if lit and trial.surprise < best.surprise - CONVINCING else best
+
+
+def unproven(site: Site, belief: Calibration) -> Calibration:
+    """A panel that is dark in the end has shown no mistake, whatever was guessed on the way."""
+    keys, dark = {"orientation_deg", "direction"}, dark_panels(belief)
+    return edit_panels(
+        belief, {p.id: p.model_dump(include=keys) for p in site.panels if p.id in dark}
+    )
+
+
 def simplest(best: Estimate, samples: Sequence[Sample]) -> Estimate:
     """Opposite handedness looks much like every panel backwards, or every panel upside down.
 

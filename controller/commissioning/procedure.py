@@ -1,17 +1,12 @@
 """The order of the readings and fits of a full commissioning."""
 
-import numpy as np
-
 from controller.calibration import Calibration
-from controller.commissioning import belief as beliefs
 from controller.commissioning import exchange, mounting
 from controller.commissioning.acquire import DOUBT_DEG, check_strength, find_signal
 from controller.commissioning.bench import Bench, think
-from controller.commissioning.estimate import Estimate, fit_panels, fit_phases
+from controller.commissioning.estimate import Estimate, fit_panels
 from controller.commissioning.patterns import informative, scattered
-from controller.commissioning.samples import Sample
-from controller.commissioning.scene import Scene
-from drivers.elements import wrap_deg
+from controller.commissioning.positions import place, reconcile, visit
 
 # A fit that leaves more than this share of a reading unexplained may be a false minimum.
 ROUGH = 0.06
@@ -20,20 +15,20 @@ ROUGH = 0.06
 async def calibrate(bench: Bench, belief: Calibration) -> Calibration:
     """All but the verification. The probe ends at the last of the belief's spots."""
     estimate = await _first_fit(bench, await find_signal(bench, belief))
-    estimate = await _mend(bench, estimate)
+    estimate = await _mend(bench, await _unswap(bench, estimate))
     dark = mounting.dark_panels(estimate.calibration)
     estimate = await _sharpen(bench, estimate, bench.plan.chosen)
     if not set(mounting.dark_panels(estimate.calibration)) <= set(dark):
         estimate = await _sharpen(bench, await _mend(bench, estimate), bench.plan.batch)
     estimate = await think(mounting.simplest, estimate, bench.at(0))
-    belief = estimate.calibration
+    belief = mounting.unproven(bench.scene.site, estimate.calibration)
     check_strength(bench, belief.gain_db)
+    belief = await think(place, bench.scene, belief, bench.samples)
+    if len(belief.spots) == 1:
+        return belief
     for position in range(1, len(belief.spots)):
-        belief = beliefs.edit_spot(belief, position, gain_db=belief.gain_db)
-        phases = scattered(bench.scene.site, belief, position, bench.plan.visit, bench.rng)
-        samples = await bench.take("further position", belief, position, phases)
-        belief = (await think(fit_phases, bench.scene, belief, samples)).calibration
-    return await think(_reconcile, bench.scene, belief, bench.samples)
+        belief = await visit(bench, belief, position, max(2 * ROUGH, 3 * estimate.roughness))
+    return await think(reconcile, bench.scene, belief, bench.samples)
 
 
 async def _first_fit(bench: Bench, belief: Calibration) -> Estimate:
@@ -52,6 +47,23 @@ async def _first_fit(bench: Bench, belief: Calibration) -> Estimate:
             return estimate
 
 
+async def _unswap(bench: Bench, estimate: Estimate) -> Estimate:
+    """Try dark panels in each other's places."""
+    for pair in exchange.dark_pairs(bench.scene, estimate.calibration):
+        if set(pair) & set(mounting.dark_panels(estimate.calibration)):
+            guess = exchange.moved(estimate.calibration, pair)
+            estimate = await _drive(bench, estimate, guess, len(pair))
+            estimate = await think(mounting.adopt, estimate, bench.at(0), guess)
+    return estimate
+
+
+async def _drive(bench: Bench, estimate: Estimate, guess: Calibration, suspects: int) -> Estimate:
+    """Take readings as the guess would have it, and see what the old belief makes of them."""
+    phases = scattered(bench.scene.site, guess, 0, bench.room(6 + 3 * suspects), bench.rng)
+    await bench.take("mounting", guess, 0, phases)
+    return await think(fit_panels, bench.scene, estimate.calibration, bench.at(0), fresh=False)
+
+
 async def _mend(bench: Bench, estimate: Estimate) -> Estimate:
     """Try each turn on the panels that are dark."""
     site = bench.scene.site
@@ -60,10 +72,9 @@ async def _mend(bench: Bench, estimate: Estimate) -> Estimate:
         dark = mounting.dark_panels(belief)
         guess = mounting.Mistake(turn_deg, False)
         suspects = [p.id for p in belief.panels if p.id in dark and guess.possible(site, p)]
-        if turn_deg and suspects and (count := bench.room(6 + 3 * len(suspects))):
+        if turn_deg and suspects:
             guessed = guess.made_by(site, belief, suspects)
-            await bench.take("mounting", guessed, 0, scattered(site, guessed, 0, count, bench.rng))
-            estimate = await think(fit_panels, bench.scene, belief, bench.at(0), fresh=False)
+            estimate = await _drive(bench, estimate, guessed, len(suspects))
         estimate = await think(mounting.explain, estimate, bench.at(0), turn_deg)
     return estimate
 
@@ -81,45 +92,3 @@ async def _sharpen(bench: Bench, estimate: Estimate, least: int) -> Estimate:
         estimate = await think(fit_panels, bench.scene, belief, bench.at(0), fresh=fresh, pool=True)
         if not count or (taken >= least and estimate.error_deg <= target_deg):
             return estimate
-
-
-def _reconcile(scene: Scene, belief: Calibration, samples: list[Sample]) -> Calibration:
-    """Put exchanged panels in their places, and let every position have its say."""
-    # A misplaced panel bends the first fit, so that a second look may find more.
-    for _ in range(3):
-        if (moved := exchange.placed(scene, belief)) is belief:
-            break
-        belief = _refit(scene, moved, samples)
-    if len(belief.spots) == 1:
-        return belief
-    return _share_phases(_refit(scene, _share_directions(scene, belief), samples))
-
-
-def _refit(scene: Scene, belief: Calibration, samples: list[Sample]) -> Calibration:
-    first, *others = ([s for s in samples if s.position == n] for n in range(len(belief.spots)))
-    belief = fit_panels(scene, belief, first, fresh=True, pool=True).calibration
-    for visit in others:
-        belief = fit_phases(scene, belief, visit).calibration
-    return belief
-
-
-def _share_directions(scene: Scene, belief: Calibration) -> Calibration:
-    """So far the first position was taken as exact. An error that all share is the source's."""
-    errors = [beliefs.found_point(spot).unit - spot.point.unit for spot in belief.spots]
-    shared = np.mean(errors, axis=0)[1:]
-    for position, spot in enumerate(belief.spots):
-        found = beliefs.shifted(beliefs.found_point(spot), -shared)
-        belief = beliefs.edit_spot(belief, position, found=found)
-    source = beliefs.shifted(belief.source_point(scene.site), shared)
-    return belief.model_copy(update={"source": source})
-
-
-def _share_phases(belief: Calibration) -> Calibration:
-    """Each panel's offset becomes its mean over the positions. No spot's prediction changes."""
-    ids = [panel.id for panel in belief.panels]
-    extra_deg = np.array([[s.panel_phases_deg.get(each, 0) for each in ids] for s in belief.spots])
-    mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(extra_deg)).sum(axis=0)))
-    for position, rest_deg in enumerate(wrap_deg(extra_deg - mean_deg).tolist()):
-        rest = dict(zip(ids, rest_deg, strict=True))
-        belief = beliefs.edit_spot(belief, position, panel_phases_deg=rest)
-    return beliefs.add_offsets(belief, dict(zip(ids, mean_deg.tolist(), strict=True)))

@@ -64,6 +64,9 @@ class Result:
             f"after, {self.ideal_db:.1f} dB if flawless.",
             f"Fresh readings agree with the fit within {self.verification.misfit_db:.2f} dB rms; "
             f"the phases are known to {found.phase_sigma_deg:.1f}° rms.",
+            f"The source is at azimuth {found.source.azimuth_deg:.1f}°, zenith "
+            f"{found.source.zenith_deg:.1f}°, and the meter reads {found.gain_db:+z.1f} dB "
+            "against the link budget.",
             f"Stuck motors: {self.stuck_motors}.",
             *(f"{'Corrected' if f.corrected else 'Needs you'}: {f.text}" for f in self.findings),
             *(f"Note: {limit}" for limit in self.limits),

@@ -15,19 +15,27 @@ FINALISTS = 5
 WIDEST_SHIFT = 0.1
 
 
-def search(problem: Problem, start: Floats) -> Floats:
-    """The best of `start` and of many random starts at each plausible common direction."""
+def search(problem: Problem, start: Floats, attempts: int = 1) -> Floats:
+    """The best of `start` and of many random starts at each plausible common direction.
+
+    Further attempts are made only while the best still fits badly.
+    """
     rng = np.random.default_rng(len(problem.measured))
-    found = []
-    for shift in _shifts(problem):
-        x = start.copy()
-        x[problem.model.unknowns.shift] += shift
-        found += _retrieve(problem, x, rng)
-    found.sort(key=lambda each: each[0])
     # Until the tilts are fitted they act as noise, of about a tenth of a typical reading.
     rough = replace(problem, noise=np.hypot(problem.noise, 0.1 * problem.measured.mean()))
-    finalists = [start, *(x for _, x in found[:FINALISTS])]
-    return min((solve(rough, x, 20) for x in finalists), key=lambda each: each.cost).x
+    best = solve(rough, start, 20)
+    for _ in range(attempts):
+        found = []
+        for shift in _shifts(problem):
+            x = start.copy()
+            x[problem.model.unknowns.shift] += shift
+            found += _retrieve(problem, x, rng)
+        found.sort(key=lambda each: each[0])
+        finalists = (solve(rough, x, 20) for _, x in found[:FINALISTS])
+        best = min(best, *finalists, key=lambda each: each.cost)
+        if np.std(best.errors * rough.noise / problem.noise) < 1.5:
+            break
+    return best.x
 
 
 def _shifts(problem: Problem) -> list[Floats]:

@@ -24,12 +24,12 @@ class Place:
 
 
 def read_places(path: Path, design: Design) -> list[Place]:
-    return _places(read_table(path, (), ("name", *ANGLES, *PLAN, "power_dbm")), design)
+    return _places(read_table(path, (), ("name", *ANGLES, *PLAN, "z_m", "power_dbm")), design)
 
 
 def read_walk(path: Path, design: Design) -> list[tuple[Place, float, bool]]:
     """Each place with the power that was received there, and whether that was only noise."""
-    table = read_table(path, ("power_dbm",), ("name", *ANGLES, *PLAN, "below_floor"))
+    table = read_table(path, ("power_dbm",), ("name", *ANGLES, *PLAN, "z_m", "below_floor"))
     powers_dbm = table.floats("power_dbm", low=-250, high=100).tolist()
     silent = table.ints("below_floor", default=0, low=0, high=1).astype(bool).tolist()
     return list(zip(_places(table, design), powers_dbm, silent, strict=True))
@@ -63,6 +63,7 @@ def _places(table: Table, design: Design) -> list[Place]:
 
 def _on_plan(table: Table, names: list[str], scenario: FloorScenario) -> list[Place]:
     x_m, y_m = (table.floats(name, low=-1e8, high=1e8).tolist() for name in PLAN[:2])
-    heights_m = table.floats("height_m", default=scenario.receiver.height_m, low=-1e8, high=1e8)
+    height = "height_m" if "height_m" in table else "z_m"
+    heights_m = table.floats(height, default=scenario.receiver.height_m, low=-1e8, high=1e8)
     spots = zip(x_m, y_m, heights_m.tolist(), strict=True)
     return [Place(name, scenario.point(*at), at) for name, at in zip(names, spots, strict=True)]

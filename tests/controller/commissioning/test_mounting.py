@@ -7,6 +7,8 @@ from controller.commissioning import second_position
 from tests.controller.commissioning.rigs import error_deg, hands, named, run
 
 NEAR = {"probe": {"distance_m": 3}}
+# Its ends see the probe in directions a whole beam apart.
+STRIP = {"shape": (40, 8), "probe": {"distance_m": 5}}
 EVERY = ("P1", "P2", "P3", "P4")
 
 
@@ -19,6 +21,7 @@ EVERY = ("P1", "P2", "P3", "P4")
         ({}, {"backwards": ["P3"]}, [("backwards", "P3")]),
         ({}, {"turned": {"P4": 180}, "backwards": ["P4"]}, [("backwards", "P4"), ("turned", "P4")]),
         (NEAR, {"exchanged": [["P1", "P2"]]}, [("exchanged", "P1", "P2")]),
+        (STRIP, {"exchanged": [["P1", "P5"]]}, [("exchanged", "P1", "P5")]),
         (NEAR, {"turned": dict.fromkeys(EVERY, 180)}, [("turned", each) for each in EVERY]),
         (
             {},
@@ -26,7 +29,17 @@ EVERY = ("P1", "P2", "P3", "P4")
             [("handedness",), ("turned", "P1")],
         ),
     ],
-    ids=["hand", "quarter", "half", "backwards", "both", "exchanged", "all turned", "several"],
+    ids=[
+        "hand",
+        "quarter",
+        "half",
+        "backwards",
+        "both",
+        "swap",
+        "dark swap",
+        "all turned",
+        "several",
+    ],
 )
 def test_a_mistake_is_named_and_corrected(imperfect, site, flaws, expected):
     rig = imperfect(site, **flaws)

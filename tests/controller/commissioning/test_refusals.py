@@ -102,3 +102,13 @@ def test_bad_options_are_refused(imperfect, qsirs, options):
     rig = imperfect()
     qsirs("commission", rig.site.path, *options, status=2)
     assert all(panel.motor_s == 0 for panel in rig.panels.values())
+
+
+def test_a_probe_that_was_left_standing_is_noticed(imperfect):
+    async def forget(point):
+        """Presses Enter without walking."""
+
+    rig = imperfect()
+    with pytest.raises(RefusedError, match="moved as asked"):
+        run(rig, operator=Operator(move_probe=forget), probes=[Point(3, 128, 20)])
+    assert not calibration.versions(rig.site)

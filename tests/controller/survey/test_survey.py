@@ -129,13 +129,13 @@ def test_a_walk_test_on_a_floor_plan_with_its_own_receiver(qsirs_rig, qsirs, tmp
     api.home(rig.site)
     api.apply(rig.site, tmp_path / "design")
     # The probe has 13 dB net, and the walker's antenna 3.
-    places = [(9, 0), (10.5, 0.8), (11, -1)]
+    places = [(9, 0, 1.5), (10.5, 0.8, 0.2), (11, -1, 2.5)]
     rows = [(*at, power_dbm(rig, design.scenario.point(*at)) - 10) for at in places]
-    walk = table(tmp_path, ["x_m", "y_m", "power_dbm"], rows)
+    walk = table(tmp_path, ["x_m", "y_m", "z_m", "power_dbm"], rows)
     options = "--import", "--design", tmp_path / "design", "--receiver-gain-db", 3, "--json"
     result = qsirs("survey", rig.site.path, walk, *options).json
     assert [(each["x_m"], each["verdict"]) for each in result["points"]] == [
-        (x_m, "good") for x_m, _ in places
+        (x_m, "good") for x_m, *_ in places
     ]
     assert result["rms_difference_db"] < 0.1
 
