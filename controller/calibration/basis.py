@@ -18,7 +18,7 @@ def basis(site: Site) -> dict[str, Any]:
     digest = hashlib.sha256(b"".join(np.asarray(table, "<f8").tobytes() for table in tables))
     return {
         "frequency_ghz": site.frequency_ghz,
-        "[surface]": site.surface.model_dump(),
+        "[surface]": {k: x for k, x in vars(site.aperture).items() if k != "frequency_hz"},
         "[element]": element.model_dump(include={"kind", "steps_per_turn", "steps_per_unit"}),
         "[element] handedness": element.handedness,
         "[element] table or trim": digest.hexdigest(),

@@ -63,6 +63,9 @@ async def commission(
     states = await prepare.check_links(station, ())
     if recalled:
         operator.tell(f"Resuming after {len(recalled)} readings. --restart would start afresh.")
+    elif journal.path.exists():
+        operator.tell("Starting afresh. The unfinished run's readings go to abandoned.jsonl.")
+        journal.file_as("abandoned")
     ahead = max(plan.total - len(recalled), plan.verify)
     operator.tell(prepare.forecast(site, start, states, ahead, homing=not recalled))
     await prepare.zero_meter(station, operator)

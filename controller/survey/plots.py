@@ -68,7 +68,7 @@ def _against(axes: Axes, survey: Survey, view: _Map) -> None:
             pairs = view.predicted[chosen], view.measured[chosen]
             axes.plot(*pairs, "o", color=colour, markersize=4.5, alpha=0.8, label=verdict)
     axes.set(xlabel=f"predicted {view.labels[2]}", ylabel=f"measured {view.labels[2]}")
-    axes.set(xlim=ends, ylim=ends, aspect="equal", title="Measured against predicted")
+    axes.set(xlim=ends, ylim=ends, title="Measured against predicted")
     axes.legend(loc="upper left")
     axes.grid(True)
 

@@ -57,7 +57,8 @@ def test_other_terms_start_afresh(imperfect, options):
         with pytest.raises(InterruptedError):
             operator = Operator(told.append, after(rig, readings, interrupt).progress)
             run(rig, operator=operator, **given)
-    assert [line[:17] for line in told] == ["60 readings ahead"] * 2
+    assert told[1].startswith("Starting afresh") and told[2].startswith("60 readings ahead")
+    assert (rig.site.state_dir / "commissioning" / "abandoned.jsonl").exists()
 
 
 def test_one_spoiled_reading_does_not_bend_the_fit(imperfect):
