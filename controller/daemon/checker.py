@@ -46,10 +46,10 @@ class Checker:
     def _in_doubt(self) -> bool:
         """Whether a second reading would raise an alert, start a repair or clear an alert."""
         latest, memory = self.latest, self._context.memory
-        if self._misses or latest is None:
+        if latest is None:
             return self._misses == 1
         recovering = latest.verdict == "good" and latest.beam in memory.failing
-        return not latest.confirmed and (latest.verdict == "short" or recovering)
+        return not latest.confirmed and (latest.verdict in ("short", "silent") or recovering)
 
     async def read(self, beam: Beam) -> Reading | None:
         """None without a meter, or when it fails. That says nothing about the beam."""
@@ -63,7 +63,9 @@ class Checker:
             self.latest = None
             self._miss(str(error))
             return None
-        verdict = judge(measurement, context.config.settings)
+        if not measurement.below_floor:
+            context.memory.silence = "untested"
+        verdict = judge(measurement, context.config.settings, context.memory.silence == "null")
         confirmed = before is not None and before.verdict == verdict
         self.latest = Reading(self._asked_at, beam, measurement, verdict, confirmed)
         if verdict == "silent":

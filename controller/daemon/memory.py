@@ -54,6 +54,8 @@ class Memory(BaseModel):
     last_good: Beam | None = None
     rung: Literal["none", "rehome", "refresh"] = "none"
     """The latest repair tried since the beam was last good."""
+    silence: Literal["untested", "link", "null"] = "untested"
+    """Why the meter sees only noise: no signal on the link, or a null of the beam on the probe."""
     failing: list[Beam] = Field(default_factory=list)
     """The beams seen short since repairs were given up."""
     alerts: dict[str, Alert] = Field(default_factory=dict)

@@ -1,5 +1,7 @@
 """What follows a shortfall: measure again, re-home, refresh the calibration, then give up."""
 
+from contextlib import suppress
+
 from controller import calibration as calibrations
 from controller.calibration import Calibration, current_version
 from controller.daemon.checker import Checker, Reading
@@ -23,12 +25,14 @@ class Repairer:
         memory = self._context.memory
         if reading.verdict == "good":
             return self._note_good(reading)
+        if reading.verdict == "silent":
+            return await self._test_silence(reading)
         # Hysteresis: repairs start at a shortfall, but only a good reading ends them.
         begun = memory.rung != "none" and reading.verdict in ("short", "marginal")
         if not (begun or (reading.verdict == "short" and reading.confirmed)):
             memory.rung = "none" if reading.verdict == "outside" else memory.rung
             return False
-        if self._context.station.latch.is_set() or self._panel_explains():
+        if not self._may_move():
             return False
         if memory.failing:
             memory.failing += [reading.beam] * (reading.beam not in memory.failing)
@@ -55,14 +59,34 @@ class Repairer:
             self.start_afresh()
         return recovered
 
-    def _panel_explains(self) -> bool:
-        """The prediction is void while some panel's elements may stand anywhere."""
-        unknown = self._health.states.keys() - self._context.station.positions.keys()
-        return bool(unknown or self._placer.stragglers() or not self._health.steady)
+    def _may_move(self) -> bool:
+        """Not when stopped, nor while a panel's elements may stand anywhere and explain it all."""
+        station = self._context.station
+        unknown = self._health.states.keys() - station.positions.keys()
+        explained = unknown or self._placer.stragglers() or not self._health.steady
+        return not (explained or station.latch.is_set())
 
     def _may_refresh(self) -> bool:
         config = self._context.config
         return config.settings.refresh_calibration and current_version(config.site) is not None
+
+    async def _test_silence(self, reading: Reading) -> bool:
+        """Once for each silence, home half the panels: that fills a null, but mends no link."""
+        context, memory, panels = self._context, self._context.memory, self._health.steady
+        lost = (reading.measurement.loss_db or 0) > context.config.settings.shortfall_db
+        due = lost and reading.confirmed and memory.silence == "untested" and not memory.failing
+        if not (due and self._may_move() and context.spend("repair")):
+            return False
+        memory.silence = "link"
+        with context.run("listen", reading.beam, "no signal") as run, context.doing("homing"):
+            await context.station.home(panels[: (len(panels) + 1) // 2])
+            with suppress(HardwareError):
+                if not (await context.station.read()).below_floor:
+                    memory.silence, run.detail = "null", "the probe lies in a null"
+                    context.clear("meter")
+            self._checker.forget()
+            await self._placer.place(reading.beam)
+        return True
 
     async def _rehome(self, reading: Reading) -> None:
         self._context.memory.rung = "rehome"

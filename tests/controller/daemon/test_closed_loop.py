@@ -1,6 +1,8 @@
 """Faults are injected behind the daemon's back, and the simulator's field tells the outcome."""
 
+import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from controller import calibration
 from controller.errors import RunError
@@ -92,16 +94,38 @@ def test_a_probe_outside_the_beam_raises_no_false_alarm(make_bench):
     assert bench.runs() == ["switch"] and true_beam(bench.rig) == "aside"
 
 
-@pytest.mark.parametrize("switch", ["switch_meter", "switch_transmitter"])
-def test_a_dead_meter_or_transmitter_is_not_a_bad_beam(bench, switch):
-    off, on = ("offline", "online") if switch == "switch_meter" else (False, True)
-    bench.advance(7)
-    getattr(bench.rig, switch)(off)
+def test_a_dead_meter_is_not_a_bad_beam(bench):
+    bench.advance(7).rig.switch_meter("offline")
     assert true_beam(bench.advance(1.6).rig) == "night"
     assert bench.runs() == ["switch", "alert", "switch"]
     assert bench.alerts == ["meter"] and bench.status["loop"] == "open"
-    getattr(bench.rig, switch)(on)
+    bench.rig.switch_meter("online")
     assert bench.advance(1).alerts == [] and bench.status["loop"] == "closed"
+
+
+def test_a_dead_transmitter_is_tested_once_and_then_left_alone(bench):
+    bench.rig.switch_transmitter(False)
+    assert true_beam(bench.advance(2).restart().advance(1).rig) == "day"
+    assert true_beam(bench.advance(6).rig) == "night"
+    assert bench.runs() == ["switch", "alert", "listen", "switch"] and bench.alerts == ["meter"]
+    bench.rig.switch_transmitter(True)
+    assert bench.advance(1).alerts == []
+
+
+def test_a_null_on_the_probe_is_not_taken_for_a_dead_transmitter(bench):
+    world, standing = bench.rig.world, bench.rig.positions()
+
+    def field(turns):
+        slips = dict(zip(("P3", "P4"), 2048 * turns.reshape(2, -1), strict=True))
+        weights = world.reflections({k: at + slips.get(k, 0) for k, at in standing.items()})
+        return 10 ** (world.field.gain_db(weights, world.probe) / 20)
+
+    null = minimize(lambda turns: field(turns) ** 2 / 1e5, np.linspace(0, 0.5, 32)).x
+    for motor, turns in enumerate(null):
+        bench.rig.panels["P3" if motor < 16 else "P4"].slip(motor % 16, 2048 * turns)
+    assert bench.advance(0.5001).status["reading"]["verdict"] == "silent"
+    assert true_beam(bench.advance(0.1).rig) == "day" and bench.alerts == []
+    assert bench.runs() == ["switch", "alert", "listen", "cleared", "rehome"]
 
 
 def test_a_site_without_a_meter_runs_open_loop_and_says_so(make_bench, caplog):
