@@ -15,6 +15,7 @@ DEVICE = "meter"
 _CHECK_LINK = "Check its power, its cable and meter.resource, and that no other program holds it."
 _ERROR_ENTRY = re.compile(r'([+-]?\d+)\s*(?:,\s*"?(.*?)"?)?')
 _READING_OR_ERROR = re.compile(r"[+-]?[\d.]+(e[+-]?\d+)?\s*(,.*|[a-z]{1,3})?", re.IGNORECASE)
+_SESSION_TABLES = ("sessions", "_last_status_in_session", "_ignore_warning_in_session")
 _MOST_LATE_LINES = 8
 _MOST_QUEUED_ERRORS = 64
 
@@ -31,7 +32,13 @@ class Session:
     def close(self) -> None:
         # Never clear(): it leaves a late reply in place, and hangs if the peer has closed.
         with contextlib.suppress(LinkError), self._guard("close"):
-            self._resource.close()
+            library, handle = self._resource.visalib, self._resource.session
+            try:
+                self._resource.close()
+            finally:
+                # pyvisa keeps closed sessions, and a dead meter is reopened for months.
+                for table in _SESSION_TABLES:
+                    getattr(library, table, {}).pop(handle, None)
 
     def write(self, command: str) -> None:
         with self._guard(command):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyvisa
 from scipy.optimize import minimize
 
 from controller import calibration
@@ -99,6 +100,10 @@ def test_a_dead_meter_is_not_a_bad_beam(bench):
     assert true_beam(bench.advance(1.6).rig) == "night"
     assert bench.runs() == ["switch", "alert", "switch"]
     assert bench.alerts == ["meter"] and bench.status["loop"] == "open"
+    sessions = pyvisa.ResourceManager("@py").visalib.sessions
+    held = len(sessions)
+    bench.advance(2)
+    assert len(sessions) <= held, "each try to reach the meter must be forgotten"
     bench.rig.switch_meter("online")
     assert bench.advance(1).alerts == [] and bench.status["loop"] == "closed"
 
