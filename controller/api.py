@@ -1,8 +1,9 @@
 """The Python API: design, home, apply and measure. Every other module is internal."""
 
 import asyncio
-from collections.abc import Collection, Coroutine, Mapping
+from collections.abc import Collection, Coroutine, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,13 +13,13 @@ from controller.designs.scenarios import parse_scenario
 from controller.errors import InputError, RunError
 from controller.files.output import check_folder
 from controller.site import Site, load_site
-from controller.station import Station
-from controller.station.applying import apply_design, measure_site
+from controller.station.applying import apply_design, home_site, measure_site
 from controller.station.choosing import choose_design
+from controller.station.fitting import check_match
 from controller.station.levels import site_levels
 from controller.station.results import Applied, Homed, Measurement
 from drivers.errors import HardwareError
-from optimizer.errors import ProblemError
+from optimizer.errors import ProblemError, SolverError
 
 __all__ = [
     "Applied",
@@ -40,6 +41,17 @@ __all__ = [
 _T = TypeVar("_T")
 
 
+@contextmanager
+def _documented_errors() -> Iterator[None]:
+    try:
+        yield
+    except ProblemError as error:
+        raise InputError(str(error).rstrip("."), "") from error
+    except SolverError as error:
+        raise RunError(str(error).rstrip("."), "") from error
+
+
+@_documented_errors()
 def design(
     scenario: Path | str | Mapping[str, Any],
     *,
@@ -60,11 +72,11 @@ def design(
         parsed = designs.load_scenario(designs.find_scenario(Path(scenario)))
     if out is not None:
         check_folder(Path(out))
-    levels = None if site is None else site_levels(_site(site))
-    try:
-        made = designs.make_design(parsed, name, method=method, seed=seed, levels=levels)
-    except ProblemError as error:
-        raise InputError(str(error).rstrip("."), "") from error
+    levels = None
+    if site is not None:
+        check_match(site := _site(site), parsed.aperture, name)
+        levels = site_levels(site)
+    made = designs.make_design(parsed, name, method=method, seed=seed, levels=levels)
     if out is not None:
         designs.save_design(made, Path(out), report=report)
     return made
@@ -77,14 +89,10 @@ def load_design(folder: Path | str) -> Design:
 
 def home(site: Site | Path | str, panels: Collection[str] | None = None) -> Homed:
     """Home these panels, or all. Motors that find no home are in the result."""
-
-    async def run() -> Homed:
-        async with Station(_site(site), "home") as station:
-            return await station.home(panels)
-
-    return _run(run())
+    return _run(home_site(_site(site), panels))
 
 
+@_documented_errors()
 def apply(
     site: Site | Path | str,
     design: Design | Path | str,

@@ -21,7 +21,7 @@ def apply(
         Path | None,
         typer.Argument(
             metavar="[DESIGN]",
-            help="A design's folder, or a scenario to design now. Default: the last one applied.",
+            help="A design's folder, or a scenario to design now. Default: the last asked for.",
         ),
     ] = None,
     dry_run: Annotated[
@@ -81,7 +81,8 @@ def _through(daemon: "DaemonClient", path: Path, hold_for: str | None, as_json: 
     path = path if path.exists() else find_scenario(path)
     status = daemon.apply(path, parse_duration_s(hold_for) if hold_for else None)
     emit(as_json, status, describe(status))
-    if status["reading"] and status["reading"]["verdict"] == "short":
+    reading, in_force = status["reading"] or {}, status["in_force"] or {}
+    if reading.get("verdict") == "short" or in_force.get("gap_met") is False:
         raise typer.Exit(EXIT_SHORT)
 
 

@@ -18,17 +18,11 @@ def home(
 ) -> None:
     """Run every motor to its home sensor. Exits 3 if some find none."""
     from controller.site import load_site
-    from controller.station import Station
-    from controller.station.results import Homed
+    from controller.station.applying import home_site
 
     site = load_site(site_path)
-
-    async def run() -> Homed:
-        async with Station(site, "home") as station:
-            with progress("homing") as step:
-                return await station.home(panel or None, step)
-
-    homed = run_async(run())
+    with progress("homing") as step:
+        homed = run_async(home_site(site, panel or None, step))
     text = f"Homed {count(len(homed.panels), 'panel')}."
     if homed.stuck:
         rows = [(m.panel, m.motor, m.column, m.row, m.cause) for m in homed.stuck]

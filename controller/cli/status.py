@@ -9,13 +9,6 @@ from controller.cli.text import aligned, moment
 from controller.errors import EXIT_FAILED
 from controller.state.folder import state_dir
 
-_MOVES = {
-    "done": "done",
-    "started": "not finished; `qsirs apply` or `qsirs measure` completes it",
-    "halted": "halted; `qsirs apply` goes on",
-    "failed": "failed; `qsirs apply` tries again",
-}
-
 
 def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
     """Show each panel's state and the last move. Moves nothing. Exits 1 if a panel has failed."""
@@ -37,13 +30,29 @@ def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
         raise typer.Exit(EXIT_FAILED)
 
 
+def _outcome(data: dict[str, Any]) -> str:
+    move, panels = data["move"], data["panels"]
+    state: str = move["state"]
+    if state == "started" and data["holder"]:
+        return "under way"
+    if move["outdated"]:
+        state = "made before the site file was changed"
+    elif state == "started":
+        state = "not finished"
+    elif state == "done":
+        if not any(panel["on_target"] is False for panel in panels):
+            return state
+        state = "done, but not every panel is still there"
+    if not move["design"]:
+        return state
+    home = " --home" * any(panel["state"] == "unhomed" for panel in panels)
+    return f"{state}; run `qsirs apply SITE{home}`"
+
+
 def _text(data: dict[str, Any]) -> str:
     move, last = data["move"], "none"
     if move:
-        state = (
-            "under way" if data["holder"] and move["state"] == "started" else _MOVES[move["state"]]
-        )
-        last = f"{move['design'] or 'no design'}, {moment(move['time_s'])}: {state}"
+        last = f"{move['design'] or 'no design'}, {moment(move['time_s'])}: {_outcome(data)}"
     facts = [
         ("site", data["name"]),
         ("in use by", data["holder"]),

@@ -25,7 +25,9 @@ def stop(
         raise InputError("there is no such site file", "Check the path.", site_path)
     latch, unlatched = Latch(state_dir(site_path)), None
     if clear:
-        latch.clear()
+        from controller.state.store import clear_stop
+
+        clear_stop(state_dir(site_path))
         emit(as_json, {"stopped": False}, "The site may move again.")
         return
     # The latch comes before any slow import: a command that is moving obeys it at once.
@@ -51,7 +53,6 @@ def _halt(site_path: Path) -> None:
         with suppress(RunError):
             daemon.stop()
             return
-    from controller.site import load_site
     from controller.station.stopping import halt_site
 
-    run_async(halt_site(load_site(site_path)))
+    run_async(halt_site(site_path))

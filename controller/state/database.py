@@ -26,7 +26,7 @@ CREATE TABLE IF NOT EXISTS panels (
     stuck BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS move (
     id INTEGER PRIMARY KEY CHECK (id = 1), state TEXT NOT NULL, time_s REAL NOT NULL,
-    design TEXT, design_key TEXT, shift_deg REAL NOT NULL);
+    design TEXT, design_key TEXT, basis TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS targets (panel TEXT PRIMARY KEY, steps BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS last_design (id INTEGER PRIMARY KEY CHECK (id = 1), key TEXT NOT NULL);
 PRAGMA user_version = {VERSION};

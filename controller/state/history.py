@@ -90,7 +90,6 @@ class History:
             run.outcome, run.detail = outcome, detail
 
     def mark_killed(self) -> None:
-        """For the new holder of the lock: whatever is still running has died."""
         with self._database.transaction() as sql:
             sql.execute("UPDATE runs SET outcome = 'killed' WHERE outcome = 'running'")
 

@@ -14,9 +14,10 @@ class BusyError(RunError):
     """Another command owns the site."""
 
     def __init__(self, holder: str) -> None:
-        super().__init__(
-            f"the site is in use by {holder}", "Wait for it to end, or halt it with `qsirs stop`."
-        )
+        remedy = "Wait for it to end, or halt its move with `qsirs stop`."
+        if holder.startswith("`qsirs daemon`"):
+            remedy = "End it first: only `status`, `apply`, `stop` and `schedule` go through it."
+        super().__init__(f"the site is in use by {holder}", remedy)
         self.holder = holder
 
 

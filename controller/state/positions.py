@@ -37,7 +37,8 @@ class Intent:
     targets: Mapping[str, Steps] = field(repr=False)
     design: str | None = None
     design_key: str | None = None
-    shift_deg: float = 0.0
+    basis: str = ""
+    """A digest of the site file's settings that gave the targets their meaning."""
 
 
 class Positions:
@@ -66,18 +67,28 @@ class Positions:
         return Intent(move["state"], move["time_s"], targets, *move[3:]) if move else None
 
     def save_intent(self, intent: Intent) -> None:
-        move = intent.state, intent.time_s, intent.design, intent.design_key, intent.shift_deg
+        move = intent.state, intent.time_s, intent.design, intent.design_key, intent.basis
         targets = [(name, _blob(steps)) for name, steps in intent.targets.items()]
         with self._database.transaction() as sql:
             sql.execute("REPLACE INTO move VALUES (1,?,?,?,?,?)", move)
             sql.execute("DELETE FROM targets")
             sql.executemany("INSERT INTO targets VALUES (?,?)", targets)
-            if intent.design_key:
-                sql.execute("REPLACE INTO last_design VALUES (1,?)", (intent.design_key,))
 
     def end_move(self, state: MoveState) -> None:
         with self._database.transaction() as sql:
             sql.execute("UPDATE move SET state = ?", (state,))
+
+    def doubt_killed_move(self, *, stopped: bool) -> None:
+        """Its panels may stand anywhere. After a stop, no command may complete it unasked."""
+        with self._database.transaction() as sql:
+            if sql.execute("SELECT 1 FROM move WHERE state = 'started'").fetchone():
+                sql.execute("UPDATE panels SET known = 0 WHERE id IN (SELECT panel FROM targets)")
+                if stopped:
+                    sql.execute("UPDATE move SET state = 'halted'")
+
+    def save_last_design_key(self, key: str) -> None:
+        with self._database.transaction() as sql:
+            sql.execute("REPLACE INTO last_design VALUES (1,?)", (key,))
 
     def last_design_key(self) -> str | None:
         """The design last asked for, even if homing or probing has replaced it since."""

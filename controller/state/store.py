@@ -2,10 +2,14 @@
 
 import time
 from collections.abc import Callable
+from contextlib import closing, suppress
 from pathlib import Path
 
+from controller.errors import RunError
 from controller.state.database import Database
 from controller.state.history import History
+from controller.state.latch import Latch
+from controller.state.lock import hold_site
 from controller.state.positions import Positions
 
 DATABASE = "state.db"
@@ -19,5 +23,24 @@ class Store:
         self.history = History(self._database, now)
         self.positions = Positions(self._database)
 
+    def take_over(self, *, stopped: bool) -> None:
+        """For the new holder of the lock: whatever is still under way has been killed."""
+        self.history.mark_killed()
+        self.positions.doubt_killed_move(stopped=stopped)
+
     def close(self) -> None:
         self._database.close()
+
+
+def clear_stop(state_dir: Path) -> None:
+    """Allow moves again, other than a killed one that the stop has cancelled."""
+    latch = Latch(state_dir)
+    if latch.is_set() and (state_dir / DATABASE).exists():
+        # A living holder keeps its own record, and a damaged one must not keep the site stopped.
+        with (
+            suppress(RunError),
+            hold_site(state_dir, "stop", 0),
+            closing(Store(state_dir)) as store,
+        ):
+            store.take_over(stopped=True)
+    latch.clear()

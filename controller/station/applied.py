@@ -1,7 +1,8 @@
-"""The site's own copy of the design last applied, which outlives the user's folder."""
+"""The site's own copies of the designs that it still needs, which outlive the user's folders."""
 
 import hashlib
 import shutil
+from collections.abc import Collection
 
 from controller.designs import Design, load_design, save_design
 from controller.designs.store import RECORD
@@ -13,14 +14,14 @@ class AppliedDesigns:
         self._folder = site.state_dir / "applied"
         self._loaded: tuple[str, Design] | None = None
 
-    def keep(self, design: Design, also: str | None) -> str:
-        """Returns the copy's key. Copies other than this one and `also` are removed."""
+    def keep(self, design: Design, also: Collection[str | None]) -> str:
+        """Returns the copy's key. Copies other than this one and those in `also` are removed."""
         content = repr((design.name, design.method, design.score, design.scenario)).encode()
         key = hashlib.sha256(content + design.phases_deg.tobytes()).hexdigest()[:16]
         if not (self._folder / key / RECORD).exists():
             save_design(design, self._folder / key, report=False)
         for copy in self._folder.iterdir():
-            if copy.name not in (key, also):
+            if copy.name not in (key, *also):
                 shutil.rmtree(copy, ignore_errors=True)
         self._loaded = key, design
         return key

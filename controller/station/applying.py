@@ -1,18 +1,27 @@
-"""Applying and measuring from start to end, for the command line and the Python API alike."""
+"""Homing, applying and measuring from start to end, for the command line and the Python API."""
 
 from collections.abc import Collection
 
 from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
-from controller.station.fitting import check_match
 from controller.station.fleet import PanelsError
-from controller.station.results import Applied, Measurement
+from controller.station.results import Applied, Homed, Measurement
 from controller.station.station import Station
 from optimizer.results import Progress
 
 # Half the power. A sound surface is within a few tenths of a dB of its prediction.
 SHORT_DB = 3.0
+
+
+async def home_site(
+    site: Site, panels: Collection[str] | None, progress: Progress | None = None
+) -> Homed:
+    async with Station(site, "home") as station:
+        homed = await station.home(panels, progress)
+        if homed.stuck:
+            station.store.history.conclude("short", f"stuck motors: {len(homed.stuck)}")
+        return homed
 
 
 async def apply_design(
@@ -29,11 +38,13 @@ async def apply_design(
     async with Station(site, "apply", record=not dry_run) as station:
         if (design := design or station.last_design()) is None:
             raise InputError("no design has been applied here yet", "Name one.", site.path)
-        check_match(site, design.aperture, design.name)
-        if home and site.motors and not dry_run:
-            await station.home_if_needed(without, progress)
         applied = await station.apply(
-            design, without=without, reoptimize=reoptimize, dry_run=dry_run, progress=progress
+            design,
+            without=without,
+            reoptimize=reoptimize,
+            home=home,
+            dry_run=dry_run,
+            progress=progress,
         )
         if not applied.score.gap_met:
             station.store.history.conclude(
@@ -42,12 +53,12 @@ async def apply_design(
         return applied
 
 
-async def measure_site(site: Site, progress: Progress | None = None) -> Measurement:
-    """Completes a killed move first. A panel that is silent or not homed fails the run."""
+async def measure_site(site: Site) -> Measurement:
+    """Completes a killed move first. A panel that is silent, unhomed or astray fails the run."""
     if site.meter is None:
         raise InputError("this site has no meter", "Add [meter] and [probe].", site.path)
     async with Station(site, "measure") as station:
-        await station.finish(progress)
+        await station.finish()
         result = await station.measure()
         if result.panel_problems:
             raise PanelsError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from controller import calibration as calibrations
 from controller.errors import InputError
-from controller.station.fleet import PanelState
+from controller.station.fleet import ALL_STUCK, PanelState
 from controller.station.motion import site_motion
 from controller.station.station import Station
 from drivers.errors import HardwareError
@@ -30,10 +30,10 @@ async def check_hardware(station: Station) -> list[Check]:
 
 async def check_firmware(station: Station, names: Collection[str], *, move: bool) -> list[Check]:
     """Test panels against the protocol. With `move` they are homed and moved."""
-    motion = site_motion(station.site)
+    motion, stopped = site_motion(station.site), station.latch.is_set
     async with station.handed_over(names if move else ()):
         findings, failures = await station.fleet.each(
-            names, lambda panel: check_conformance(panel, motion if move else None)
+            names, lambda panel: check_conformance(panel, motion if move else None, stopped)
         )
     return [
         *(Check(f"panel {name}", False, _why(error)) for name, error in failures.items()),
@@ -53,6 +53,8 @@ def _panel(name: str, state: PanelState, speed_steps_per_s: int) -> Check:
     subject, identity = f"panel {name}", state.identity
     if state.error or identity is None:
         return Check(subject, False, _why(state.error) if state.error else "no identity")
+    if state.all_stuck:
+        return Check(subject, False, ". ".join(ALL_STUCK))
     if speed_steps_per_s > (fastest := identity.max_speed_steps_per_s):
         remedy = "Lower speed_steps_per_s in the site file."
         return Check(subject, False, f"its motors make at most {fastest} steps/s. {remedy}")

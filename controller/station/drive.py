@@ -1,13 +1,13 @@
 """A site's motors under its lock: positions, homing, moves and the stop."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from dataclasses import replace
 from typing import Any, Self
 
-from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
 from controller.state.latch import Latch
@@ -15,7 +15,6 @@ from controller.state.lock import hold_site
 from controller.state.positions import Intent
 from controller.state.store import Store
 from controller.station import mapping
-from controller.station.applied import AppliedDesigns
 from controller.station.fitting import Faults
 from controller.station.fleet import Fleet
 from controller.station.ledger import Ledger
@@ -29,6 +28,7 @@ from optimizer.results import Progress
 
 # Long enough to outlast another command's glance at the site.
 LOCK_WAIT_S = 2.0
+_log = logging.getLogger(__name__)
 
 
 class Drive:
@@ -49,14 +49,14 @@ class Drive:
     ) -> None:
         self.site, self.latch, self.fleet = site, Latch(site.state_dir), Fleet(site, timing)
         self._command, self._record, self._now = command, record, now
-        self._lock_wait_s, self._designs = lock_wait_s, AppliedDesigns(site)
+        self._lock_wait_s = lock_wait_s
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
             stack.enter_context(hold_site(self.site.state_dir, self._command, self._lock_wait_s))
             self.store = Store(self.site.state_dir, self._now)
             stack.callback(self.store.close)
-            self.store.history.mark_killed()
+            self.store.take_over(stopped=self.latch.is_set())
             self.ledger = Ledger(self.site, self.store.positions)
             self._mover = Mover(self.site, self.fleet, self.ledger, self._now)
             stack.push_async_callback(self._close)
@@ -85,18 +85,17 @@ class Drive:
         states = await self.fleet.survey()
         self.ledger.note(states)
         off_target = tuple(self.ledger.off_target())
-        if (intent := self.ledger.unfinished) and not off_target:
-            self.ledger.end(replace(intent, state="done"))
-        return Status(states, self.ledger.intent, off_target, self.latch.is_set())
+        if self.ledger.latest("started") and not off_target:
+            self.ledger.end("done")
+        return Status(states, off_target)
 
     async def home(
         self, names: Collection[str] | None = None, progress: Progress | None = None
     ) -> Homed:
         """Home these panels, or all."""
         names = self._working(()) if names is None else self.site.panel_ids(names)
-        await self._mover.home(names, progress)
         stuck = []
-        for name, state in (await self.fleet.survey(names)).items():
+        for name, state in (await self._mover.home(names, progress)).items():
             columns, rows = self.site.panel(name).placement.elements
             stuck += [
                 StuckMotor(name, motor, int(columns[motor]), int(rows[motor]), cause)
@@ -107,7 +106,7 @@ class Drive:
     async def home_if_needed(
         self, without: Collection[str] = (), progress: Progress | None = None
     ) -> None:
-        states = await self._mover.rest(self._working(without))
+        states = await self._mover.reachable(self._working(without))
         if unhomed := [name for name, state in states.items() if state.state == "unhomed"]:
             await self.home(unhomed, progress)
 
@@ -124,7 +123,7 @@ class Drive:
 
     async def move(self, targets: Mapping[str, Steps], progress: Progress | None = None) -> Move:
         """Send panels to these positions. Those not named stay as they are."""
-        return await self._make(await self.plan(targets), None, 0.0, progress)
+        return await self._make(await self.plan(targets), progress)
 
     async def set_phases(
         self, phases_deg: Floats, without: Collection[str] = (), progress: Progress | None = None
@@ -132,14 +131,17 @@ class Drive:
         """Give the elements these very phases, by the site file alone."""
         states = await self._mover.ready(self._working(without))
         targets = mapping.panel_targets(self.site, phases_deg, standing(states))
-        return await self._make(self._mover.plan(states, targets), None, 0.0, progress)
+        return await self._make(self._mover.plan(states, targets), progress)
 
     async def finish(self, progress: Progress | None = None) -> Move | None:
         """Complete the move of a command that was killed, if there is one."""
-        if (intent := self.ledger.unfinished) is None:
+        if (intent := self.ledger.latest("started")) is None:
             return None
         move = await self.plan(intent.targets)
+        if move.motors:
+            _log.warning("Completing the move of a killed command: %d motors.", move.motors)
         await self._mover.move(move, intent, progress)
+        self._count(move)
         return move
 
     async def stop(self) -> dict[str, str]:
@@ -161,18 +163,19 @@ class Drive:
         return names
 
     async def _make(
-        self, move: Move, design: Design | None, shift_deg: float, progress: Progress | None
+        self, move: Move, progress: Progress | None, name: str | None = None, key: str | None = None
     ) -> Move:
-        self._mover.refuse_if_stopped()
-        name = design.name if design else None
-        key = self._designs.keep(design, self.store.positions.last_design_key()) if design else None
-        intent = Intent("started", self._now(), move.targets, name, key, shift_deg)
+        """`name` and `key` are those of the design that the move brings into force."""
+        intent = Intent("started", self._now(), move.targets, name, key)
         if run := self.store.history.current:
             run.design = name
         if self.site.motors is None:
             self.ledger.begin(replace(intent, state="done"))
         else:
             await self._mover.move(move, intent, progress)
-        if run:
-            run.travel_steps += move.travel_steps
+        self._count(move)
         return move
+
+    def _count(self, move: Move) -> None:
+        if run := self.store.history.current:
+            run.travel_steps += move.travel_steps

@@ -15,6 +15,10 @@ from drivers.panels import Connector, Identity, Panel, Timing
 T = TypeVar("T")
 
 UNCONFIRMED = "The stop is not confirmed there: cut the power if a motor still runs."
+ALL_STUCK = (
+    "none of its motors found home",
+    "Check the motors' supply and the sensors' cable, then run `qsirs home`.",
+)
 
 
 class PanelsError(HardwareError):
@@ -52,6 +56,10 @@ class PanelState:
     @property
     def busy(self) -> bool:
         return self.state in ("moving", "homing")
+
+    @property
+    def all_stuck(self) -> bool:
+        return self.identity is not None and len(self.stuck) == self.identity.motors
 
 
 class Fleet:
@@ -110,6 +118,9 @@ class Fleet:
                 f"it has {identity.motors} motors, and the site file {self._motors[panel.id]}",
                 "Correct the panel's columns and rows.",
             )
-        positions = np.array(status.positions, np.int64) if status.state == "idle" else None
+        # Motors without power all fail their homing, which is nothing to design around.
+        homeless = status.state == "idle" and len(status.faults) == identity.motors
+        state = "unhomed" if homeless else status.state
+        positions = np.array(status.positions, np.int64) if state == "idle" else None
         unsettled = status.stopped or status.staged
-        return PanelState(status.state, identity, positions, status.faults, unsettled=unsettled)
+        return PanelState(state, identity, positions, status.faults, unsettled=unsettled)

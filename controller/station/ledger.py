@@ -1,12 +1,15 @@
 """Keeps the record of positions and wear in step with what the panels say."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from controller.calibration.basis import basis
 from controller.site import Site
-from controller.state.positions import Intent, PanelRecord, Positions
+from controller.state.positions import Intent, MoveState, PanelRecord, Positions
 from controller.station.fleet import PanelState
 from controller.station.motion import site_motion
 from drivers.elements import Steps
@@ -16,7 +19,7 @@ from drivers.panels import travel_steps
 class Ledger:
     def __init__(self, site: Site, positions: Positions) -> None:
         self._site, self._positions = site, positions
-        self.intent = positions.intent()
+        self.intent, self._basis = positions.intent(), _basis(site)
         stored = positions.panels()
         self.panels: dict[str, PanelRecord] = {}
         for panel in site.panels:
@@ -30,14 +33,14 @@ class Ledger:
         return {name: each.positions for name, each in self.panels.items() if each.known}
 
     @property
-    def unfinished(self) -> Intent | None:
-        """A move that a kill cut short, if the site still has the panels that it was made for."""
+    def outdated(self) -> bool:
+        """Whether the site file now describes another surface than the latest move was for."""
+        return self.intent is not None and self.intent.basis != self._basis
+
+    def latest(self, state: MoveState) -> Intent | None:
+        """The latest move, if it is in this state and not outdated."""
         intent = self.intent
-        if intent is None or intent.state != "started":
-            return None
-        sizes = {name: record.positions.size for name, record in self.panels.items()}
-        fits = all(sizes.get(name) == steps.size for name, steps in intent.targets.items())
-        return intent if fits else None
+        return intent if intent and intent.state == state and not self.outdated else None
 
     def off_target(self) -> list[str]:
         """The panels of the latest move that are not known to stand at its targets."""
@@ -49,12 +52,15 @@ class Ledger:
         ]
 
     def begin(self, intent: Intent) -> None:
+        self.restore(replace(intent, basis=self._basis))
+
+    def restore(self, intent: Intent) -> None:
         self._positions.save_intent(intent)
         self.intent = intent
 
-    def end(self, intent: Intent) -> None:
-        self._positions.end_move(intent.state)
-        self.intent = intent
+    def end(self, state: MoveState) -> None:
+        self._positions.end_move(state)
+        self.intent = self.intent and replace(self.intent, state=state)
 
     def note(self, states: Mapping[str, PanelState], *, homed: bool = False) -> None:
         """Writes only what has changed. `homed` says that these panels have just been homing."""
@@ -67,7 +73,7 @@ class Ledger:
         old, stuck = self.panels[name], tuple(state.stuck)
         if state.positions is None:
             # A silent panel stays where it was, unless it had been told to move.
-            sent = (intent := self.unfinished) is not None and name in intent.targets
+            sent = (intent := self.latest("started")) is not None and name in intent.targets
             lost = sent or state.state != "failed"
             return replace(old, known=False) if lost and old.known else old
         same = old.known and old.stuck == stuck and np.array_equal(old.positions, state.positions)
@@ -82,6 +88,12 @@ class Ledger:
             run = np.array(travel_steps(old.positions.tolist(), state.positions.tolist(), motion))
         run[list(stuck)] = 0
         return PanelRecord(True, state.positions, old.wear_steps + run, stuck)
+
+
+def _basis(site: Site) -> str:
+    # Elements that were set by hand keep their phases wherever the source goes.
+    settings = basis(site) if site.motors else site.aperture.shape
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _stands_at(record: PanelRecord, targets: Steps) -> bool:

@@ -1,6 +1,7 @@
 """The one owner of the move sequence: record the intent, stage all, commit all, wait, record."""
 
 import asyncio
+import logging
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from contextlib import asynccontextmanager, suppress
@@ -12,7 +13,7 @@ from controller.errors import RunError
 from controller.site import Site
 from controller.state.latch import Latch, StoppedError
 from controller.state.positions import Intent
-from controller.station.fleet import UNCONFIRMED, Fleet, PanelsError, PanelState
+from controller.station.fleet import ALL_STUCK, UNCONFIRMED, Fleet, PanelsError, PanelState
 from controller.station.ledger import Ledger
 from controller.station.motion import Move, plan_move, site_motion
 from drivers.elements import Steps
@@ -21,7 +22,10 @@ from drivers.panels import NotHomedError, Panel, UnreachableError, home_time_s
 from optimizer.results import Progress
 
 NOTHING_MOVED = "Nothing was moved."
+_MAY_RUN_ON = "A silent panel may still be moving: it finishes a move alone."
+_LEFT_AT_ONCE = "it left its targets at once", "Check its power supply, then try again."
 _PROGRESS_EVERY_S = 0.2
+_log = logging.getLogger(__name__)
 
 
 class Mover:
@@ -35,10 +39,18 @@ class Mover:
         """The panels' states, once any motion that a killed command left behind has ended."""
         states = await self._fleet.survey(names)
         if busy := [name for name, state in states.items() if state.busy]:
+            _log.warning("Waiting for %s to end an earlier move.", ", ".join(busy))
             async with self._guard(busy, 0.0, None):
                 await self._fleet.each(busy, Panel.wait)
             states |= await self._fleet.survey(busy)
         self._ledger.note(states)
+        return states
+
+    async def reachable(self, names: Collection[str]) -> dict[str, PanelState]:
+        """As `rest`, but raises unless each answers as the right panel."""
+        states = await self.rest(names)
+        if failures := {name: state.error for name, state in states.items() if state.error}:
+            raise PanelsError(failures, NOTHING_MOVED)
         return states
 
     async def ready(
@@ -90,12 +102,12 @@ class Mover:
             started, failures = await fleet.each(move.panels, Panel.commit)
             await self._finish(started, failures, homed=False)
 
-    async def home(self, names: Collection[str], progress: Progress | None) -> None:
+    async def home(
+        self, names: Collection[str], progress: Progress | None
+    ) -> dict[str, PanelState]:
         self.refuse_if_stopped()
-        motion, states = site_motion(self._site), await self.rest(names)
-        if failures := {name: state.error for name, state in states.items() if state.error}:
-            raise PanelsError(failures, NOTHING_MOVED)
-        homes = {name: 0 * self._ledger.panels[name].positions for name in names}
+        motion, states = site_motion(self._site), await self.reachable(names)
+        homes = self._homes(names)
         longest_s = max(
             (home_time_s(homes[name].size, motion, n) for name, n in _max_moving(states).items()),
             default=0.0,
@@ -103,14 +115,15 @@ class Mover:
         intent = Intent("started", self._now(), homes)
         async with self._recorded(intent, names), self._guard(names, longest_s, progress):
             started, failures = await self._fleet.each(names, lambda panel: panel.home(motion))
-            await self._finish(started, failures, homed=True)
+            return await self._finish(started, failures, homed=True)
 
     @asynccontextmanager
     async def handed_over(self, names: Collection[str]) -> AsyncIterator[None]:
+        """The block is to leave the panels at home."""
         if not names:
             yield
             return
-        async with self._recorded(Intent("started", self._now(), {}), names):
+        async with self._recorded(Intent("started", self._now(), self._homes(names)), names):
             async with self._guard(names, 0.0, None):
                 yield
             self.refuse_if_stopped()
@@ -120,39 +133,52 @@ class Mover:
         if self._latch.is_set():
             raise StoppedError(self._site.path)
 
+    def _homes(self, names: Collection[str]) -> dict[str, Steps]:
+        return {name: 0 * self._ledger.panels[name].positions for name in names}
+
     async def _finish(
         self, started: Collection[str], failures: dict[str, HardwareError], homed: bool
-    ) -> None:
+    ) -> dict[str, PanelState]:
         """A panel that fails does not hold up the others, so that their state is certain."""
         arrived, late = await self._fleet.each(started, Panel.wait)
         states = await self._fleet.survey(arrived)
         self._ledger.note(states, homed=homed)
         failures |= late | {name: state.error for name, state in states.items() if state.error}
-        for name in set(self._ledger.off_target()) & set(arrived) - set(failures):
-            cause, remedy = "it left its targets at once", "Check its power supply, then try again."
-            failures[name] = HardwareError(f"panel {name}", cause, remedy)
+        for name in self._ledger.off_target():
+            if name in arrived and name not in failures:
+                why = ALL_STUCK if states[name].all_stuck else _LEFT_AT_ONCE
+                failures[name] = HardwareError(f"panel {name}", *why)
         if failures:
             self.refuse_if_stopped()
             others = len(set(arrived) - set(failures))
-            raise PanelsError(failures, f"The other {others} arrived." if others else "")
+            outcome = f"The other {others} arrived. " * bool(others)
+            raise PanelsError(failures, outcome + _MAY_RUN_ON * bool(_silent(failures)))
+        return states
 
     @asynccontextmanager
     async def _recorded(self, intent: Intent, names: Collection[str]) -> AsyncIterator[None]:
         """The intent is on disk before the first command, and its outcome after the last."""
         self.refuse_if_stopped()
+        before = self._ledger.intent
         self._ledger.begin(intent)
         try:
             yield
         except BaseException as error:
-            failures = error.failures if isinstance(error, PanelsError) else {}
-            # Asking a silent panel again would only cost another timeout.
-            silent = {name for name, why in failures.items() if isinstance(why, UnreachableError)}
-            states = await self._fleet.survey([name for name in names if name not in silent])
             with suppress(RunError):  # Without an outcome, the next command reconciles.
-                self._ledger.note(states | dict.fromkeys(silent, PanelState("failed")))
-                self._ledger.end(replace(intent, state="failed" if failures else "halted"))
+                if before and isinstance(error, PanelsError) and error.outcome == NOTHING_MOVED:
+                    self._ledger.restore(before)
+                else:
+                    await self._note_failure(error, names)
             raise
-        self._ledger.end(replace(intent, state="done"))
+        self._ledger.end("done")
+
+    async def _note_failure(self, error: BaseException, names: Collection[str]) -> None:
+        failures = error.failures if isinstance(error, PanelsError) else {}
+        # Asking a silent panel again would only cost another timeout.
+        silent = _silent(failures)
+        states = await self._fleet.survey([name for name in names if name not in silent])
+        self._ledger.note(states | dict.fromkeys(silent, PanelState("failed")))
+        self._ledger.end("failed" if failures else "halted")
 
     @asynccontextmanager
     async def _guard(
@@ -177,6 +203,10 @@ class Mover:
 
 def standing(states: Mapping[str, PanelState]) -> dict[str, Steps]:
     return {name: state.positions for name, state in states.items() if state.positions is not None}
+
+
+def _silent(failures: Mapping[str, HardwareError]) -> set[str]:
+    return {name for name, why in failures.items() if isinstance(why, UnreachableError)}
 
 
 def _max_moving(states: Mapping[str, PanelState]) -> dict[str, int]:

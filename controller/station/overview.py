@@ -8,16 +8,16 @@ from controller.site import Site
 from controller.state.latch import Latch
 from controller.state.lock import BusyError
 from controller.state.store import Store
+from controller.station.drive import Drive
 from controller.station.fleet import PanelState
 from controller.station.ledger import Ledger
-from controller.station.station import Station
 
 
 async def overview(site: Site) -> dict[str, Any]:
     """Moves nothing."""
     try:
-        async with Station(site, "status", record=False, lock_wait_s=0.3) as station:
-            return _overview(site, station.ledger, dict((await station.status()).panels), None)
+        async with Drive(site, "status", record=False, lock_wait_s=0.3) as drive:
+            return _overview(site, drive.ledger, dict((await drive.status()).panels), None)
     except BusyError as busy:
         with closing(Store(site.state_dir)) as store:
             return _overview(site, Ledger(site, store.positions), {}, busy.holder)
@@ -37,7 +37,7 @@ def _overview(
                 "id": panel.id,
                 "link": panel.link,
                 "state": state.state if state else "in use",
-                "on_target": panel.id not in off_target if sent else None,
+                "on_target": panel.id not in off_target if sent and not error else None,
                 "stuck_motors": list(record.stuck),
                 "most_wear_steps": int(record.wear_steps.max()),
                 "problem": error and f"{error.cause}. {error.remedy}",
@@ -49,6 +49,11 @@ def _overview(
         "stopped": Latch(site.state_dir).is_set(),
         "calibration": current_version(site),
         "move": intent
-        and {"state": intent.state, "time_s": intent.time_s, "design": intent.design},
+        and {
+            "state": intent.state,
+            "time_s": intent.time_s,
+            "design": intent.design,
+            "outdated": ledger.outdated,
+        },
         "panels": panels,
     }

@@ -9,6 +9,7 @@ from controller.designs import Design
 from controller.site import Site
 from controller.site.sections import Antenna
 from controller.station.levels import site_levels
+from optimizer.floor.scenario import FloorScenario
 from optimizer.propagation import Complexes, Point
 from optimizer.results import Score
 
@@ -44,6 +45,20 @@ def at_site(site: Site, design: Design, score: Score) -> Score:
     extra_db = site.source.gain_db - design.scenario.source.gain_db
     gains = {name: getattr(score, name) for name in ("gain_db", "ceiling_db", "between_db")}
     return replace(score, **{name: x + extra_db for name, x in gains.items() if x is not None})
+
+
+def beam_db(site: Site, design: Design, point: Point) -> float:
+    """The least gain that a point has if the design covers it."""
+    gain_db, scenario = at_site(site, design, design.score).gain_db, design.scenario
+    if isinstance(scenario, FloorScenario) and point.distance_m:
+        # A floor is lit evenly, so the gain grows with the distance.
+        gain_db += 20 * float(np.log10(point.distance_m / scenario.centre_m))
+    return gain_db
+
+
+def focused_db(site: Site, calibration: Calibration | None, point: Point) -> float:
+    field = np.abs(coefficients(site, calibration, point)).sum()
+    return float(10 * np.log10(max(field**2, LEAST_GAIN)))
 
 
 def hand_set_weights(site: Site, design: Design | None) -> Complexes:

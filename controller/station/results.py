@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from controller.state.positions import Intent
 from controller.station.fleet import PanelState
 from controller.station.motion import Move
 from drivers.errors import HardwareError
@@ -14,10 +13,8 @@ from optimizer.results import Score
 @dataclass(frozen=True)
 class Status:
     panels: Mapping[str, PanelState]
-    move: Intent | None
     off_target: tuple[str, ...]
     """Panels that are not known to stand where the latest move sent them."""
-    stopped: bool
 
 
 @dataclass(frozen=True)
@@ -75,10 +72,10 @@ class Measurement:
     """None if no element's phase is known."""
     design: str | None = None
     beam_db: float | None = None
-    """The least gain inside the area that the design in force covers."""
+    """The least gain of the design in force. Without one, that of a beam focused on the probe."""
     calibration: int | None = None
     panel_problems: Mapping[str, HardwareError] = field(default_factory=dict)
-    """Panels that did not answer or are not homed, other than those that the move left out."""
+    """Panels that are silent, not homed or off the design, unless its move left them out."""
 
     @property
     def loss_db(self) -> float | None:

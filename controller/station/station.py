@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Collection
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,19 +12,23 @@ from controller.designs import Design
 from controller.errors import InputError
 from controller.site.sections import Antenna
 from controller.state.history import Gain
-from controller.station import mapping
+from controller.station import mapping, prediction
+from controller.station.applied import AppliedDesigns
 from controller.station.cautions import cautions
 from controller.station.drive import Drive
 from controller.station.fitting import Fit, check_match, fit_design
 from controller.station.motion import Move
 from controller.station.mover import standing
-from controller.station.prediction import at_site, budget_db, hand_set_weights, predict_db
+from controller.station.prediction import at_site, hand_set_weights
 from controller.station.results import Applied, Measurement
 from drivers.elements import Complexes
+from drivers.errors import HardwareError
 from optimizer.results import Progress
 
 if TYPE_CHECKING:
     from drivers.meters import Meter, Reading
+
+_MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring it back."
 
 
 class Station(Drive):
@@ -42,11 +47,9 @@ class Station(Drive):
         return self._meter
 
     def design(self) -> Design | None:
-        """The design that the latest move brought into force."""
-        intent = self.ledger.intent
-        if intent and intent.state == "done" and intent.design_key:
-            return self._designs.get(intent.design_key)
-        return None
+        """The design that the latest move brought into force, unless the site has changed."""
+        intent = self.ledger.latest("done")
+        return self._designs.get(intent.design_key) if intent and intent.design_key else None
 
     def last_design(self) -> Design | None:
         """The design last asked for, whatever has happened since."""
@@ -67,24 +70,24 @@ class Station(Drive):
         without: Collection[str] = (),
         fit: Fit | None = None,
         reoptimize: bool = True,
+        home: bool = False,
         dry_run: bool = False,
         progress: Progress | None = None,
     ) -> Applied:
         """Move to a design, with the calibration in force and around the panels in `without`.
 
-        `fit` is the result of `fit_design`, where that was worked out ahead.
+        `fit` is the result of `fit_design`, where that was worked out ahead. With `home`,
+        the panels that need it are homed first.
         """
         check_match(self.site, design.aperture, design.name)
         without, warnings = self.site.panel_ids(without), cautions(self.site, design)
         if self.site.motors is None:
-            move = Move() if dry_run else await self._make(Move(), design, 0.0, None)
-            return Applied(
-                design.name, move, at_site(self.site, design, design.score), warnings=warnings
-            )
+            return await self._set_by_hand(design, dry_run, warnings)
         calibration = calibrations.current(self.site)
         site = calibration.mounted(self.site) if calibration else self.site
-        if not dry_run:
-            self._mover.refuse_if_stopped()
+        key = None if dry_run else self._ask_for(design)
+        if home and not dry_run:
+            await self.home_if_needed(without, progress)
         states = await self._mover.ready(self._working(without), pretend=dry_run)
         if any(state.state == "unhomed" for state in states.values()):
             warnings += ("Some panels are not homed. Their travel is counted from home.",)
@@ -100,11 +103,12 @@ class Station(Drive):
         )
         shift_deg = 0.0
         if not faults.held(site).any():
-            shift_deg = mapping.cheapest_shift_deg(site, fit.phases_deg, self.weights(calibration))
+            now = mapping.surface_weights(site, standing(states)) * ~faults.lost(site)
+            shift_deg = mapping.cheapest_shift_deg(site, fit.phases_deg, now)
         targets = mapping.panel_targets(site, fit.phases_deg + shift_deg, standing(states))
         move = self._mover.plan(states, targets)
         if not dry_run:
-            await self._make(move, design, shift_deg, progress)
+            await self._make(move, progress, design.name, key)
         return Applied(
             design.name,
             move,
@@ -128,20 +132,45 @@ class Station(Drive):
         assert probe is not None  # A site with a meter has a probe.
         intent, design = self.ledger.intent, self.design()
         states = await self._mover.rest(intent.targets if intent and design else self.fleet.panels)
+        moved = self.ledger.off_target() if design else []
+        problems = {name: HardwareError(f"panel {name}", *_MOVED) for name in moved}
         reading = await asyncio.to_thread(meter.read)
-        weights = self.weights(calibration)
+        site, weights, point = self.site, self.weights(calibration), probe.point
         result = Measurement(
             reading.power_dbm,
-            reading.power_dbm - budget_db(self.site, probe),
+            reading.power_dbm - prediction.budget_db(site, probe),
             reading.below_floor,
-            predict_db(self.site, calibration, weights, probe.point) if np.any(weights) else None,
+            prediction.predict_db(site, calibration, weights, point) if np.any(weights) else None,
             design.name if design else None,
-            at_site(self.site, design, design.score).gain_db if design else None,
+            at_site(site, design, design.score).gain_db
+            if design
+            else prediction.focused_db(site, calibration, point),
             calibration.version if calibration else None,
-            self._mover.unready(states),
+            problems | self._mover.unready(states),
         )
         self._note_gain(result, probe)
         return result
+
+    @cached_property
+    def _designs(self) -> AppliedDesigns:
+        return AppliedDesigns(self.site)
+
+    def _ask_for(self, design: Design) -> str:
+        """From here on, whatever fails, a bare `apply` means this design. Returns its key."""
+        self._mover.refuse_if_stopped()
+        positions, intent = self.store.positions, self.ledger.intent
+        needed = positions.last_design_key(), intent.design_key if intent else None
+        positions.save_last_design_key(key := self._designs.keep(design, needed))
+        return key
+
+    async def _set_by_hand(
+        self, design: Design, dry_run: bool, warnings: tuple[str, ...]
+    ) -> Applied:
+        if not dry_run:
+            await self._make(Move(), None, design.name, self._ask_for(design))
+        weights = hand_set_weights(self.site, design)
+        score = design.evaluate(weights) if self.site.curve else design.score
+        return Applied(design.name, Move(), at_site(self.site, design, score), warnings=warnings)
 
     async def _close(self) -> None:
         await super()._close()

@@ -3,8 +3,11 @@
 import asyncio
 import time
 from contextlib import suppress
+from pathlib import Path
 
-from controller.site import Site
+from controller.errors import InputError, RunError
+from controller.site import load_site
+from controller.state.folder import state_dir
 from controller.state.latch import Latch
 from controller.station.fleet import UNCONFIRMED, Fleet, PanelsError
 
@@ -30,15 +33,23 @@ async def obey_latch(latch: Latch, fleet: Fleet, moving: asyncio.Event) -> None:
                 await asyncio.sleep(_RESTING_POLL_S)
 
 
-async def halt_site(site: Site) -> None:
+async def halt_site(site_path: Path) -> None:
     """Halt every panel, once the latch is set. Raises unless each has confirmed.
 
     The receipt of the lock's holder will do, but it may be frozen or absent: so ask as well.
     """
-    latch = Latch(site.state_dir)
+    latch = Latch(state_dir(site_path))
     if latch.has_receipt():
         return
-    fleet = Fleet(site)
+    try:
+        fleet = Fleet(load_site(site_path))
+    except InputError as error:
+        if await _receipt_comes(latch):
+            return
+        raise RunError(
+            "no panel was told to halt, since the site file cannot be read",
+            f"Cut the power if a motor still runs.\n{error}",
+        ) from error
     try:
         failures = await fleet.halt()
     finally:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from drivers.errors import HardwareError
@@ -22,12 +23,15 @@ class Finding:
     detail: str
 
 
-async def check_conformance(panel: Panel, motion: Motion | None = None) -> list[Finding]:
+async def check_conformance(
+    panel: Panel, motion: Motion | None = None, stopped: Callable[[], bool] = lambda: False
+) -> list[Finding]:
     """One finding for each rule that was tried.
 
     Without `motion` no command that could move a motor is sent. With it, the panel is homed,
-    moved and left at home, provided that it has passed all the other rules. Raises HardwareError
-    if the panel is absent, another one, or moving.
+    moved and left at home, provided that it has passed all the other rules. No rule of motion
+    begins once `stopped` says so. Raises HardwareError if the panel is absent, another one, or
+    moving.
     """
     await panel.identify()
     if (await panel.session.ask("status", {})).text("state") in ("homing", "moving"):
@@ -37,14 +41,16 @@ async def check_conformance(panel: Panel, motion: Motion | None = None) -> list[
     rules = still.RULES + (still.MQTT_RULES if on_mqtt else still.SERIAL_RULES)
     findings = [await _try(rule, probe) for rule in rules]
     if motion and all(finding.passed for finding in findings):
-        findings += await _try_moving(moving.MovingProbe(panel, motion))
+        findings += await _try_moving(moving.MovingProbe(panel, motion), stopped)
     return findings
 
 
-async def _try_moving(probe: moving.MovingProbe) -> list[Finding]:
+async def _try_moving(probe: moving.MovingProbe, stopped: Callable[[], bool]) -> list[Finding]:
     findings = []
     try:
         for rule in moving.RULES:
+            if stopped():
+                break
             findings.append(await _try(rule, probe))
             if not findings[-1].passed:
                 break  # Firmware that breaks a rule of motion is not moved any further.

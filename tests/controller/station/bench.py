@@ -40,6 +40,22 @@ def worst_error_deg(rig, design):
     return np.abs(np.degrees(np.angle(ratio / ratio.mean()))).max()
 
 
+def outcomes(qsirs, rig):
+    runs = qsirs("history", rig.site.path, "--json").json["runs"]
+    return [(run["command"], run["outcome"]) for run in reversed(runs)]
+
+
+def edit_site(rig, old, new):
+    text = rig.site.path.read_text(encoding="utf-8")
+    assert old in text
+    rig.site.path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def kill(command):
+    command.process.kill()
+    command.process.wait()
+
+
 def wait_until(condition):
     deadline_s = time.monotonic() + 120
     while not condition():

@@ -3,7 +3,7 @@
 import pytest
 
 from controller import api
-from tests.controller.station.bench import scenario
+from tests.controller.station.bench import scenario, wait_until
 
 
 @pytest.fixture(scope="session")
@@ -20,3 +20,12 @@ def rig(qsirs_rig):
     rig = qsirs_rig(simulator={"backlash_percent": 0.5})
     api.home(rig.site)
     return rig
+
+
+@pytest.fixture
+def mid_move(rig, beam, qsirs_background):
+    """An `apply` in another process, whose motors have started and now creep."""
+    rig.clock.speed = 0.02
+    command = qsirs_background("apply", rig.site.path, beam)
+    wait_until(lambda: all(panel.moving for panel in rig.panels.values()))
+    return command

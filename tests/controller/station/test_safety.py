@@ -9,24 +9,19 @@ import numpy as np
 import pytest
 
 from controller import api
+from controller.state.latch import StoppedError
+from controller.station.checking import check_firmware
 from controller.station.fleet import PanelsError
-from tests.controller.station.bench import IMPATIENT, wait_until, with_station, worst_error_deg
+from tests.controller.station.bench import (
+    IMPATIENT,
+    edit_site,
+    kill,
+    outcomes,
+    with_station,
+    worst_error_deg,
+)
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends Unix signals")
-
-
-@pytest.fixture
-def mid_move(rig, beam, qsirs_background):
-    """An `apply` in another process, whose motors have started and now creep."""
-    rig.clock.speed = 0.02
-    command = qsirs_background("apply", rig.site.path, beam)
-    wait_until(lambda: all(panel.moving for panel in rig.panels.values()))
-    return command
-
-
-def outcomes(qsirs, rig):
-    runs = qsirs("history", rig.site.path, "--json").json["runs"]
-    return [(run["command"], run["outcome"]) for run in reversed(runs)]
 
 
 def test_nothing_moves_before_homing(qsirs_rig, beam, qsirs):
@@ -66,15 +61,15 @@ def test_a_panel_that_resets_in_mid_move_is_named_and_the_rest_arrive(rig, beam,
     assert worst_error_deg(rig, beam) < 0.5
 
 
-def test_the_next_command_finishes_a_killed_move(rig, beam, mid_move, qsirs):
+def test_the_next_command_finishes_a_killed_move(rig, beam, mid_move, qsirs, caplog):
     assert "qsirs apply" in qsirs("status", rig.site.path, "--json").json["holder"]
-    mid_move.process.kill()
-    mid_move.process.wait()
+    kill(mid_move)
     # As if the kill had come between two commits.
     with_station(rig, lambda station: station.fleet.halt(["P1"]), record=False)
     assert qsirs("status", rig.site.path, "--json").json["move"]["state"] == "started"
     rig.clock.speed = math.inf
     assert qsirs("measure", rig.site.path, "--json").json["design"] == "beam"
+    assert "Completing the move" in caplog.text
     assert worst_error_deg(rig, beam) < 0.5
     assert outcomes(qsirs, rig)[1:] == [("apply", "killed"), ("measure", "passed")]
 
@@ -119,6 +114,35 @@ def test_ctrl_c_halts_every_panel_without_latching(rig, beam, mid_move, qsirs):
     rig.clock.speed = math.inf
     qsirs("apply", rig.site.path)
     assert worst_error_deg(rig, beam) < 0.5
+
+
+def test_a_stop_cancels_a_killed_move_for_good(rig, mid_move, qsirs):
+    kill(mid_move)
+    qsirs("stop", rig.site.path)
+    qsirs("stop", rig.site.path, "--clear")
+    rig.clock.speed, before = math.inf, rig.weights()
+    qsirs("jog", rig.site.path, "--element", 0, 0, "--steps", 100)
+    assert np.argwhere(rig.weights() != before).tolist() == [[0, 0]]
+
+
+def test_a_stop_tells_whether_it_got_past_a_broken_site_file(rig, mid_move, qsirs):
+    edit_site(rig, "[surface]", "[surface")
+    qsirs("stop", rig.site.path)
+    assert mid_move.process.wait(60) == 1 and not rig.moving
+    assert "no panel was told to halt" in qsirs("stop", rig.site.path, status=1).err
+
+
+def test_a_stop_ends_the_conformance_test_before_its_next_move(rig):
+    async def stopped_at_once(station):
+        # The repeated halts would fail a rule by chance, and so end the test too.
+        station.fleet.halt = lambda names=None: asyncio.sleep(0, {})
+        asyncio.get_running_loop().call_soon(station.latch.set)
+        await check_firmware(station, ["P1"], move=True)
+
+    before_s = rig.panels["P1"].motor_s
+    with pytest.raises(StoppedError):
+        with_station(rig, stopped_at_once)
+    assert rig.panels["P1"].motor_s == before_s
 
 
 def test_a_stop_that_a_panel_does_not_confirm_is_a_failure(rig):

@@ -1,0 +1,146 @@
+"""What the site claims to know, after failures, edits and moves by someone else."""
+
+import math
+import shutil
+
+import numpy as np
+import pytest
+
+from controller import api
+from controller.state.lock import hold_site
+from controller.station.fleet import PanelsError
+from drivers.panels import Panel, UnreachableError
+from tests.controller.station.bench import (
+    IMPATIENT,
+    edit_site,
+    kill,
+    outcomes,
+    scenario,
+    wait_until,
+    with_station,
+    worst_error_deg,
+)
+
+
+def test_a_panel_moved_by_someone_else_is_not_measured_as_the_design(rig, beam, qsirs):
+    api.apply(rig.site, beam)
+    other = shutil.copy(rig.site.path, rig.site.path.with_name("other.toml"))
+    api.home(other, ["P2"])
+    assert "panel P2: it is no longer" in qsirs("measure", rig.site.path, status=1).err
+    assert "not every panel is still there" in qsirs("status", rig.site.path).out
+    qsirs("apply", rig.site.path)
+    qsirs("measure", rig.site.path)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("[motors]", '[element]\nhandedness = "left"\n[motors]'),
+        ('id = "P2"', 'id = "P2"\norientation_deg = 90'),
+    ],
+)
+def test_an_edit_of_the_geometry_ends_the_design_in_force(rig, beam, qsirs, old, new):
+    api.apply(rig.site, beam)
+    edit_site(rig, "takeup_steps = 24", "takeup_steps = 30")
+    assert api.measure(rig.site.path).design == "beam"
+    edit_site(rig, old, new)
+    assert api.measure(rig.site.path).design is None
+    assert "before the site file was changed" in qsirs("status", rig.site.path).out
+
+
+def test_a_renamed_panel_is_a_hardware_error(rig, beam, qsirs):
+    api.apply(rig.site, beam)
+    edit_site(rig, 'id = "P1"', 'id = "Q1"')
+    assert "panel P1 answers" in qsirs("measure", rig.site.path, status=1).err
+
+
+def test_a_failed_stage_leaves_the_old_design_in_force(rig, beam, monkeypatch):
+    api.apply(rig.site, beam)
+    stage = Panel.stage
+
+    async def flaky(panel, *order):
+        if panel.id == "P2":
+            raise UnreachableError(panel.device, "no answer", "")
+        await stage(panel, *order)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Panel, "stage", flaky)
+        for name, gap_db in (("second", 1), ("third", 2), ("fourth", 4)):
+            with pytest.raises(PanelsError, match="Nothing was moved"):
+                api.apply(rig.site, api.design(scenario(name=name, gap_db=gap_db), seed=1))
+    assert worst_error_deg(rig, beam) < 0.5
+    assert api.measure(rig.site).design == "beam"
+
+
+def test_a_bare_apply_means_the_design_that_was_refused(qsirs_rig, beam, qsirs):
+    rig = qsirs_rig()
+    assert "not homed" in qsirs("apply", rig.site.path, beam, status=1).err
+    qsirs("apply", rig.site.path, "--home")
+    assert worst_error_deg(rig, beam) < 0.5
+
+
+def test_a_panel_that_dies_after_a_killed_move_is_not_taken_to_stand_where_it_was(
+    rig, beam, mid_move
+):
+    kill(mid_move)
+    rig.clock.speed = math.inf
+    wait_until(lambda: not rig.moving)
+    rig.unplug("P3")
+    api.apply(rig.site, beam, without=["P3"])
+    assert with_station(rig, _known) == ["P1", "P2", "P4"]
+
+
+async def _known(station):
+    return list(station.positions)
+
+
+def test_a_failed_panel_is_not_said_to_be_on_target(rig, beam, qsirs):
+    api.apply(rig.site, beam)
+    rig.swap_cables("P1", "P2")
+    panels = qsirs("status", rig.site.path, "--json", status=1).json["panels"]
+    assert [panel["on_target"] for panel in panels] == [None, None, True, True]
+
+
+def test_a_panel_without_motor_power_fails_instead_of_being_designed_around(rig, beam, qsirs):
+    for motor in range(16):
+        rig.stick("P2", motor)
+    rig.slip("P2", 300)
+    assert "P2: none of its motors found home" in qsirs("home", rig.site.path, status=1).err
+    assert "none of its motors" in qsirs("check", rig.site.path, status=1).out
+    assert "P2: not homed" in qsirs("apply", rig.site.path, beam, status=1).err
+    for motor in range(1, 16):
+        rig.free("P2", motor)
+    qsirs("home", rig.site.path, status=3)
+    assert outcomes(qsirs, rig)[-1] == ("home", "short")
+
+
+def test_no_panel_is_homed_for_a_move_that_a_dead_one_forbids(qsirs_rig, beam):
+    rig = qsirs_rig()
+    rig.unplug("P2")
+    before, design = rig.weights(), api.load_design(beam)
+    with pytest.raises(PanelsError, match="Nothing was moved"):
+        with_station(rig, lambda station: station.apply(design, home=True), timing=IMPATIENT)
+    assert np.array_equal(rig.weights(), before)
+
+
+def test_a_sidelobe_without_a_design_is_no_shortfall(rig, qsirs):
+    rig.weaken_probe(6)
+    result = qsirs("measure", rig.site.path, "--json").json
+    assert result["predicted_db"] - result["measured_db"] > 3 > result["loss_db"]
+
+
+def test_a_gain_far_above_its_prediction_is_doubted(rig, beam, qsirs):
+    api.apply(rig.site, beam)
+    assert not qsirs("measure", rig.site.path).err
+    rig.weaken_probe(-6)
+    assert "link budget" in qsirs("measure", rig.site.path).err
+
+
+def test_nobody_is_told_to_wait_for_the_daemon_to_end(rig, qsirs):
+    with hold_site(rig.site.state_dir, "daemon", 0):
+        assert "End it first" in qsirs("measure", rig.site.path, status=1).err
+
+
+def test_the_api_refuses_to_design_for_another_surface(rig):
+    with pytest.raises(api.InputError, match="the site has 8"):
+        api.design(scenario(size=4), site=rig.site)
