@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from controller.designs import Design
 from controller.designs.store import REPORT
 from controller.designs.summary import verdict
+from controller.reports.convergence import plot_history
 from controller.reports.coverage import WIDTH_IN, plot_coverage
 from controller.reports.cuts import plot_cuts
 from controller.reports.facts import area_rows, scenario_facts
@@ -25,8 +26,6 @@ def report_files(design: Design) -> dict[str, str | bytes]:
         "phases": plot_phases(design),
     }
     if design.history:
-        from controller.reproduce.convergence import plot_history
-
         plots["convergence"] = plot_history(design.history)
     page = render(
         "controller.reports",

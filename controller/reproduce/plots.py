@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controller.designs import Design
+from controller.reports.convergence import draw_history
 from controller.reports.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, RULE, plot
 from controller.reproduce.cases import (
     AREA,
@@ -22,7 +23,6 @@ from controller.reproduce.cases import (
     SIZED,
     ZONES,
 )
-from controller.reproduce.convergence import draw_history
 from controller.reproduce.findings import Findings, rounded
 from optimizer.geometry import steps, target_outlines
 from optimizer.pattern import decibels, gain_grid_db, illumination
