@@ -11,6 +11,9 @@ from controller.errors import EXIT_FAILED, InputError
 
 def check(
     site_path: SiteArg,
+    zero: Annotated[
+        bool, typer.Option("--zero", help="Zero the meter first. Most need the transmitter off.")
+    ] = False,
     conformance: Annotated[
         bool, typer.Option("--conformance", help="Test the panels' firmware against the protocol.")
     ] = False,
@@ -32,6 +35,8 @@ def check(
 
     if not conformance and (panel or move is not None):
         raise InputError("--panel, --yes and --no-move belong to --conformance", "Add it.")
+    if conformance and zero:
+        raise InputError("--conformance leaves the meter alone", "Run --zero by itself.")
     site = load_site(site_path)
     read_settings(site)
     read_config(site)
@@ -42,7 +47,7 @@ def check(
     async def run() -> list[Check]:
         async with Station(site, "check") as station:
             testing = check_firmware(station, names, move=bool(move)) if conformance else None
-            checks = await (testing or check_hardware(station))
+            checks = await (testing or check_hardware(station, zero=zero))
             if failed := [each.subject for each in checks if not each.passed]:
                 station.store.history.conclude("failed", ", ".join(dict.fromkeys(failed)))
             return checks

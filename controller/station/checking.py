@@ -10,6 +10,7 @@ from controller.station.fleet import ALL_STUCK, PanelState
 from controller.station.motion import site_motion
 from controller.station.station import Station
 from drivers.errors import HardwareError
+from drivers.meters import Meter
 from drivers.panels.conformance import check_conformance
 
 
@@ -20,12 +21,13 @@ class Check:
     detail: str
 
 
-async def check_hardware(station: Station) -> list[Check]:
+async def check_hardware(station: Station, *, zero: bool = False) -> list[Check]:
     """Tries everything, and moves nothing."""
-    status, meter = await asyncio.gather(station.status(), _meter(station))
+    meter = station.meter if zero or station.site.meter else None
+    status, read = await asyncio.gather(station.status(), asyncio.to_thread(_meter, meter, zero))
     speed = station.site.motors.speed_steps_per_s if station.site.motors else 0
     panels = [_panel(name, state, speed) for name, state in status.panels.items()]
-    return [*panels, *meter, *_calibration(station)]
+    return [*panels, *read, *_calibration(station)]
 
 
 async def check_firmware(station: Station, names: Collection[str], *, move: bool) -> list[Check]:
@@ -62,15 +64,18 @@ def _panel(name: str, state: PanelState, speed_steps_per_s: int) -> Check:
     return Check(subject, True, f"{state.state}, {motors}, firmware {identity.firmware}")
 
 
-async def _meter(station: Station) -> list[Check]:
-    if station.site.meter is None:
+def _meter(meter: Meter | None, zero: bool) -> list[Check]:
+    if meter is None:
         return []
     try:
-        reading = await station.read()
+        if zero:
+            meter.zero()
+        reading = meter.read()
     except HardwareError as error:
         return [Check("meter", False, _why(error))]
     level = f"{'under ' * reading.below_floor}{reading.power_dbm:.2f} dBm"
-    return [Check("meter", True, f"{station.meter.identity}, reading {level}")]
+    zeroed = (", zeroed" if meter.can_zero else ", which has no zero") * zero
+    return [Check("meter", True, f"{meter.identity}{zeroed}, reading {level}")]
 
 
 def _calibration(station: Station) -> list[Check]:

@@ -31,6 +31,20 @@ def test_check_reports_all_failures_together(rig, qsirs):
     assert "P2 answers" in qsirs("status", rig.site.path, status=1).out
 
 
+def test_check_zeroes_a_sensor_that_has_no_signal(qsirs_rig, qsirs):
+    rig = qsirs_rig(simulator={"meter": "nrp"})
+    assert "zeroing failed" in qsirs("check", rig.site.path, "--zero", status=1).out
+    rig.switch_transmitter(False)
+    assert "zeroed" in qsirs("check", rig.site.path, "--zero").out
+
+
+def test_a_missed_gap_exits_3_through_the_daemon_too(rig, qsirs, qsirs_background, tmp_path):
+    assert not api.design(scenario(gap_db=40), out=tmp_path / "tight", report=False).score.gap_met
+    qsirs_background("daemon", rig.site.path).wait_for("ready")
+    status = qsirs("apply", rig.site.path, tmp_path / "tight", "--json", status=3).json
+    assert status["reading"]["verdict"] != "short"
+
+
 @pytest.mark.parametrize(("answer", "moves"), [("", False), ("n\n", False), ("y\n", True)])
 def test_the_conformance_test_asks_before_it_moves(rig, qsirs, monkeypatch, answer, moves):
     monkeypatch.setattr("sys.stdin", io.StringIO(answer))
