@@ -1,12 +1,14 @@
 """The controller's own time for a reconfiguration, and a panel's time on the wire.
 
-Times `Station.set_phases` from call to return: survey, record, stage, commit, wait and record.
+Times `Station.apply` from call to return: keep the design, survey, map, record, stage, commit, wait
+and record. Three ready designs of random phases take turns, so the site has no copy of the next.
 The panels run in a `qsirs sim` process whose moves end at once. That process and the broker
 share the machine, so the wall time includes their work, and the controller's CPU time does not.
 """
 
 import argparse
 import asyncio
+import itertools
 import statistics
 import sys
 import tempfile
@@ -14,10 +16,13 @@ import time
 
 import numpy as np
 
+from controller.designs import assess_phases
 from controller.simulated import write_site
 from controller.site import load_site
 from controller.station import Station
+from optimizer.scenario import Scenario
 from tests.commands import Background
+from tests.controller.station.bench import scenario
 from tests.drivers.panels.bench import bench, simulated
 from tests.mosquitto import Mosquitto
 
@@ -25,14 +30,20 @@ CASES = [("serial", 16), ("pty", 16), ("mqtt", 16), ("mqtt", 40), ("mqtt", 80), 
 BAUD = 115200
 
 
+def random_designs(site):
+    columns, rows = shape = site.aperture.shape
+    fitting = Scenario(**scenario(surface={"columns": columns, "rows": rows}))
+    phases_deg = np.random.default_rng(0).uniform(0, 360, (3, *shape))
+    return [assess_phases(fitting, "random", each) for each in phases_deg]
+
+
 async def timed_moves(site, repeats):
-    rng, walls_s, cpus_s = np.random.default_rng(0), [], []
+    designs, walls_s, cpus_s = itertools.cycle(random_designs(site)), [], []
     async with Station(site, "benchmark") as station:
         await station.home()
-        for _ in range(repeats):
-            phases_deg = rng.uniform(0, 360, site.aperture.shape)
+        for design in itertools.islice(designs, repeats):
             wall_s, cpu_s = time.perf_counter(), time.process_time()
-            await station.set_phases(phases_deg)
+            await station.apply(design)
             walls_s.append(time.perf_counter() - wall_s)
             cpus_s.append(time.process_time() - cpu_s)
     return statistics.median(walls_s), max(walls_s), statistics.median(cpus_s)
