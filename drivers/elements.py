@@ -64,7 +64,7 @@ class RotatingElement:
         error_deg = np.abs(candidates - exact) * 360 / half_turn
         accurate = error_deg <= error_deg.min(axis=0) + WORTH_A_DETOUR_DEG
         travel = np.where(accurate, np.abs(candidates - positions), np.inf)
-        return np.take_along_axis(candidates, travel.argmin(axis=0)[None], 0)[0].astype(np.int64)
+        return np.asarray(np.choose(travel.argmin(axis=0), candidates), np.int64)
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class TableElement:
         above = np.searchsorted(reachable_deg, wrap_deg(phases_deg)) % len(steps)
         sides = np.stack([above - 1, above])
         nearer = np.abs(wrap_deg(reachable_deg[sides] - phases_deg)).argmin(axis=0)
-        return steps[np.take_along_axis(sides, nearer[None], 0)[0]]
+        return np.asarray(steps[np.choose(nearer, sides)], np.int64)
 
     @cached_property
     def _by_phase(self) -> tuple[Floats, Steps]:

@@ -194,6 +194,8 @@ class Mover:
         except BaseException as error:
             if unconfirmed := await self._fleet.halt(names):
                 raise PanelsError(unconfirmed, UNCONFIRMED) from error
+            if isinstance(error, asyncio.CancelledError):
+                _log.warning("Interrupted: the moving panels are halted.")
             raise
         finally:
             self.active.clear()

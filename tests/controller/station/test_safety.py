@@ -107,7 +107,7 @@ def test_stop_reaches_the_panels_past_a_frozen_holder(rig, mid_move, qsirs):
 @posix_only
 def test_ctrl_c_halts_every_panel_without_latching(rig, beam, mid_move, qsirs):
     mid_move.process.send_signal(signal.SIGINT)
-    assert mid_move.process.wait(60) == 130
+    assert mid_move.wait_for("panels are halted").process.wait(60) == 130
     assert not rig.moving
     status = qsirs("status", rig.site.path, "--json").json
     assert (status["move"]["state"], status["stopped"]) == ("halted", False)
