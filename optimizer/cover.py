@@ -23,6 +23,8 @@ SPARSE_OVERSAMPLING = 2.0
 LARGE_AREA_WAVELENGTHS2 = 1600
 """Beyond this the sidelobes are many, and cheap to lower, so fewer points do for them."""
 MIN_LINES = 24
+MAX_LATTICE_POINTS, MAX_SKIRT_POINTS = 1_000_000, 4000
+"""These bound time and memory on the largest surfaces."""
 MAX_EDGE_STEP_DEG = 2.0
 RIM_DEG = 82.0
 
@@ -64,6 +66,7 @@ def side_cover(scenario: Scenario) -> Cover:
     rim = _rim_deg(step_deg)
     borders = np.hstack([_skirt_deg(scenario, step_deg), rim[:, covers(*rim)]])
     lattice = _lattice(aperture, bounds, oversampling, covers)
+    borders = borders[:, :: borders.shape[1] // MAX_SKIRT_POINTS + 1]
     return Cover(Window(aperture, bounds), [lattice], Directions.toward(aperture, *borders))
 
 
@@ -80,6 +83,7 @@ def _lattice(
     zone: Zone | None = None,
 ) -> Lattice:
     counts = np.ptp([bounds.u, bounds.v], axis=1) * aperture.size_wavelengths * oversampling
+    counts /= np.sqrt(max(counts.prod() / MAX_LATTICE_POINTS, 1))
     u, v = (
         np.linspace(cosines.min(), cosines.max(), max(int(np.ceil(count)) + 1, MIN_LINES))
         for cosines, count in zip((bounds.u, bounds.v), counts, strict=True)

@@ -32,7 +32,8 @@ def design(
     but still reported. If the gap cannot be met, the result is the best compromise, with advice.
     """
     freedom = Freedom(levels or scenario.surface.levels)
-    problem = _pose(scenario if sidelobes else _without_gap(scenario), freedom)
+    plain = freedom.levels is None and scenario.tolerance is None
+    problem = _pose(scenario if sidelobes else _without_gap(scenario), plain=plain)
     solution = solve(problem, freedom, tolerance=scenario.tolerance, seed=seed, progress=progress)
     score = replace(solution.score, required_gap_db=scenario.sidelobes.gap_db)
     return _explained(scenario, replace(solution, score=score), freedom.levels)
@@ -51,7 +52,7 @@ def refine(
     `start_deg` is the design as it stands, with the true phases of fixed elements written in.
     """
     solution = solve(
-        _pose(scenario, freedom),
+        _pose(scenario),
         freedom,
         start_deg=start_deg,
         tolerance=scenario.tolerance,
@@ -70,11 +71,10 @@ def assess(scenario: Scenario, weights: Complexes) -> Solution:
     return _explained(scenario, solution, scenario.surface.levels)
 
 
-def _pose(scenario: Scenario, freedom: Freedom | None = None) -> Problem:
+def _pose(scenario: Scenario, *, plain: bool = False) -> Problem:
     if (step_deg := scenario.target.sample_step_deg) is None:
         return AreaProblem(scenario)
-    plain = freedom is not None and freedom.levels is None and scenario.tolerance is None
-    return SampledProblem(scenario, step_deg, continuous=plain)
+    return SampledProblem(scenario, step_deg, plain=plain)
 
 
 def _without_gap(scenario: Scenario) -> Scenario:

@@ -103,7 +103,8 @@ class PointSet:
     def __init__(self, window: Window, lattices: list[Lattice], scattered: Directions) -> None:
         self._window = window
         groups = [*(lattice.directions() for lattice in lattices), scattered]
-        parts = [*(_OnLattice(window, item) for item in lattices), _Scattered(window, scattered)]
+        parts: list[_OnLattice | _Scattered] = [_OnLattice(window, item) for item in lattices]
+        parts.append(_Scattered(window, scattered))
         ends = np.cumsum([len(group) for group in groups]).tolist()
         self._parts = [
             (part, slice(end - len(group), end))

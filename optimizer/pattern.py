@@ -45,7 +45,7 @@ class Directions:
 
     @classmethod
     def join(cls, *parts: "Directions") -> Self:
-        rows = [np.empty((3, 0)), *([part.u, part.v, part.factor] for part in parts)]
+        rows = [np.empty((3, 0)), *(np.array([part.u, part.v, part.factor]) for part in parts)]
         return cls(*np.concatenate(rows, axis=1))
 
     def __len__(self) -> int:
@@ -133,7 +133,7 @@ def array_power(
         rows = slice(first, first + count)
         padded = np.zeros((len(lines[rows]), length), np.complex64)
         padded[:, np.arange(aperture.columns) - aperture.columns // 2] = lines[rows]
-        spectra = np.fft.ifft(padded, norm="forward")
+        spectra = np.asarray(np.fft.ifft(padded, norm="forward"), np.complex64)
         power[rows] = np.abs(_cubic(spectra, np.outer(np.sin(zeniths[rows]), bins))) ** 2
     return power
 

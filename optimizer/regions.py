@@ -14,15 +14,15 @@ from optimizer.propagation import Aperture, Complexes, Floats
 from optimizer.scenario import Scenario
 from optimizer.zones import Zone
 
-FINEST_STEP_DEG = 1 / 16
+STEPS_DEG = (1 / 4, 1 / 8, 1 / 16)
 
 
 def check_step_deg(aperture: Aperture) -> float:
     """A quarter of a degree, halved as the beam narrows to keep several points across it."""
     side_wavelengths = aperture.size_wavelengths.max()
     if max(aperture.shape) <= 64 and side_wavelengths <= 64:
-        return 0.25
-    return 0.125 if side_wavelengths <= 128 else FINEST_STEP_DEG
+        return STEPS_DEG[0]
+    return STEPS_DEG[1 if side_wavelengths <= 128 else 2]
 
 
 class Patch:
@@ -101,7 +101,9 @@ def main_region(scenario: Scenario) -> Region:
         axes = steps(low[0], high[0], step_deg), steps(low[1], high[1], step_deg)
         if (inside := covered(zone, *axes)).any():
             patches.append(Patch(aperture, axes, inside, zone))
-    return Region(aperture, -1, patches, edge_directions(scenario, step_deg))
+    # With the coarser steps too, a finer check never scores higher than a coarser one.
+    edges = (edge_directions(scenario, step) for step in STEPS_DEG if step >= step_deg)
+    return Region(aperture, -1, patches, Directions.join(*edges))
 
 
 @lru_cache(maxsize=2)

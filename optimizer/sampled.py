@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from optimizer.errors import ProblemError
 from optimizer.evaluate import evaluate_samples
 from optimizer.lattice import FarSamples, PointSet, Window
 from optimizer.pattern import Directions, illumination, phasors, steering
@@ -14,18 +15,25 @@ from optimizer.starts import smooth_phases
 
 MAX_MATRIX_ENTRIES = 500_000
 MAX_SPOT_ENTRIES = 8_000_000
+MAX_ENTRIES = 2_000_000_000
 SPOT_HEATS = ((48, 10), (6, 25))
 """How many random starts run, and for how many sweeps."""
 POLISHING_ITERATIONS = 300
 
 
 class SampledProblem:
-    def __init__(self, scenario: Scenario, step_deg: float, *, continuous: bool) -> None:
+    def __init__(self, scenario: Scenario, step_deg: float, *, plain: bool) -> None:
+        """`plain` says that the elements are perfect and take any phase."""
         self._scenario, self._aperture = scenario, scenario.aperture
         self.gap_db = scenario.sidelobes.gap_db
         self._incident = illumination(scenario).astype(np.complex64)
         self._main, self._side = sample_points(scenario, step_deg).directions(self._aperture)
         points, elements = len(self._main) + len(self._side), self._incident.size
+        if points * elements > MAX_ENTRIES:
+            raise ProblemError(
+                f"{points:,} samples are too many for {elements:,} elements. Use a larger "
+                "sample_step_deg, or remove it: covering the whole area is faster."
+            )
         self._samples: Samples
         if points * elements <= MAX_MATRIX_ENTRIES:
             self._samples = MatrixSamples(self._matrix(self._main), self._matrix(self._side))
@@ -37,7 +45,7 @@ class SampledProblem:
         # With separate spots, and more elements than samples, the sidelobes cost next to nothing:
         # the best start for the spots alone only needs polishing.
         self._spots = separate and len(self._main) * elements <= MAX_SPOT_ENTRIES
-        self._easy = self._spots and continuous and elements > points
+        self._easy = self._spots and plain and elements > points
         self.iterations = (
             POLISHING_ITERATIONS if self._easy else affordable_iterations(points * elements / 4)
         )

@@ -95,9 +95,9 @@ class Target(Zone):
 
 
 class Sidelobes(Settings):
-    gap_db: float | None = Field(None, ge=-60, le=60)
+    gap_db: float | None = Field(default=None, ge=-60, le=60)
     """Without it the sidelobes are measured, but not constrained."""
-    guard_deg: float = Field(10.0, ge=0, le=180)
+    guard_deg: float = Field(default=10.0, ge=0, le=180)
     zenith_deg: ZenithRange = (90.0, 180.0)
     """Where sidelobes count: below the horizon, unless told otherwise."""
 

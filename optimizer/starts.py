@@ -39,7 +39,7 @@ def shared_phases(
 def saddle_phases(
     aperture: Aperture, u: Floats, v: Floats, power: Floats, turn_deg: float, spread: float
 ) -> Floats:
-    """A saddle that makes a beam about as wide as these directions. Turned by 90° it is y·z."""
+    """A saddle with a beam about as wide as these directions: y² - z² at 0°, y·z at 90°."""
     cosines = np.array([u, v])
     mean = np.average(cosines, axis=1, weights=power)
     half = np.sqrt(3 * np.average((cosines - mean[:, None]) ** 2, axis=1, weights=power))
@@ -58,7 +58,7 @@ def transport_phases(aperture: Aperture, u: Floats, v: Floats, power: Floats) ->
 
     In ray optics each element radiates along the phase gradient, so the phase is the potential of
     an optimal transport from aperture to target. That has no vortices, which would leave nulls
-    that no descent can remove.
+    that descent seldom removes.
     """
     cosines, axes = np.array([u, v]), aperture.axes_m()
     centre, half = (np.ptp(cosines, axis=1) / 2 + cosines.min(axis=1)), np.ptp(cosines, axis=1) / 2

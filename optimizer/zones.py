@@ -166,10 +166,11 @@ class Zone(Settings):
         if self.polygon_deg is not None:
             return np.array(self.polygon_deg, np.float64)
         centre, half = self._frame()
+        unit = np.array([(-1.0, -1.0), (1, -1), (1, 1), (-1, 1)])
         if self.shape == "ellipse":
             turn = np.radians(np.arange(ELLIPSE_CORNERS) * 360 / ELLIPSE_CORNERS)
-            return centre + half * np.column_stack([np.cos(turn), np.sin(turn)])
-        return centre + half * np.array([(-1.0, -1.0), (1, -1), (1, 1), (-1, 1)])
+            unit = np.column_stack([np.cos(turn), np.sin(turn)])
+        return np.asarray(centre + half * unit, np.float64)
 
     @property
     def centre_deg(self) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from optimizer.levels import Indices
 from optimizer.problem import Reals, Singles
+from optimizer.propagation import Floats
 
 DB = 10 / math.log(10)
 """Decibels in one natural unit of power."""
@@ -35,7 +36,7 @@ class Objective:
     max_price: float = 1.0
     aim: float = -math.inf
 
-    def _soften(self, logs: Reals) -> tuple[Reals, Reals, Reals, Reals]:
+    def _soften(self, logs: Reals) -> tuple[Floats, Floats, Reals, Reals]:
         """Soft least main, soft highest side, and both sums. `logs` becomes each point's term."""
         main, side = logs[..., : self.main_count], logs[..., self.main_count :]
         least, most = main.min(axis=-1), side.max(axis=-1, initial=-100)
@@ -49,7 +50,7 @@ class Objective:
         most = most + np.log(side_sum, dtype=np.float64) / self.side_sharpness
         return least, most, main_sum, side_sum
 
-    def _priced(self, least: Reals, most: Reals) -> tuple[Reals, Reals]:
+    def _priced(self, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """The cost, and the price that the gap has there."""
         stiffness = 2 * self.max_price
         miss = np.maximum(self.aim - (least - most) + self.price / stiffness, 0)
@@ -69,7 +70,7 @@ class Objective:
         terms /= power
         return float(cost), fields * terms
 
-    def costs(self, fields: Singles) -> Reals:
+    def costs(self, fields: Singles) -> Floats:
         """The cost of each row of fields."""
         return self._priced(*self._soften(log_power(fields))[:2])[0]
 

@@ -57,7 +57,6 @@ def _tables(levels: Levels, grip: float) -> tuple[Singles, Singles, Reals, Reals
     coarse = width_deg > FINE_STEP_DEG
     part -= grip * coarse * np.sin(2 * np.pi * part) / (2 * np.pi)
     values = levels.values[below] + part * chord
-    # Scaled by the widest side, so that one schedule of tolls suits any number of levels.
     spreads = coarse * part * (1 - part) * np.abs(chord) ** 2
     steps, rises = np.roll(values, -1) - values, np.roll(spreads, -1) - spreads
     return (

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from optimizer.design import assess, design
+from optimizer.errors import ProblemError
 from optimizer.evaluate import evaluate
 from optimizer.levels import Levels
 from optimizer.regions import sample_points
@@ -117,6 +118,11 @@ def test_the_sampled_problem_reaches_its_known_gain(side, least_db):
 def test_the_sampled_problem_meets_a_dear_gap_on_coarse_and_fine_samples(step_deg):
     case = scenario(16, 16, SAMPLED | {"sample_step_deg": step_deg}, gap_db=15)
     assert design(case).score.gap_met
+
+
+def test_a_sampled_problem_that_cannot_finish_is_refused():
+    with pytest.raises(ProblemError, match="larger sample_step_deg"):
+        design(scenario(512, 512, SAMPLED | {"sample_step_deg": 0.5}))
 
 
 def test_holes_between_samples_are_reported():
