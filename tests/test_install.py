@@ -61,3 +61,14 @@ def test_a_site_is_run_without_unix(without_unix, qsirs_process, qsirs_backgroun
     qsirs_process("apply", site, scenario, "--home")
     measured = qsirs_process("measure", site, "--json").json
     assert measured["measured_db"] == pytest.approx(measured["predicted_db"], abs=0.5)
+
+
+def test_the_daemon_runs_without_unix(without_unix, qsirs, qsirs_rig, qsirs_background, tmp_path):
+    scenario = write(tmp_path / "scenario.toml", SCENARIO)
+    entry = {"name": "day", "cron": "0 6 * * *", "scenario": scenario}
+    rig = qsirs_rig(shape=(4, 4), schedule=[entry])
+    daemon = qsirs_background("daemon", rig.site.path).wait_for("ready")
+    reading = qsirs("apply", rig.site.path, scenario, "--json").json["reading"]
+    assert reading["measured_db"] == pytest.approx(reading["predicted_db"], abs=0.5)
+    assert daemon.stop() == 0, daemon.output
+    assert "Traceback" not in daemon.output
