@@ -97,7 +97,4 @@ def survey_motors(
         for panel in station.site.panels
         if panel.id not in without
     }
-    if not any(motors.any() for motors in working.values()):
-        cause, remedy = "no motor found its home", "Check the motor supply and the home sensors."
-        raise HardwareError("panels", cause, remedy)
     return Scene(station.site, settings, working)

@@ -8,9 +8,9 @@ from controller.calibration import Calibration
 from controller.designs import Design
 from controller.files.table import format_table
 from controller.site import Site
+from controller.station.prediction import beam_db
 from controller.station.results import Measurement
 from controller.survey.points import PLAN, Place
-from optimizer.floor.scenario import FloorScenario
 from optimizer.propagation import Complexes
 
 # Further under the beam than this, a point is in the sidelobes, where decibels mean little.
@@ -67,13 +67,11 @@ class Survey:
     rows: list[Row] = field(default_factory=list)
 
     def add(self, place: Place, measurement: Measurement) -> None:
-        beam_db, predicted_db = measurement.beam_db, measurement.predicted_db
-        assert beam_db is not None and predicted_db is not None  # A survey has a design.
-        if isinstance(scenario := self.design.scenario, FloorScenario):
-            # Such a design holds the power level, so it gives nearer points less gain.
-            beam_db += 20 * float(np.log10((place.point.distance_m or 1) / scenario.centre_m))
-        loss_db = replace(measurement, beam_db=beam_db).loss_db or 0.0
-        in_beam = predicted_db >= beam_db - BEAM_DB
+        level_db = beam_db(self.site, self.design, place.point)
+        predicted_db = measurement.predicted_db
+        assert predicted_db is not None  # A survey has weights.
+        loss_db = replace(measurement, beam_db=level_db).loss_db or 0.0
+        in_beam = predicted_db >= level_db - BEAM_DB
         short = loss_db > self.tolerance_db or (measurement.below_floor and in_beam)
         figures = measurement.measured_db, predicted_db, loss_db
         reading = measurement.power_dbm, measurement.below_floor

@@ -15,7 +15,7 @@ from controller.station import Station
 from controller.station.fitting import Faults, check_match, fit_design
 from controller.station.fleet import PanelsError
 from controller.station.mapping import home_positions, panel_targets, surface_weights
-from controller.station.prediction import at_site, budget_db, hand_set_weights, predict_db
+from controller.station.prediction import budget_db, hand_set_weights, predict_db
 from controller.station.results import Measurement
 from controller.survey.points import read_places, read_walk
 from controller.survey.results import Survey
@@ -80,14 +80,13 @@ async def measure_points(
 def import_walk(
     survey: Survey, path: Path, receiver_gain_db: float | None, progress: Progress
 ) -> Survey:
-    site, design, walk = survey.site, survey.design, read_walk(path, survey.design)
+    site, walk = survey.site, read_walk(path, survey.design)
     gain_db = _receiver_gain_db(survey) if receiver_gain_db is None else receiver_gain_db
-    beam_db = at_site(site, design, design.score).gain_db
     for number, (place, power_dbm, silent) in enumerate(walk):
         receiver = Antenna.model_construct(**vars(place.point), gain_db=gain_db)
         predicted_db = predict_db(site, survey.calibration, survey.weights, place.point)
         measured_db = power_dbm - budget_db(site, receiver)
-        survey.add(place, Measurement(power_dbm, measured_db, silent, predicted_db, None, beam_db))
+        survey.add(place, Measurement(power_dbm, measured_db, silent, predicted_db))
         progress(number / len(walk), place.name)
     return survey
 

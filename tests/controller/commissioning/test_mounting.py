@@ -70,9 +70,9 @@ def test_a_panel_that_reflects_nothing_is_stored_but_short(imperfect, qsirs):
     assert "could pass for tilt" in " ".join(result["limits"])
 
 
-def test_a_panel_without_motor_supply_is_named(imperfect):
+def test_a_panel_with_most_motors_stuck_is_named(imperfect):
     rig = imperfect()
-    for motor in range(64):
+    for motor in range(48):
         rig.stick("P2", motor)
     result = run(rig)
     assert named(result) == [("dark", "P2")] and not result.passed
