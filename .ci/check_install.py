@@ -49,8 +49,9 @@ def build_wheel(folder: Path) -> Path:
 
 
 def install(folder: Path, *requirements: str | Path) -> Path:
-    """Make a clean environment, and return its folder of programs."""
-    venv.create(folder, with_pip=True)
+    """Install into an environment, clean at first, and return its folder of programs."""
+    if not folder.exists():
+        venv.create(folder, with_pip=True)
     pip = (folder / "bin" / "python", "-m", "pip")
     run(*pip, "install", "-q", "-c", ROOT / "constraints.txt", *requirements, cwd=folder)
     run(*pip, "check", cwd=folder)
@@ -83,10 +84,11 @@ def main() -> None:
         check_demo(programs, crowded(scratch / "wheel-user"))
         refusal = run(programs / "qsirs", "demo", "--link", "mqtt", cwd=scratch, status=1)
         require("[sim]" in refusal, f"the missing extra is not named: {refusal}")
+        install(scratch / "from-wheel", f"{wheel}[sim]")
+        check_demo(programs, scratch, "--link", "mqtt")
 
-        programs = install(scratch / "from-git", f"qsirs[sim] @ git+{ROOT.as_uri()}", "pytest")
-        folder = crowded(scratch / "git-user")
-        check_demo(programs, folder, "--link", "mqtt")
+        programs = install(scratch / "from-git", f"git+{ROOT.as_uri()}", "pytest")
+        check_demo(programs, crowded(scratch / "git-user"))
         (scratch / "test_rig.py").write_text(USERS_TEST, encoding="utf-8")
         run(programs / "pytest", "-q", "test_rig.py", cwd=scratch)
     print("Both installations work.")
