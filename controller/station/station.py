@@ -142,7 +142,7 @@ class Station(Drive):
             reading.below_floor,
             prediction.predict_db(site, calibration, weights, point) if np.any(weights) else None,
             design.name if design else None,
-            at_site(site, design, design.score).gain_db
+            prediction.beam_db(site, design, point)
             if design
             else prediction.focused_db(site, calibration, point),
             calibration.version if calibration else None,

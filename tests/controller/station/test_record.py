@@ -20,6 +20,7 @@ from tests.controller.station.bench import (
     with_station,
     worst_error_deg,
 )
+from tests.optimizer.floor.plans import plan, plan_data
 
 
 def test_a_panel_moved_by_someone_else_is_not_measured_as_the_design(rig, beam, qsirs):
@@ -134,6 +135,22 @@ def test_a_gain_far_above_its_prediction_is_doubted(rig, beam, qsirs):
     assert not qsirs("measure", rig.site.path).err
     rig.weaken_probe(-6)
     assert "link budget" in qsirs("measure", rig.site.path).err
+
+
+def test_a_reading_outside_the_beam_is_said_to_prove_little(qsirs_rig, beam, qsirs):
+    rig = qsirs_rig(probe={"azimuth_deg": 60, "zenith_deg": 70})
+    qsirs("apply", rig.site.path, beam, "--home")
+    assert "outside this beam" in qsirs("measure", rig.site.path).err
+
+
+def test_a_floors_beam_is_judged_at_the_probes_distance(qsirs_rig):
+    floor = plan(8)
+    near, source = floor.point(3.2, 0), floor.source_point
+    rig = qsirs_rig(probe=vars(near), source=vars(source) | {"plane_wave": False, "gain_db": 10})
+    api.home(rig.site)
+    api.apply(rig.site, design := api.design(plan_data(8)))
+    nearer_db = 20 * math.log10(floor.centre_m / near.distance_m)
+    assert api.measure(rig.site).beam_db == pytest.approx(design.score.gain_db - nearer_db)
 
 
 def test_nobody_is_told_to_wait_for_the_daemon_to_end(rig, qsirs):
