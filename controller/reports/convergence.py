@@ -30,6 +30,8 @@ def draw_history(figure: FigureBase, history: Sequence[Iteration], subject: str 
     left.plot(steps, objectives, color=ORANGE, linestyle="--", label="objective")
     low_db = max(objectives.min(), gains_db[-1] - SHOWN_DB)
     left.set(title=f"Gain{subject}", ylabel="dB", ylim=(low_db - 0.5, gains_db.max() + 0.5))
+    if provisional := next((n for n, step in enumerate(history) if step.axis == "z"), 0):
+        left.axvspan(1, provisional + 0.5, color=RULE, alpha=0.5, lw=0, label="z not yet solved")
     left.legend(loc="lower right")
     right.plot(steps, penalties, color=MUTED)
     right.set_yscale("symlog", linthresh=0.01)

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from itertools import product
 
 from controller.reproduce.cases import FORMS, METHODS, SAMPLED, SIZED
-from controller.reproduce.findings import SETTLED_DB, Findings
+from controller.reproduce.findings import Findings
+from optimizer.paper.records import RANK_ONE, SETTLED_DB
+from optimizer.paper.sca import MAX_STEPS_PER_TURN
 
 # What counts as each claim holding. The paper gives words, not limits.
 TWO_BIT_LOSS_DB = (1.0, 3.0)
 CLOSE_DB = 1.0
 LEAST_EXPONENT = 1.8
 LEAST_BENEFIT_DB = 0.1
-MOST_ROUNDS = 5
+MOST_ROUNDS, MOST_STEPS = 5, 20
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,14 @@ def judge(findings: Findings) -> list[Claim]:
         ("AO comes close to the joint method", f"within {CLOSE_DB:g} dB", _joint(findings)),
         (
             "AO converges in 3 to 5 rounds",
-            f"within {SETTLED_DB:g} dB of its final gain by round {MOST_ROUNDS}",
+            f"within {SETTLED_DB:g} dB of its final gain by round {MOST_ROUNDS}, "
+            f"though here a turn ends after {MAX_STEPS_PER_TURN} steps",
             _rounds(findings),
+        ),
+        (
+            f"The rank penalty vanishes within {MOST_STEPS} steps",
+            f"it falls to {RANK_ONE:g} that soon, whenever it has risen",
+            _rank(findings),
         ),
     )
     return [Claim(claim, test, list(verdicts)) for claim, test, verdicts in claims]
@@ -101,4 +109,10 @@ def _joint(findings: Findings) -> Iterator[Verdict]:
 def _rounds(findings: Findings) -> Iterator[Verdict]:
     for row in findings.convergence:
         held = row.settled_round <= MOST_ROUNDS
-        yield Verdict(row.form, "ao", held, f"settles in round {row.settled_round}")
+        yield Verdict(row.form, "ao", held, f"at its final gain in round {row.settled_round}")
+
+
+def _rank(findings: Findings) -> Iterator[Verdict]:
+    for row in findings.convergence:
+        steps = row.steps_above_rank_one + 1
+        yield Verdict(row.form, "ao", steps <= MOST_STEPS, f"by step {steps}")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 
@@ -10,11 +10,8 @@ from controller.designs import Design
 from controller.reproduce.cases import BITS, FORMS, METHODS, SAMPLED, SIZED, ZONES, Mode, Run
 from controller.reproduce.runner import Outcomes
 from optimizer.levels import Levels
-from optimizer.paper.records import RANK_ONE
+from optimizer.paper.records import RANK_ONE, SETTLED_DB
 from optimizer.propagation import Complexes
-
-# A round that ends this close to the final gain counts as converged.
-SETTLED_DB = 0.1
 
 
 @dataclass(frozen=True)
@@ -41,12 +38,12 @@ class Growth:
 
 @dataclass(frozen=True)
 class Convergence:
-    """AO on the square beam. Rank one is None if it was never reached."""
+    """AO on the square beam. `steps_above_rank_one` is the most of those in an unbroken run."""
 
     form: str
     steps: int
     settled_round: int
-    rank_one_step: int | None
+    steps_above_rank_one: int
 
 
 @dataclass(frozen=True)
@@ -98,8 +95,9 @@ class Findings:
         far = [
             n for n, gain_db in by_round.items() if abs(gain_db - history[-1].gain_db) > SETTLED_DB
         ]
-        rank_one = (n for n, step in enumerate(history, 1) if step.rank_penalty <= RANK_ONE)
-        return Convergence(form, len(history), max(far, default=0) + 1, next(rank_one, None))
+        spells = groupby(history, lambda step: step.rank_penalty > RANK_ONE)
+        longest = max((len(list(steps)) for above, steps in spells if above), default=0)
+        return Convergence(form, len(history), max(far, default=0) + 1, longest)
 
 
 def rounded(design: Design, bits: int) -> Complexes:

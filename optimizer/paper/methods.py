@@ -9,7 +9,7 @@ from optimizer.errors import ProblemError
 from optimizer.levels import Levels
 from optimizer.paper.lifting import Block
 from optimizer.paper.posing import pose, spread, start
-from optimizer.paper.records import RANK_ONE, Iteration, Options, Result
+from optimizer.paper.records import RANK_ONE, SETTLED_DB, Iteration, Options, Result
 from optimizer.pattern import illumination
 from optimizer.results import Progress
 from optimizer.scenario import Scenario
@@ -103,13 +103,20 @@ def _iterate(
     phases_deg = -np.angle(illumination(scenario), deg=True)
     for part in parts:
         phases_deg += np.angle(part.vector, deg=True).reshape(part.block.shape)
-    notes: tuple[str, ...] = ()
+    return Result(phases_deg, tuple(history), _unfinished(history, options.zeta))
+
+
+def _unfinished(history: list[Iteration], zeta: int) -> tuple[str, ...]:
+    """What tells that the search ended too soon."""
     if history and history[-1].rank_penalty > RANK_ONE:
-        notes = (
+        return (
             f"The rank penalty ended at {history[-1].rank_penalty:.2g}, not at 0, so the phases "
             "fall short of the convergence history. Raise sigma or zeta.",
         )
-    return Result(phases_deg, tuple(history), notes)
+    gains_db = {step.round: step.gain_db for step in history}
+    if len(gains_db) == zeta > 1 and (rise_db := gains_db[zeta] - gains_db[zeta - 1]) > SETTLED_DB:
+        return (f"The gain still rose by {rise_db:.2f} dB in the last round. Raise zeta.",)
+    return ()
 
 
 def _blocks(method: str, columns: int, rows: int) -> list[Block]:

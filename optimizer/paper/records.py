@@ -10,6 +10,8 @@ MAX_SIGMA = 1e4
 MAX_ZETA = 1000
 # A rank penalty below this has vanished.
 RANK_ONE = 0.01
+# A gain that moves less than this has converged.
+SETTLED_DB = 0.1
 
 
 @dataclass(frozen=True)

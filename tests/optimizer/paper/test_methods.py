@@ -64,6 +64,10 @@ def test_zeta_and_xi_end_the_search():
     assert len(solved(table(8), "ao", xi=1.0)[0].history) < len(solved(table(8), "ao")[0].history)
 
 
+def test_running_out_of_rounds_is_reported():
+    assert "Raise zeta" in solved(table(16), "ao", zeta=2)[0].notes[0]
+
+
 def test_too_small_a_sigma_is_raised_and_reported():
     result, _ = solved(table(12), "ao", sigma=1e-3, zeta=2)
     assert {step.sigma for step in result.history} == {1e-3, 2e-3}
