@@ -8,12 +8,14 @@ from optimizer.levels import Freedom
 from optimizer.problem import Reals, Samples
 from optimizer.propagation import Floats
 from optimizer.solver.descent import Search, Stage, descend
-from optimizer.solver.objective import Objective
+from optimizer.solver.objective import DB, Objective
 from optimizer.solver.track import Track
 
 HEATS = ((Stage(1, 40), 10), (Stage(5, 30), 5), (Stage(14, 70), 3))
 """Each with the number of starts that go through."""
 FINAL = Stage(28, 80, side_share=0.2)
+FINAL_REACH_DB = 6.0
+"""A wider gap is not won in so few steps, and chasing it would make the final a lottery."""
 JITTER_RAD = 0.1
 SAME_BASIN = 1e-3
 """Costs this close come from one optimum, or from its mirror image."""
@@ -37,7 +39,9 @@ def screen(search: Search, starts: Sequence[Floats], rng: np.random.Generator) -
     if len(field) == 1:
         return field[0]
     objective = search.objective(samples, FINAL)
-    search.aim(objective, samples.fields(_free_track(search)(field[0])[0]))
+    fields = samples.fields(_free_track(search)(field[0])[0])
+    search.aim(objective, fields)
+    objective.aim = min(objective.aim, objective.soft_gap(fields) + FINAL_REACH_DB / DB)
     samples = main if search.problem.gap_db is None else samples
     return _heat(search, samples, objective, field, FINAL)[0]
 
