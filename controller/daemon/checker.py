@@ -56,18 +56,20 @@ class Checker:
         context, before = self._context, self.latest
         if context.config.site.meter is None:
             return None
-        self._asked_at = context.clock.now()
+        # Any other failure leaves the reading due, so that its alert stands between readings.
+        self._asked_at, asked_at = None, context.clock.now()
         try:
             measurement = await context.station.measure()
         except HardwareError as error:
-            self.latest = None
+            self.latest, self._asked_at = None, asked_at
             self._miss(str(error))
             return None
+        self._asked_at = asked_at
         if not measurement.below_floor:
             context.memory.silence = "untested"
         verdict = judge(measurement, context.config.settings, context.memory.silence == "null")
         confirmed = before is not None and before.verdict == verdict
-        self.latest = Reading(self._asked_at, beam, measurement, verdict, confirmed)
+        self.latest = Reading(asked_at, beam, measurement, verdict, confirmed)
         if verdict == "silent":
             self._miss("It sees only noise. Check the transmitter, the probe and their cables.")
         else:

@@ -1,5 +1,6 @@
 """What the parts of a running daemon share: configuration, station, memory, alerts and limits."""
 
+import asyncio
 import logging
 import time
 from collections import Counter
@@ -19,6 +20,7 @@ from controller.designs import Design
 from controller.errors import RunError
 from controller.state.history import Run
 from controller.station import Station
+from controller.station.fleet import PanelsError
 
 MoveKind = Literal["switch", "repair", "refresh"]
 
@@ -50,6 +52,12 @@ class Context:
         self._begin(activity)
         try:
             yield
+        except PanelsError as error:
+            if not isinstance(error.__cause__, asyncio.CancelledError):
+                raise
+            # The halt after SIGTERM failed. Taken for a failed move, it would be tried again.
+            log("warning", logging.WARNING, message=str(error))
+            raise asyncio.CancelledError from error
         finally:
             self._begin(before)
             if not nested:

@@ -1,5 +1,7 @@
 """The control loop's one step: work out what should be in force now, and converge on it."""
 
+from contextlib import suppress
+
 from controller.daemon.checker import Checker
 from controller.daemon.config import Beam
 from controller.daemon.context import Context
@@ -44,6 +46,10 @@ class Keeper:
             if gone or key == "config" or key.startswith("beam:"):
                 context.clear(key)
         self._failed = None
+        try:
+            context.station.design()
+        except InputError:
+            context.memory.placed = None  # Applying it again replaces the station's lost copy.
         await self.wanting.adopt_last_design()
 
     async def step(self) -> float:
@@ -60,7 +66,7 @@ class Keeper:
         except (StoppedError, PanelsError):
             # The history has the failed run, and the panels' alert names the cause.
             await self.health.poll()
-        self._tidy()
+        self._tidy(wanted)
         context.memory.save()
         return 0.0 if more else self._rest_s(wanted)
 
@@ -88,7 +94,8 @@ class Keeper:
                 await self.placer.place(beam)
                 if without := self.placer.placed and self.placer.placed.without:
                     run.outcome, run.detail = "short", f"without {', '.join(without)}"
-                await self.checker.read(beam)
+                with suppress(InputError, RunError):  # The move is made. `_watch` reads again.
+                    await self.checker.read(beam)
         except StoppedError:
             raise
         except (InputError, RunError) as error:
@@ -146,7 +153,7 @@ class Keeper:
             self._stopped = stopped
             log("stopped" if stopped else "stop_cleared")
 
-    def _tidy(self) -> None:
+    def _tidy(self, wanted: Wanted | None) -> None:
         context, memory, now = self.context, self.context.memory, self.context.clock.now()
         settings, beams = context.config.settings, [*context.config.sources, *memory.beams]
         if (
@@ -155,13 +162,18 @@ class Keeper:
             and not self.placer.stragglers()
         ):
             context.clear("limit")
+        names = [beam.name for beam in context.config.sources]
+        names += [wanted.beam.name] if wanted else []
+        for key in list(memory.alerts):
+            if key.startswith("beam:") and key.removeprefix("beam:") not in names:
+                context.clear(key)  # Its override has ended.
         if memory.failing and not set(memory.failing) & set(beams):
             self._repairer.start_afresh()  # Nothing could ever clear the alert.
         if abs(now - memory.tidied_at) > DAY_S:
             # Counted from the last time, so a clock that briefly reads 2099 erases nothing.
             trusted, memory.tidied_at = min(now, memory.tidied_at), now
             context.station.store.history.prune(trusted - settings.keep_days * DAY_S)
-            context.library.keep_only([*beams, *self.wanting.kept])
+            context.library.keep_only(beams)
 
     def _rest_s(self, wanted: Wanted | None) -> float:
         context = self.context

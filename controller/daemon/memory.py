@@ -47,6 +47,8 @@ class Memory(BaseModel):
     version: int = VERSION
     override: Wanted | None = None
     fallback: Wanted | None = None
+    kept: Beam | None = None
+    """On a site without a schedule, the design last applied with no expiry."""
     aim: Beam | None = None
     """The beam of the latest switch, finished or not. Finishing it is no second switch."""
     aimed_at: float = 0.0
@@ -90,4 +92,5 @@ class Memory(BaseModel):
     @property
     def beams(self) -> list[Beam]:
         held = (self.override, self.fallback, self.placed)
-        return [each.beam for each in held if each] + ([self.last_good] if self.last_good else [])
+        others = (self.kept, self.aim, self.last_good)
+        return [each.beam for each in held if each] + [beam for beam in others if beam]

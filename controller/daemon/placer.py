@@ -14,12 +14,15 @@ from controller.errors import InputError, RunError
 from controller.station.fitting import Fit
 from controller.station.fleet import PanelsError
 
+RETRY_AHEAD_S = 3600.0
+
 
 class Placer:
     def __init__(self, context: Context, health: PanelHealth) -> None:
         self._context, self._health = context, health
         self._ahead: asyncio.Task[None] | None = None
         self._prepared_for: object = None
+        self._failed_at: float | None = None
 
     @property
     def placed(self) -> Placed | None:
@@ -97,16 +100,23 @@ class Placer:
         beams = list(context.config.sources)
         faults = context.station.faults(self._health.left_out)
         basis = beams, fit_basis(context.config, current_version(context.config.site), faults)
-        if basis != self._prepared_for and self._health.steady:
-            self._prepared_for = basis
+        retry = self._failed_at and abs(context.clock.now() - self._failed_at) > RETRY_AHEAD_S
+        if (basis != self._prepared_for or retry) and self._health.steady:
+            self._prepared_for, self._failed_at = basis, None
             self._ahead = asyncio.create_task(self._prepare(beams))
 
     async def _prepare(self, beams: list[Beam]) -> None:
+        context = self._context
         for beam in beams:
             try:
-                await self._fit(beam, await self._context.design(beam), self._health.left_out)
+                await self._fit(beam, await context.design(beam), self._health.left_out)
             except (InputError, RunError) as error:
+                self._failed_at = context.clock.now()
                 self.cannot_apply(beam, error)
+            else:
+                # The alert of a move that failed stands until that move is made.
+                if beam != context.memory.aim or self.holds(beam):
+                    context.clear(f"beam:{beam.name}")
 
     def cannot_apply(self, beam: Beam, error: Exception) -> None:
         self._context.alert(f"beam:{beam.name}", f"{beam.name} cannot be applied: {error}")

@@ -139,9 +139,10 @@ class Repairer:
             memory.fallback = Wanted(beam=good, reason="fallback", until=wanted.until)
             tried += f" The surface returns to {good.name}, which was last good."
         if current_version(context.config.site) is None:
-            remedy = "The site has no calibration: run `qsirs commission`."
+            remedy = "The site has no calibration."
         else:
-            remedy = "Check the transmitter, the probe and the path, then `qsirs commission`."
+            remedy = "Check the transmitter, the probe and the path."
+        remedy += " To calibrate, end the daemon and run `qsirs commission`."
         context.alert(
             "shortfall", f"{reading.beam.name} is {_shortfall(reading)}. {tried} {remedy}"
         )

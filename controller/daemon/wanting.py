@@ -1,12 +1,17 @@
 """Which beam should be in force now: a fallback, an operator's override, or the schedule's."""
 
 import itertools
+from contextlib import suppress
 from dataclasses import dataclass
+
+import numpy as np
 
 from controller.daemon.config import Beam, design_beam
 from controller.daemon.context import Context
 from controller.daemon.memory import Wanted
 from controller.daemon.timetable import Slot, Timetable
+from controller.designs import Design
+from controller.errors import InputError
 
 # A clock that is set back by less than this does not undo a switch, only to make it again.
 CLOCK_STEP_S = 900.0
@@ -31,14 +36,21 @@ class Wanting:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._outlook: _Outlook | None = None
-        self.kept: list[Beam] = []
-        """On a site without a schedule, the design that was last applied."""
 
     async def adopt_last_design(self) -> None:
-        context, self.kept = self._context, []
-        if not context.config.timetable.entries and (design := context.station.last_design()):
-            self.kept = [design_beam(design)]
-            await context.library.design(context.config.site, self.kept[0], design)
+        """Without a schedule, keep what was applied while the daemon was down."""
+        context, memory, design = self._context, self._context.memory, None
+        if context.config.timetable.entries:
+            memory.kept = None
+            return
+        with suppress(InputError):  # The station's copy is lost, so memory must do.
+            design = context.station.last_design()
+        if design is None or (memory.kept and await self._is_aim(design)):
+            return
+        memory.kept, memory.fallback = design_beam(design), None
+        if memory.override and memory.override.until is None:
+            memory.override = None
+        await context.library.design(context.config.site, memory.kept, design)
 
     def now(self) -> Wanted | None:
         memory, now, outlook = self._context.memory, self._time(), self._look()
@@ -50,12 +62,14 @@ class Wanting:
             return held
         if outlook.current:
             return Wanted(beam=outlook.current.beam, reason="schedule", until=outlook.end)
-        return Wanted(beam=self.kept[0], reason="kept", until=None) if self.kept else None
+        return Wanted(beam=memory.kept, reason="kept", until=None) if memory.kept else None
 
     def override(self, beam: Beam, for_s: float | None) -> None:
         memory = self._context.memory
         until = self._time() + for_s if for_s else self._look().end
         memory.override, memory.fallback = Wanted(beam=beam, reason="override", until=until), None
+        if until is None:
+            memory.kept = beam
 
     def coming(self) -> list[Slot[Beam]]:
         """The switches that will really be made, which a standing override changes."""
@@ -63,6 +77,13 @@ class Wanting:
         if held is None or held.reason == "schedule":
             return self._look().switches
         return _switches_after(self._context.config.timetable, held, LISTED)
+
+    async def _is_aim(self, design: Design) -> bool:
+        with suppress(InputError):
+            if aim := self._context.memory.aim:
+                ours = (await self._context.design(aim)).phases_deg
+                return np.array_equal(ours, design.phases_deg)
+        return False
 
     def _over(self, held: Wanted, now: float) -> bool:
         if held.until is None:

@@ -133,7 +133,7 @@ class Bench:
 
     def __init__(self, rig, start="2027-01-05T12:00+01:00", worker=ThreadWorker):
         self.rig, self.path, self.clock = rig, rig.site.path, VirtualClock(at(start))
-        self._runner, self._worker, self._task = asyncio.Runner(), worker, None
+        self._runner, self._worker, self.task = asyncio.Runner(), worker, None
         self.run = self._runner.run
 
     def start(self):
@@ -141,7 +141,7 @@ class Bench:
         self.daemon = Daemon(config, self.clock, self._worker())
         self.run(self.daemon.__aenter__())
         self._set_patience()
-        self._task = self._runner.get_loop().create_task(self.daemon.run())
+        self.task = self._runner.get_loop().create_task(self.daemon.run())
         return self.advance(0)
 
     def end(self):
@@ -151,7 +151,7 @@ class Bench:
                 await task
             await self.daemon.__aexit__(None, None, None)
 
-        task, self._task = self._task, None
+        task, self.task = self.task, None
         if task:
             self.run(end())
 
@@ -166,8 +166,8 @@ class Bench:
 
     def advance(self, hours):
         self.clock.allow(hours * HOUR_S)
-        self.run(first_of(self.clock.idle.wait(), asyncio.shield(self._task)))
-        assert not self._task.done(), self._task.exception()
+        self.run(first_of(self.clock.idle.wait(), asyncio.shield(self.task)))
+        assert not self.task.done(), self.task.exception()
         return self
 
     def plug(self, panel, plugged):

@@ -1,0 +1,88 @@
+"""What months alone can bring: lost files, stale alerts, and an end at a bad moment."""
+
+import asyncio
+import shutil
+
+import pytest
+
+from controller.errors import RunError
+from tests.controller.daemon.bench import HOUR_S, SCHEDULE, true_beam
+
+
+def test_it_ends_in_mid_move_even_if_a_panel_does_not_confirm_the_halt(bench, caplog):
+    async def end_in_mid_move():
+        asked = asyncio.create_task(bench.daemon.apply("night"))
+        while not all(panel.moving for panel in bench.rig.panels.values()):
+            await asyncio.sleep(0.01)
+        bench.plug("P2", False)
+        asked.cancel()
+        bench.task.cancel()
+        await asyncio.wait([bench.task], timeout=60)
+        return bench.task.done()
+
+    bench.rig.clock.speed = 0
+    assert bench.run(end_in_mid_move())
+    assert [name for name, panel in bench.rig.panels.items() if panel.moving] == ["P2"]
+    assert any("not confirmed" in each.fields.get("message", "") for each in caplog.records)
+
+
+def test_a_fault_that_shows_only_at_each_reading_is_one_alert(make_bench):
+    bench = make_bench(daemon={"poll_every_s": 600}).start()
+    station = bench.daemon.context.station
+
+    async def failing():
+        raise RunError("cannot write state.db", "Close the other program that has it open.")
+
+    station.measure = failing
+    assert true_beam(bench.advance(9).rig) == "night"
+    assert bench.runs().count("alert") == 1 and bench.alerts == ["fault"]
+    del station.measure
+    assert bench.advance(1).alerts == []
+
+
+@pytest.mark.parametrize("schedule", [SCHEDULE, None])
+def test_a_lost_copy_of_the_design_in_force_is_made_again(make_bench, schedule):
+    bench = make_bench(schedule=schedule).start()
+    bench.run(bench.daemon.apply(bench.path.parent / "day.toml"))
+    steps = bench.steps()
+    bench.end()
+    shutil.rmtree(bench.rig.site.state_dir / "applied")
+    assert bench.start().status["reading"]["verdict"] == "good"
+    assert bench.alerts == [] and bench.steps() == steps
+
+
+def test_an_alert_for_a_design_does_not_outlive_its_cause(make_bench):
+    bench = make_bench(schedule=SCHEDULE[:1], daemon={"presets": ["night.toml"]})
+    library = bench.start().daemon.context.library
+    fit = library.fit
+
+    async def failing(config, beam, *rest):
+        if beam.name != "day":
+            raise RunError("the process that computes designs died", "")
+        return await fit(config, beam, *rest)
+
+    library.fit = failing
+    bench.plug("P2", False)  # The preset is worked out anew.
+    bench.advance(1.1)
+    with pytest.raises(RunError):
+        bench.run(bench.daemon.apply(bench.path.parent / "aside.toml", HOUR_S))
+    assert set(bench.alerts) == {"panels", "beam:night", "beam:aside"}
+    library.fit = fit
+    bench.clock.time += 2 * HOUR_S
+    bench.advance(1).run(asyncio.wait([bench.daemon.keeper.placer._ahead]))
+    assert bench.alerts == ["panels"]
+
+
+def test_without_a_schedule_an_override_ends_at_the_design_before_it(make_bench, qsirs):
+    bench = make_bench(schedule=None).start()
+    folder = bench.path.parent
+    bench.run(bench.daemon.apply(folder / "day.toml"))
+    bench.run(bench.daemon.apply(folder / "aside.toml", HOUR_S))
+    assert true_beam(bench.restart().rig) == "aside"
+    assert true_beam(bench.advance(1.1).rig) == "day"
+
+    # What is applied while the daemon is down is the later word.
+    bench.run(bench.daemon.apply(folder / "aside.toml"))
+    bench.end()
+    qsirs("apply", bench.path, folder / "night.toml")
+    assert true_beam(bench.start().rig) == "night"
