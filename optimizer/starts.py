@@ -1,12 +1,25 @@
 """Smooth phase maps that already send about the right power to each direction."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from optimizer.propagation import Aperture, Floats
 
-CELLS = 48
-BLURS = (0.3, 0.1, 0.03, 0.012, 0.005)
-SWEEPS = 12
+
+@dataclass(frozen=True)
+class _Resolution:
+    cells: int
+    blurs: tuple[float, ...]
+    sweeps: int
+    spread: float
+    """Blur draws the beam's edge inward. This pushes it out again."""
+
+
+COARSE = _Resolution(48, (0.3, 0.1, 0.03, 0.012, 0.005), 12, 1.0)
+FINE = _Resolution(128, (*COARSE.blurs, 0.002, 0.001), 25, 1.02)
+FINE_SWING_RAD = 200.0
+"""Beyond this phase swing, the coarse map would leave several beamwidths at the edge dark."""
 SHARED_STARTS = 4
 SADDLES = (
     *((90, 1.15), (0, 0.8), (75, 1.2), (0, 1.0), (45, 1.2), (105, 1.2)),
@@ -64,30 +77,34 @@ def transport_phases(aperture: Aperture, u: Floats, v: Floats, power: Floats) ->
     centre, half = (np.ptp(cosines, axis=1) / 2 + cosines.min(axis=1)), np.ptp(cosines, axis=1) / 2
     half = np.maximum(half, 1e-6)
     scaled = (cosines - centre[:, None]) / half[:, None]
-    demand = _deposit(scaled, power)
     y, z = (2 * np.pi * axis / aperture.wavelength_m for axis in axes)
     swing = np.array([y[-1], z[-1]]) * half
     if (scale := swing.max()) == 0:
         return np.zeros(aperture.shape)
-    potential = scale * _potential(demand, swing / scale, aperture.shape)
+    resolution = FINE if scale > FINE_SWING_RAD else COARSE
+    demand = _deposit(scaled, power, resolution.cells)
+    potential = _potential(demand, swing / scale, aperture.shape, resolution)
+    potential *= scale * resolution.spread
     return np.asarray(-np.add.outer(y * centre[0], z * centre[1]) - potential, np.float64)
 
 
-def _deposit(scaled: Floats, power: Floats) -> Floats:
+def _deposit(scaled: Floats, power: Floats, cells: int) -> Floats:
     """Share each point's power among the four nearest nodes of a grid over [-1, 1]²."""
-    place = np.clip((scaled + 1) / 2 * (CELLS - 1), 0, CELLS - 1 - 1e-9)
+    place = np.clip((scaled + 1) / 2 * (cells - 1), 0, cells - 1 - 1e-9)
     (i, j), (a, b) = place.astype(int), place % 1
-    demand = np.zeros(CELLS * CELLS)
+    demand = np.zeros(cells * cells)
     for shift, share in ((0, (1 - a) * (1 - b)), (1, (1 - a) * b)):
-        demand += np.bincount(i * CELLS + j + shift, power * share, CELLS**2)
-    for shift, share in ((CELLS, a * (1 - b)), (CELLS + 1, a * b)):
-        demand += np.bincount(i * CELLS + j + shift, power * share, CELLS**2)
-    return np.asarray(demand.reshape(CELLS, CELLS) / demand.sum(), np.float64)
+        demand += np.bincount(i * cells + j + shift, power * share, cells**2)
+    for shift, share in ((cells, a * (1 - b)), (cells + 1, a * b)):
+        demand += np.bincount(i * cells + j + shift, power * share, cells**2)
+    return np.asarray(demand.reshape(cells, cells) / demand.sum(), np.float64)
 
 
-def _potential(demand: Floats, swing: Floats, shape: tuple[int, int]) -> Floats:
+def _potential(
+    demand: Floats, swing: Floats, shape: tuple[int, int], resolution: _Resolution
+) -> Floats:
     """Sinkhorn's iteration on separable kernels, less blurred stage by stage."""
-    nodes = np.linspace(-1, 1, CELLS)
+    nodes = np.linspace(-1, 1, resolution.cells)
 
     def kernels(blur: float, counts: tuple[int, int]) -> list[Floats]:
         return [
@@ -96,17 +113,17 @@ def _potential(demand: Floats, swing: Floats, shape: tuple[int, int]) -> Floats:
         ]
 
     logs, tiny = np.zeros(demand.shape), 1e-290
-    for blur in BLURS:
-        across, down = kernels(blur, (CELLS, CELLS))
+    for blur in resolution.blurs:
+        across, down = kernels(blur, (nodes.size, nodes.size))
         pull = demand * np.exp((logs - logs[demand > 0].max()).clip(max=0) / blur)
-        for _ in range(SWEEPS):
+        for _ in range(resolution.sweeps):
             push = 1 / (across @ pull @ down.T + tiny)
             reach = across.T @ (push / push.max()) @ down + tiny
             pull = demand / reach
             pull /= pull.max()
         logs = -blur * np.log(reach)
-    across, down = kernels(BLURS[-1], shape)
+    across, down = kernels(blur, shape)
     bowl = np.add.outer(
         *(s * np.linspace(-1, 1, n) ** 2 for s, n in zip(swing, shape, strict=True))
     )
-    return np.asarray(bowl / 2 + BLURS[-1] * np.log(across @ pull @ down.T + tiny), np.float64)
+    return np.asarray(bowl / 2 + blur * np.log(across @ pull @ down.T + tiny), np.float64)
