@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import random
+import secrets
 from collections.abc import Callable
 from typing import Self
 
@@ -34,6 +35,9 @@ class BrokerClient:
 
     def __init__(self, settings: MqttSettings, will: tuple[str, bytes] | None = None) -> None:
         self.settings, self._will = settings, will
+        # Kept across reconnections, so that the broker ends the old connection first. Otherwise
+        # its will could come later, and leave a living client marked as gone.
+        self._identifier = f"qsirs{secrets.token_hex(8)}"
         self._handlers: dict[str, Handler] = {}
         self._subscribed: set[str] = set()
         self._retained: dict[str, bytes] = {}
@@ -127,7 +131,7 @@ class BrokerClient:
         retry_s = _FIRST_RETRY_S
         while True:
             try:
-                async with connection(self.settings, self._will) as client:
+                async with connection(self.settings, self._identifier, self._will) as client:
                     retry_s = _FIRST_RETRY_S
                     await self._serve(client)
             except (aiomqtt.MqttError, OSError, ValueError) as error:

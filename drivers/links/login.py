@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import logging
 import os
-import secrets
 import socket
 import ssl
 from collections.abc import AsyncIterator
@@ -43,10 +42,10 @@ class _Client(aiomqtt.Client):
 
 @contextlib.asynccontextmanager
 async def connection(
-    settings: MqttSettings, will: tuple[str, bytes] | None
+    settings: MqttSettings, identifier: str, will: tuple[str, bytes] | None
 ) -> AsyncIterator[aiomqtt.Client]:
     """A fresh client each time: one that has lost its connection cannot be trusted to return."""
-    client, entered = _configured(settings, will), False
+    client, entered = _configured(settings, identifier, will), False
     try:
         async with client:
             entered = True
@@ -59,10 +58,12 @@ async def connection(
                     await client.__aexit__(None, None, None)
 
 
-def _configured(settings: MqttSettings, will: tuple[str, bytes] | None) -> aiomqtt.Client:
+def _configured(
+    settings: MqttSettings, identifier: str, will: tuple[str, bytes] | None
+) -> aiomqtt.Client:
     return _Client(
         *settings.address,
-        identifier=f"qsirs{secrets.token_hex(8)}",
+        identifier=identifier,
         username=settings.username or os.environ.get(_USERNAME_ENV),
         password=_password(settings),
         tls_context=_tls_context(settings) if settings.tls else None,

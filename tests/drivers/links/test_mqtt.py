@@ -122,7 +122,7 @@ async def test_a_login_that_timed_out_leaves_no_connection_behind(broker, monkey
     monkeypatch.setattr(login, "TIMEOUT_S", 0.1)
     broker.freeze()
     with pytest.raises(aiomqtt.MqttError):
-        async with login.connection(broker.settings, None):
+        async with login.connection(broker.settings, "test", None):
             pass
     process = psutil.Process()
     await until(lambda: all(c.raddr[1:] != (broker.port,) for c in process.net_connections()))
