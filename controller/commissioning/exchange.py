@@ -24,7 +24,7 @@ from optimizer.propagation import Floats, Point
 TILT_CAP = 14.0
 PHASE_CAP = 25.0
 COST_OF_A_MOVE = 8.0
-COST_OF_A_DOUBT = 6.0
+COST_OF_A_DOUBT = 6.5
 PHASE_SIGMA_DEG = 12.0
 # Radians at a panel's edge. The fit follows a smaller squint, and sees it as a tilt.
 DARK_EDGE_PHASE = 1.5

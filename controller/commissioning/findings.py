@@ -17,6 +17,7 @@ Kind = Literal["handedness", "turned", "backwards", "exchanged", "tilted", "dark
 
 SIGMAS = 4.0
 MOST_DISAGREEMENT_DEG = 20.0
+_SETTLE = "Look at the labels, or commission with --probe auto."
 
 
 @dataclass(frozen=True)
@@ -34,18 +35,20 @@ def findings(scene: Scene, found: Calibration) -> list[Finding]:
     if found.handedness != site.element.handedness:
         text = f'The handedness is "{found.handedness}", the opposite of what the site file says.'
         result.append(Finding("handedness", (), True, text))
-    doubts = exchange.doubts(scene, found)
+    doubts, blind = exchange.doubts(scene, found), exchange.blindness(scene, found) is not None
     for written, panel in zip(site.panels, found.panels, strict=True):
         result += _mounting(written, panel)
         if panel.id not in doubts:
-            result += _condition(scene, panel)
+            result += _condition(scene, panel, blind)
     owners = {(panel.column, panel.row): panel.id for panel in site.panels}
     places = {panel.id: owners[panel.column, panel.row] for panel in found.panels}
     for ids, what in _moves(places):
-        result.append(Finding("exchanged", ids, True, f"{what}."))
+        # Among neighbours, chance tilts can draw a third panel into an exchange.
+        sure = not blind or places[ids[1]] == ids[0]
+        text = f"{what}." if sure else f"{what}, it seems. {_SETTLE}"
+        result.append(Finding("exchanged" if sure else "doubt", ids, sure, text))
     for ids, what in _moves(doubts):
-        remedy = "Look at the labels, or commission with a further probe position."
-        text = f"Either {what[0].lower()}{what[1:]}, or the tilt is above max_tilt_deg. {remedy}"
+        text = f"Either {what[0].lower()}{what[1:]}, or the tilt is above max_tilt_deg. {_SETTLE}"
         result.append(Finding("doubt", ids, False, text))
     return result + list(_disagreement(scene, found))
 
@@ -91,7 +94,7 @@ def _mounting(written: PanelSettings, panel: PanelCalibration) -> Iterator[Findi
         yield Finding("backwards", (panel.id,), True, text)
 
 
-def _condition(scene: Scene, panel: PanelCalibration) -> Iterator[Finding]:
+def _condition(scene: Scene, panel: PanelCalibration, blind: bool) -> Iterator[Finding]:
     tilt_deg, limit_deg = float(np.hypot(*panel.tilt_deg)), scene.settings.max_tilt_deg
     if panel.dark:
         text = (
@@ -103,8 +106,11 @@ def _condition(scene: Scene, panel: PanelCalibration) -> Iterator[Finding]:
         text = f"Most motors of panel {panel.id} found no home. Check its supply and its sensors."
         yield Finding("dark", (panel.id,), False, text)
     elif tilt_deg > limit_deg + SIGMAS * max(panel.tilt_sigma_deg):
-        text = f"Panel {panel.id} is tilted by {tilt_deg:.1f}°, more than {limit_deg:g}°."
-        yield Finding("tilted", (panel.id,), True, text)
+        text = f"Panel {panel.id} is tilted by {tilt_deg:.1f}°, more than {limit_deg:g}°"
+        if blind:
+            yield Finding("doubt", (panel.id,), False, f"{text}, or is exchanged. {_SETTLE}")
+        else:
+            yield Finding("tilted", (panel.id,), True, f"{text}.")
 
 
 def _moves(places: dict[str, str]) -> Iterator[tuple[tuple[str, str], str]]:

@@ -90,5 +90,12 @@ async def _sharpen(bench: Bench, estimate: Estimate, least: int) -> Estimate:
             taken += len(await bench.take("refining", belief, 0, phases))
         fresh = estimate.roughness > ROUGH
         estimate = await think(fit_panels, bench.scene, belief, bench.at(0), fresh=fresh, pool=True)
+        if estimate.roughness > ROUGH:
+            # Of two mistakes that light a panel alike, few readings may have picked the wrong one.
+            twin = await think(mounting.explain, estimate, bench.at(0), 0)
+            belief = twin.calibration
+            estimate = await think(
+                fit_panels, bench.scene, belief, bench.at(0), fresh=False, pool=True
+            )
         if not count or (taken >= least and estimate.error_deg <= target_deg):
             return estimate

@@ -122,7 +122,7 @@ def mistakes_table(design, seeds, referee):
             with demo_rig(design, "serial", seed=seed, imperfect=True, **flaws) as rig:
                 result, score = asyncio.run(mistaken_rig(rig, design, seed, referee, positions))
             found = [(finding.kind, *sorted(finding.panels)) for finding in result.findings]
-            doubted = found == [("doubt", *each[1:]) for each in expected] != expected
+            doubted = any(kind == "doubt" for kind, *_ in found)
             other = bool(found) and found != expected and not doubted
             counts += [found == expected, doubted, other, meets(*score)]
             most = max(most, result.readings)

@@ -59,6 +59,12 @@ def test_neighbours_that_one_position_cannot_tell_apart_are_told_from_two(imperf
     assert error_deg(rig, result.calibration) < 6
 
 
+def test_a_tilt_beyond_the_limit_is_a_doubt_while_it_could_be_an_exchange(imperfect):
+    rig = imperfect(panel_tilt_deg=8, seed=3)
+    result = run(rig)
+    assert {finding.kind for finding in result.findings} == {"doubt"} and not result.passed
+
+
 def test_a_panel_that_reflects_nothing_is_stored_but_short(imperfect, qsirs):
     rig = imperfect()
     reflections, lit = rig.world.reflections, np.ones((16, 16))
