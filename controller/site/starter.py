@@ -15,6 +15,12 @@ SITE_FILE = "site.toml"
 PANELS = 16
 # Below the range that systems hand out for outgoing connections, so the ports stay free.
 FIRST_PORTS = range(20_000, 32_000, 20)
+MARGIN = """
+# No calibration removes the errors of single elements: 5° rms, and 5.7° for 1% of stuck motors.
+[tolerance]
+phase_rms_deg = 7.6
+keep_margin = true
+"""
 
 
 def write_starter(folder: Path, *, imperfect: bool = False) -> list[Path]:
@@ -28,8 +34,8 @@ def write_starter(folder: Path, *, imperfect: bool = False) -> list[Path]:
             broker_port=broker_port,
             imperfect=imperfect,
         ),
-        "scenarios/day.toml": example_path("square").read_text(encoding="utf-8"),
-        "scenarios/night.toml": example_path("trapezoid").read_text(encoding="utf-8"),
+        "scenarios/day.toml": _scenario("square", imperfect),
+        "scenarios/night.toml": _scenario("trapezoid", imperfect),
     }
     check_folder(folder)
     for name in contents:
@@ -37,6 +43,10 @@ def write_starter(folder: Path, *, imperfect: bool = False) -> list[Path]:
             raise InputError("this file exists already", "Choose another folder.", folder / name)
     write_files(folder, contents)
     return [folder / name for name in contents]
+
+
+def _scenario(example: str, imperfect: bool) -> str:
+    return example_path(example).read_text(encoding="utf-8") + MARGIN * imperfect
 
 
 def _free_ports(count: int) -> range:
