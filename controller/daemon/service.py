@@ -84,12 +84,14 @@ class Daemon:
         else:
             beam = self._named(what)
         self._refuse_if_stopped()
-        self.keeper.wanting.override(beam, for_s)
+        withdraw = self.keeper.wanting.override(beam, for_s)
         self.keeper.try_again()
         log("override_asked", design=beam.name, for_s=for_s)
         await self._turn()
         placed = self.keeper.placer.placed
         if not placed or placed.beam != beam or not self.keeper.converged:
+            if context.station.latch.is_set():
+                withdraw()  # Or clearing the stop would make the very move that it halted.
             self._refuse_if_stopped()
             why = " ".join(alert.message for alert in context.memory.alerts.values())
             raise RunError(f"{beam.name} is not in force on every panel", why or "Read the log.")

@@ -1,6 +1,7 @@
 """Which beam should be in force now: a fallback, an operator's override, or the schedule's."""
 
 import itertools
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -64,12 +65,20 @@ class Wanting:
             return Wanted(beam=outlook.current.beam, reason="schedule", until=outlook.end)
         return Wanted(beam=memory.kept, reason="kept", until=None) if memory.kept else None
 
-    def override(self, beam: Beam, for_s: float | None) -> None:
+    def override(self, beam: Beam, for_s: float | None) -> Callable[[], None]:
+        """Returns a function that takes it back."""
         memory = self._context.memory
+        before = memory.override, memory.fallback, memory.kept
         until = self._time() + for_s if for_s else self._look().end
         memory.override, memory.fallback = Wanted(beam=beam, reason="override", until=until), None
         if until is None:
             memory.kept = beam
+
+        def withdraw() -> None:
+            memory.override, memory.fallback, memory.kept = before
+            memory.save()
+
+        return withdraw
 
     def coming(self) -> list[Slot[Beam]]:
         """The switches that will really be made, which a standing override changes."""

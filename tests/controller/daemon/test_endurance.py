@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from controller.errors import RunError
+from controller.state.latch import StoppedError
 from tests.controller.daemon.bench import HOUR_S, SCHEDULE, true_beam
 
 
@@ -24,6 +25,22 @@ def test_it_ends_in_mid_move_even_if_a_panel_does_not_confirm_the_halt(bench, ca
     assert bench.run(end_in_mid_move())
     assert [name for name, panel in bench.rig.panels.items() if panel.moving] == ["P2"]
     assert any("not confirmed" in each.fields.get("message", "") for each in caplog.records)
+
+
+def test_clearing_a_stop_does_not_resume_the_override_that_it_halted(bench):
+    async def stop_in_mid_move():
+        asked = asyncio.create_task(bench.daemon.apply("night"))
+        while not bench.rig.moving:
+            await asyncio.sleep(0.01)
+        await bench.daemon.stop()
+        await asked
+
+    speed, bench.rig.clock.speed = bench.rig.clock.speed, 0
+    with pytest.raises(StoppedError):
+        bench.run(stop_in_mid_move())
+    bench.rig.clock.speed = speed
+    bench.restart().daemon.context.station.latch.clear()
+    assert true_beam(bench.advance(0.01).rig) == "day" and bench.status["converged"]
 
 
 def test_a_fault_that_shows_only_at_each_reading_is_one_alert(make_bench):
