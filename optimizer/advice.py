@@ -23,7 +23,7 @@ def far_field_warning(aperture: Aperture, what: str, distance_m: float | None) -
     curvature_deg = 22.5 * aperture.fraunhofer_m / distance_m
     return (
         f"The {what} is {distance_m:.3g} m away, but this surface's far field starts at "
-        f"{aperture.fraunhofer_m:.3g} m: the wave curves by {curvature_deg:.0f}° at the edge, "
+        f"{aperture.fraunhofer_m:.3g} m: the wave curves by {curvature_deg:.0f}° at the corners, "
         "so the coverage there will differ from the design. Give the source's distance_m in the "
         "scenario, or design from a floor plan, which uses spherical waves throughout."
     )

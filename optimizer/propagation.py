@@ -57,8 +57,8 @@ class Aperture:
 
     @property
     def fraunhofer_m(self) -> float:
-        """2 D² / λ, with D the longer side."""
-        return 2 * float(self.size_wavelengths.max()) ** 2 * self.wavelength_m
+        """2 D² / λ, with D the diagonal."""
+        return 2 * float(np.square(self.size_wavelengths).sum()) * self.wavelength_m
 
     def axes_m(self) -> tuple[Floats, Floats]:
         """The y of each column and the z of each row."""

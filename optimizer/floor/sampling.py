@@ -29,7 +29,7 @@ class Plane:
     @property
     def closest_m(self) -> float:
         """The surface's longer side: nearer than this, fields are not computed."""
-        return float(np.sqrt(self.aperture.fraunhofer_m * self.aperture.wavelength_m / 2))
+        return float(self.aperture.size_wavelengths.max()) * self.aperture.wavelength_m
 
     def points_m(self, places_m: Floats) -> Floats:
         """Places (x, y) on the plan, in the surface's frame."""
