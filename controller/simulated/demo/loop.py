@@ -35,6 +35,7 @@ class Beam:
 class Commissioned:
     before: Beam
     readings: int
+    motor_s: float
     report_html: str | None
 
 
@@ -65,14 +66,16 @@ async def close_loop(
         with stage(f"Homing {design.phases_deg.size:,} motors") as step:
             await asyncio.to_thread(station.meter.zero)
             await station.home(progress=step)
+        motor_s = max(panel.motor_s for panel in rig.panels.values())
         if flaws.imperfect:
             with stage("Applying the design uncalibrated") as step:
                 before = await _show(rig, station, design, step, reoptimize=False)
             with stage("Commissioning") as step:
                 commissioned = await _commission(station, before, flaws.seed, step, report)
+            motor_s += before.applied.move.motor_s + commissioned.motor_s
         with stage("Applying the design and measuring") as step:
             beam = await _show(rig, station, design, step, reoptimize=True)
-    motor_s = max(panel.motor_s for panel in rig.panels.values())
+    motor_s += beam.applied.move.motor_s
     return Outcome(design, beam, len(rig.panels), motor_s, commissioned)
 
 
@@ -95,4 +98,4 @@ async def _commission(
     result = await commission(station, Operator(progress=step), seed=seed, report=report)
     # The page lies in the site's state, which ends with the rig.
     html = result.report.read_text(encoding="utf-8") if result.report else None
-    return Commissioned(before, result.readings, html)
+    return Commissioned(before, result.readings, result.motor_s, html)
