@@ -18,7 +18,7 @@ def reproduce(
     full: Annotated[
         bool,
         typer.Option(
-            "--full/--quick", help="The paper's 48×48 surface, or 24×24 in about two minutes."
+            "--full/--quick", help="The paper's 48×48 surface, or 20×20 in about two minutes."
         ),
     ] = False,
     resume: Annotated[

@@ -100,5 +100,5 @@ class Mode:
         return runs + [Run(*what, *how) for what, how in product(sized, SIZED)]
 
 
-QUICK = Mode("quick", 24, (4, 8, 16, 24), (4, 8), (12, 16, 20))
+QUICK = Mode("quick", 20, (4, 8, 16, 24), (4, 8), (12, 16, 20))
 FULL = Mode("full", 48, (4, 8, 16, 24, 48), (4, 8), (16, 24, 32, 48))
