@@ -139,7 +139,7 @@ def test_holes_between_samples_are_reported():
         ({"surface": {"row_spacing_wavelengths": 0.52}}, "grating lobes are possible"),
         ({"target": box(0, 9, 99, 120, distance_m=3)}, "far field starts at 21.9 m"),
         ({"target": box(70, 90, 99, 120)}, "hardly radiate"),
-        ({"target": box(0, 9, 99, 120, distance_m=12)}, None),
+        ({"target": box(0, 9, 99, 120, distance_m=23)}, None),
     ],
 )
 def test_doubtful_scenarios_get_a_warning(changes, words):
