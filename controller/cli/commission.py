@@ -51,7 +51,7 @@ def commission(
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Calibrate a mounted surface with the power meter, and store the calibration.
+    """Calibrate a mounted surface with the power meter.
 
     Finds mounting mistakes, each panel's phase and tilt, and the source's true direction.
     An interrupted run resumes. Exits 3 if it finds a fault that software cannot correct.

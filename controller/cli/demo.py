@@ -29,7 +29,7 @@ def demo(
     no_report: NoReportFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run the whole loop on a simulated rig: design, home, apply, measure.
+    """Design, home, apply and measure, on a simulated rig.
 
     Beside the design's files it writes run.json, and realized.csv with the phases that the
     simulated surface truly has. Exits with 3 if the gap is missed or the measurement disagrees.

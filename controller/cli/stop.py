@@ -20,7 +20,7 @@ def stop(
     clear: Annotated[bool, typer.Option("--clear", help="Allow moves again.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Halt all panels now, and refuse moves until the stop is cleared."""
+    """Halt all panels now, and refuse moves until cleared."""
     if not site_path.is_file():
         raise InputError("there is no such site file", "Check the path.", site_path)
     latch, unlatched = Latch(state_dir(site_path)), None

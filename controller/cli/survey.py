@@ -43,9 +43,10 @@ def survey(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure at a list of points, or import a walk test, and compare with the prediction.
+    """Check the coverage at several points, or from a walk test.
 
-    Moves no motor. Exits 3 if a point is short, or none lies in the beam.
+    Compares each point with its prediction, and moves no motor.
+    Exits 3 if a point is short, or none lies in the beam.
     """
     from controller.designs import load_design
     from controller.files.output import check_folder
