@@ -8,5 +8,10 @@ class HardwareError(Exception):
         super().__init__(device, cause, remedy)
         self.device, self.cause, self.remedy = device, cause, remedy
 
+    @property
+    def detail(self) -> str:
+        """For where the device is named already."""
+        return f"{self.cause}. {self.remedy}"
+
     def __str__(self) -> str:
-        return f"{self.device}: {self.cause}. {self.remedy}"
+        return f"{self.device}: {self.detail}"

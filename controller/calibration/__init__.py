@@ -1,6 +1,6 @@
 """What commissioning found out about a mounted surface, and where that is kept."""
 
-from controller.calibration.model import Calibration, Direction, PanelCalibration, Spot
+from controller.calibration.model import Calibration, Direction, PanelCalibration, Spot, as_mounted
 from controller.calibration.store import current, current_version, load, restore, save, versions
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "Direction",
     "PanelCalibration",
     "Spot",
+    "as_mounted",
     "current",
     "current_version",
     "load",

@@ -143,6 +143,11 @@ class Calibration(Section):
         return errors
 
 
+def as_mounted(site: Site, calibration: Calibration | None) -> Site:
+    """Without a calibration, the site file is taken at its word."""
+    return calibration.mounted(site) if calibration else site
+
+
 def centred_steps(columns: int, rows: int) -> Floats:
     """[column, row, axis]: how many elements each element lies from the centre of its grid."""
     grid = np.moveaxis(np.mgrid[:columns, :rows], 0, -1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.designs.design import AnyScenario, Design
 from controller.errors import InputError
+from drivers.elements import wrap_deg
 from optimizer import design as angular
 from optimizer.floor.scenario import FloorScenario
 from optimizer.levels import Freedom, Levels
@@ -112,7 +113,7 @@ def _design(scenario: AnyScenario, name: str, solution: Solution, levels: Levels
 def _off_levels(phases_deg: Floats, levels: Levels | None) -> tuple[str, ...]:
     if levels is None:
         return ()
-    error_deg = (phases_deg - levels.phases_deg[levels.nearest(phases_deg)] + 180) % 360 - 180
+    error_deg = wrap_deg(phases_deg - levels.phases_deg[levels.nearest(phases_deg)])
     if not (count := int((np.abs(error_deg) > ON_LEVEL_DEG).sum())):
         return ()
     return (

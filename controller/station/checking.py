@@ -38,7 +38,7 @@ async def check_firmware(station: Station, names: Collection[str], *, move: bool
             names, lambda panel: check_conformance(panel, motion if move else None, stopped)
         )
     return [
-        *(Check(f"panel {name}", False, _why(error)) for name, error in failures.items()),
+        *(Check(f"panel {name}", False, error.detail) for name, error in failures.items()),
         *(
             Check(f"panel {name}", each.passed, ": ".join(filter(None, (each.name, each.detail))))
             for name, found in findings.items()
@@ -47,14 +47,10 @@ async def check_firmware(station: Station, names: Collection[str], *, move: bool
     ]
 
 
-def _why(error: HardwareError) -> str:
-    return f"{error.cause}. {error.remedy}"
-
-
 def _panel(name: str, state: PanelState, speed_steps_per_s: int) -> Check:
     subject, identity = f"panel {name}", state.identity
     if state.error or identity is None:
-        return Check(subject, False, _why(state.error) if state.error else "no identity")
+        return Check(subject, False, state.error.detail if state.error else "no identity")
     if state.all_stuck:
         return Check(subject, False, ". ".join(ALL_STUCK))
     if speed_steps_per_s > (fastest := identity.max_speed_steps_per_s):
@@ -72,7 +68,7 @@ def _meter(meter: Meter | None, zero: bool) -> list[Check]:
             meter.zero()
         reading = meter.read()
     except HardwareError as error:
-        return [Check("meter", False, _why(error))]
+        return [Check("meter", False, error.detail)]
     level = f"{'under ' * reading.below_floor}{reading.power_dbm:.2f} dBm"
     zeroed = (", zeroed" if meter.can_zero else ", which has no zero") * zero
     return [Check("meter", True, f"{meter.identity}{zeroed}, reading {level}")]

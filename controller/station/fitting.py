@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.calibration import Calibration
+from controller.calibration import Calibration, as_mounted
 from controller.designs import Design
 from controller.errors import InputError, RunError
 from controller.files.output import format_json, write_file
@@ -74,7 +74,7 @@ def fit_design(
     """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
     check_match(site, design.aperture, design.name)
     response = site_response(site, design, calibration)
-    site = calibration.mounted(site) if calibration else site
+    site = as_mounted(site, calibration)
     phases_deg = (design.phases_deg - np.degrees(np.angle(response))) % 360
     response = response * ~faults.lost(site)
     homes, held = home_positions(site), faults.held(site)

@@ -40,7 +40,7 @@ def _overview(
                 "on_target": panel.id not in off_target if sent and not error else None,
                 "stuck_motors": list(record.stuck),
                 "most_wear_steps": int(record.wear_steps.max()),
-                "problem": error and f"{error.cause}. {error.remedy}",
+                "problem": error and error.detail,
             }
         )
     return {

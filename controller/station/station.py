@@ -60,7 +60,7 @@ class Station(Drive):
         """The reflection of each element as last seen, and zero where that is unknown."""
         if self.site.motors is None:
             return hand_set_weights(self.site, self.design())
-        site = calibration.mounted(self.site) if calibration else self.site
+        site = calibrations.as_mounted(self.site, calibration)
         return mapping.surface_weights(site, self.positions) * ~self.faults().lost(site)
 
     async def apply(
@@ -84,7 +84,7 @@ class Station(Drive):
         if self.site.motors is None:
             return await self._set_by_hand(design, dry_run, warnings)
         calibration = calibrations.current(self.site)
-        site = calibration.mounted(self.site) if calibration else self.site
+        site = calibrations.as_mounted(self.site, calibration)
         key = None if dry_run else self._ask_for(design)
         if home and not dry_run:
             await self.home_if_needed(without, progress)

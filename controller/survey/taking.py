@@ -39,7 +39,7 @@ def as_designed(site: Site, design: Design, tolerance_db: float) -> Survey:
     calibration = calibrations.current(site)
     if site.motors is None:
         return Survey(site, design, calibration, hand_set_weights(site, design), tolerance_db)
-    mounted = calibration.mounted(site) if calibration else site
+    mounted = calibrations.as_mounted(site, calibration)
     phases_deg = fit_design(site, design, calibration, Faults()).phases_deg
     weights = surface_weights(mounted, panel_targets(mounted, phases_deg, home_positions(site)))
     return Survey(site, design, calibration, weights, tolerance_db)
