@@ -44,7 +44,10 @@ class BrokerClient:
         self._client: aiomqtt.Client | None = None
         self._task: asyncio.Task[None] | None = None
         self._posts: set[asyncio.Task[None]] = set()
-        self._tried, self._wanted = asyncio.Event(), asyncio.Event()
+        self._wanted = asyncio.Event()
+        # Set on a connection, or when an attempt fails that has yet to begin. One that is under
+        # way may have been refused before the broker came back.
+        self._tried = asyncio.Event()
         self._failure = LinkError("the broker connection is closed", "Try again.")
 
     async def __aenter__(self) -> Self:
@@ -108,7 +111,6 @@ class BrokerClient:
     async def _ready(self) -> aiomqtt.Client:
         self.start()
         if self._client is None:
-            self._tried.clear()
             self._wanted.set()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(2 * TIMEOUT_S):
@@ -130,16 +132,17 @@ class BrokerClient:
     async def _stay_connected(self) -> None:
         retry_s = _FIRST_RETRY_S
         while True:
+            tried, self._tried = self._tried, asyncio.Event()
+            self._wanted.clear()
             try:
                 async with connection(self.settings, self._identifier, self._will) as client:
                     retry_s = _FIRST_RETRY_S
-                    await self._serve(client)
+                    await self._serve(client, tried)
             except (aiomqtt.MqttError, OSError, ValueError) as error:
                 self._failure = explain(error, self.settings)
             except LinkError as error:
                 self._failure = error
-            self._tried.set()
-            self._wanted.clear()
+            tried.set()
             # Back off, but not for long once a caller is waiting.
             await asyncio.sleep(min(retry_s, _HURRIED_RETRY_S))
             with contextlib.suppress(TimeoutError):
@@ -147,14 +150,17 @@ class BrokerClient:
                     await self._wanted.wait()
             retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
+    async def _serve(self, client: aiomqtt.Client, tried: asyncio.Event) -> None:
         client.pending_calls_threshold = 100_000
         self._subscribed = set()
         await self._catch_up(client)
         for topic, payload in list(self._retained.items()):
             await client.publish(topic, payload, qos=1, retain=True)
         self._client = client
+        tried.set()
         self._tried.set()
+        self._tried = asyncio.Event()
+        self._wanted.clear()
         try:
             async for message in client.messages:
                 if handler := self._handlers.get(message.topic.value):

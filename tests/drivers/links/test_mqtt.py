@@ -1,6 +1,7 @@
 """The MQTT link against Mosquitto, and the faults of a broker."""
 
 import asyncio
+import contextlib
 import socket
 
 import aiomqtt
@@ -103,6 +104,30 @@ async def test_a_dead_broker_is_named_and_its_return_is_noticed(broker):
         broker.start()
         rig.be_patient()
         assert (await rig.panel.status()).homed
+
+
+@run
+async def test_a_refusal_from_before_the_broker_returned_fails_no_later_call(broker, monkeypatch):
+    refused, asked = asyncio.Event(), asyncio.Event()
+
+    @contextlib.asynccontextmanager
+    async def slow_to_fail(*details):
+        try:
+            async with login.connection(*details) as client:
+                yield client
+        except aiomqtt.MqttError:
+            refused.set()
+            await asked.wait()
+            raise
+
+    monkeypatch.setattr(broker_module, "connection", slow_to_fail)
+    broker.kill()
+    async with BrokerClient(broker.settings) as client:
+        await refused.wait()
+        broker.start()
+        asked.set()
+        await client.connect()
+        assert client.connected
 
 
 @run
