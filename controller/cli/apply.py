@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async, warn
-from controller.cli.text import aligned, count, duration
+from controller.cli.text import aligned, count
+from controller.durations import describe_time
 from controller.errors import EXIT_SHORT, InputError
 from controller.state.folder import state_dir
 
@@ -101,7 +102,7 @@ def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
         ("stuck motors", applied.stuck_motors),
         ("left out", ", ".join(applied.without)),
         ("travel", not by_hand and f"{travel}, {count(move.travel_steps, 'step')}"),
-        ("motor time", not by_hand and duration(move.motor_s)),
+        ("motor time", not by_hand and describe_time(move.motor_s)),
     ]
     done = "Recorded as set by hand." if by_hand else "Every panel stands at its targets."
     done = "The other panels stand at their targets." if applied.without else done

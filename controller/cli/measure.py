@@ -11,7 +11,6 @@ from controller.errors import EXIT_SHORT
 
 def measure(site_path: SiteArg, as_json: JsonFlag = False) -> None:
     """Read the realized gain, beside its prediction. Exits 3 if it is over 3 dB short."""
-    from controller.daemon.verdict import OUTSIDE_DB
     from controller.site import load_site
     from controller.station.applying import SHORT_DB, measure_site, shortfall
 
@@ -28,7 +27,7 @@ def measure(site_path: SiteArg, as_json: JsonFlag = False) -> None:
         rows.append(("difference", f"{result.measured_db - predicted_db:+.2f} dB"))
     data = {key: value for key, value in asdict(result).items() if key != "panel_problems"}
     emit(as_json, data | {"loss_db": result.loss_db}, aligned(rows))
-    if result.design and (predicted_db or 0) < (result.beam_db or 0) - OUTSIDE_DB:
+    if result.design and result.outside_beam:
         warn("The probe stands outside this beam, so the reading says little about it.")
     if not result.below_floor and (result.loss_db or 0) < -SHORT_DB:
         warn("The gain is well above its prediction. Check the link budget and the probe's place.")

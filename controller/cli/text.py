@@ -15,10 +15,6 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def duration(seconds: float) -> str:
-    return f"{seconds:.1f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
-
-
 def moment(time_s: float) -> str:
     """Local time with its offset, as ISO 8601."""
     return datetime.fromtimestamp(time_s).astimezone().isoformat(timespec="seconds")

@@ -9,6 +9,9 @@ from controller.station.motion import Move
 from drivers.errors import HardwareError
 from optimizer.results import Score
 
+# A probe predicted this far under the beam's level stands outside the beam.
+OUTSIDE_DB = 8.0
+
 
 @dataclass(frozen=True)
 class Status:
@@ -76,6 +79,13 @@ class Measurement:
     calibration: int | None = None
     panel_problems: Mapping[str, HardwareError] = field(default_factory=dict)
     """Panels that are silent, not homed or off the design, unless its move left them out."""
+
+    @property
+    def outside_beam(self) -> bool:
+        """Whether the probe gets too little of the beam to prove it."""
+        if self.predicted_db is None or self.beam_db is None:
+            return True
+        return self.predicted_db < self.beam_db - OUTSIDE_DB
 
     @property
     def loss_db(self) -> float | None:
