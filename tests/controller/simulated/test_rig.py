@@ -12,6 +12,7 @@ from controller.errors import InputError, RunError
 from controller.simulated import simulate, write_site
 from controller.site import load_site
 from controller.station import Station
+from controller.station.mapping import panel_targets
 from controller.station.prediction import budget_db
 from drivers.errors import HardwareError
 from drivers.meters import Meter
@@ -24,7 +25,8 @@ def drive(rig, phases_deg=PHASES_DEG):
     async def run():
         async with Station(rig.site, "test") as station:
             await station.home()
-            await station.set_phases(phases_deg)
+            positions = await station.locate(rig.site.panel_ids())
+            await station.move(panel_targets(rig.site, phases_deg, positions))
             return await station.measure()
 
     return asyncio.run(run())
