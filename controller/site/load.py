@@ -1,5 +1,7 @@
 """Reading a site file, with the tables that it names."""
 
+import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,11 +12,13 @@ from controller.files.curve import read_curve
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
 from controller.site.schema import SiteFile
-from controller.site.sections import PanelSettings
+from controller.site.sections import MQTT_LINK, PanelSettings
 from controller.site.trim import Trim, read_trim
 from controller.state.folder import state_dir
 from drivers.elements import Curve, TableElement
 from optimizer.propagation import Aperture
+
+_URL_OR_COM_PORT = re.compile(r".*://.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 
 
 class Site(SiteFile):
@@ -56,6 +60,7 @@ class Site(SiteFile):
 
     def panel_ids(self, typed: Iterable[str] | None = None) -> list[str]:
         """The site's own spelling of these ids, each once. None means all."""
+        typed = [typed] if isinstance(typed, str) else typed  # "12" is not panels 1 and 2.
         panels = self.panels if typed is None else map(self.panel, typed)
         return list(dict.fromkeys(panel.id for panel in panels))
 
@@ -64,6 +69,7 @@ def load_site(path: Path | str) -> Site:
     """Raises InputError for anything wrong in the file. Opens no link."""
     path = Path(path)
     file = validate(SiteFile, read_toml(path), path)
+    file = file.model_copy(update={"panels": tuple(_located(p, path) for p in file.panels)})
     check_site(file, path)
     element, shape = file.element, (file.surface.columns, file.surface.rows)
     curve = read_curve(path.parent / element.table) if element.table else None
@@ -75,3 +81,11 @@ def load_site(path: Path | str) -> Site:
         curve=curve,
         trim=read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape),
     )
+
+
+def _located(panel: PanelSettings, site_path: Path) -> PanelSettings:
+    """A link that is a path counts from the site file's folder. Windows names its ports instead."""
+    link = panel.link or MQTT_LINK
+    if link == MQTT_LINK or _URL_OR_COM_PORT.fullmatch(link) or sys.platform == "win32":
+        return panel
+    return panel.model_copy(update={"link": str(site_path.parent.absolute() / link)})

@@ -1,11 +1,13 @@
 """The tables of the site file."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from drivers.config import Section
 from drivers.layout import Placement
+from drivers.panels import PANEL_ID_PATTERN
 from optimizer.propagation import Point
 from optimizer.scenario import MAX_ELEMENTS, MAX_SIDE
 
@@ -77,9 +79,8 @@ class PanelSettings(Section):
     @classmethod
     def _plain_id(cls, value: str) -> str:
         # The id travels in protocol lines and MQTT topics.
-        plain = value.replace("-", "a").replace("_", "a")
-        if not (plain.isascii() and plain.isalnum() and len(value) <= 32):
-            raise ValueError(f"{value!r} is no panel id. Use up to 32 letters, digits, - and _.")
+        if not re.fullmatch(PANEL_ID_PATTERN, value):
+            raise ValueError(f"{value!r} is no panel id. Use up to 32 of A-Z a-z 0-9 . - _")
         return value
 
     @property

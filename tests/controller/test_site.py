@@ -1,5 +1,7 @@
 """Site files that contradict themselves."""
 
+import sys
+
 import pytest
 
 from controller.errors import InputError
@@ -28,6 +30,22 @@ def test_a_contradiction_is_refused(tmp_path, old, new, message):
     with pytest.raises(InputError) as caught:
         load_site(path)
     assert message in str(caught.value) and caught.value.file and caught.value.remedy
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="ports there are names, not paths")
+def test_a_link_that_is_a_relative_path_counts_from_the_site_file(tmp_path):
+    links = ["tty1", "/dev/ttyACM0", "COM3", "rfc2217://127.0.0.1:7"]
+    size = {"row": 0, "columns": 2, "rows": 8}
+    panels = [{"id": f"A.{n}", "column": 2 * n, **size, "link": x} for n, x in enumerate(links)]
+    site = load_site(write_site(tmp_path, panels=panels))
+    assert [panel.link for panel in site.panels] == [str(tmp_path / "tty1"), *links[1:]]
+    panels[1]["link"] = "./tty1"
+    with pytest.raises(InputError, match="has the same link"):
+        write_site(tmp_path, panels=panels)
+
+
+def test_one_id_is_not_read_letter_by_letter(tmp_path):
+    assert load_site(write_site(tmp_path)).panel_ids("p2") == ["P2"]
 
 
 def test_a_trim_lists_only_the_odd_elements(tmp_path):
