@@ -1,9 +1,10 @@
 """The Python API: design, home, apply and measure. Every other module is internal."""
 
 import asyncio
+import logging
 from collections.abc import Collection, Coroutine, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,6 +40,7 @@ __all__ = [
 ]
 
 _T = TypeVar("_T")
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -98,12 +100,13 @@ def apply(
     design: Design | Path | str,
     *,
     without: Collection[str] = (),
+    home: bool = False,
     dry_run: bool = False,
 ) -> Applied:
     """Move to a design, a design's folder or a scenario. Returns once every motor has settled."""
     site = _site(site)
     chosen = design if isinstance(design, Design) else choose_design(site, Path(design))
-    return _run(apply_design(site, chosen, without, dry_run=dry_run))
+    return _run(apply_design(site, chosen, without, dry_run=dry_run, home=home))
 
 
 def measure(site: Site | Path | str) -> Measurement:
@@ -121,17 +124,26 @@ def _run(work: Coroutine[Any, Any, _T]) -> _T:
     task = loop.create_task(work)
 
     async def outcome() -> _T:
-        return await task
+        try:
+            return await task
+        except HardwareError as error:
+            # The caller gets KeyboardInterrupt, yet must learn of a halt that was not confirmed.
+            if task.cancelling():
+                _log.warning("%s", error)
+            raise
 
     def drive() -> _T:
         with asyncio.Runner(loop_factory=lambda: loop) as runner:
             return runner.run(outcome())
 
     with ThreadPoolExecutor(1) as pool:
-        future = pool.submit(drive)
         try:
+            future = pool.submit(drive)
+            while not future.done():
+                wait([future], 0.1)  # On Windows, Ctrl-C cannot end a wait that has no timeout.
             return future.result()
         except KeyboardInterrupt:
             # Cancelling halts the panels, and leaving the pool waits for that.
-            loop.call_soon_threadsafe(task.cancel)
+            with suppress(RuntimeError):  # The work has just ended, and its loop with it.
+                loop.call_soon_threadsafe(task.cancel)
             raise

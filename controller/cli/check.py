@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, note, run_async
+from controller.cli.common import JsonFlag, SiteArg, emit, note, run_async, warn
 from controller.cli.text import aligned, count
 from controller.errors import EXIT_FAILED, InputError
 
@@ -50,6 +50,8 @@ def check(
             checks = await (testing or check_hardware(station, zero=zero))
             if failed := [each.subject for each in checks if not each.passed]:
                 station.store.history.conclude("failed", ", ".join(dict.fromkeys(failed)))
+            for reminder in station.reminders:
+                warn(reminder)
             return checks
 
     checks = [Check("site file", True, str(site_path)), *run_async(run())]

@@ -5,7 +5,7 @@ from typing import Any
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, run_async
-from controller.cli.text import aligned, moment
+from controller.cli.text import aligned
 from controller.errors import EXIT_FAILED
 from controller.state.folder import state_dir
 
@@ -38,7 +38,9 @@ def _outcome(data: dict[str, Any]) -> str:
     if move["outdated"]:
         state = "made before the site file was changed"
     elif state == "started":
-        state = "not finished"
+        state = "cut short by a kill"
+        if not move["design"]:
+            return f"{state}; the next `measure` or `jog` finishes it"
     elif state == "done":
         if not any(panel["on_target"] is False for panel in panels):
             return state
@@ -50,11 +52,13 @@ def _outcome(data: dict[str, Any]) -> str:
 
 
 def _text(data: dict[str, Any]) -> str:
+    from controller.station.fleet import describe_failures
+
     move, last = data["move"], "none"
     if move:
-        last = f"{move['design'] or 'no design'}, {moment(move['time_s'])}: {_outcome(data)}"
+        last = f"{move['design'] or 'no design'}, {move['time']}: {_outcome(data)}"
     facts = [
-        ("site", data["name"]),
+        ("site", data["site"]),
         ("in use by", data["holder"]),
         ("stopped", data["stopped"] and "yes, until `qsirs stop SITE --clear`"),
         ("calibration", data["calibration"] or "none"),
@@ -66,11 +70,14 @@ def _text(data: dict[str, Any]) -> str:
             panel["id"],
             panel["state"],
             {True: "yes", False: "no", None: "-"}[panel["on_target"]],
-            len(panel["stuck_motors"]),
+            panel["stuck_motors"],
             panel["most_wear_steps"],
-            panel["problem"],
         )
         for panel in data["panels"]
+        if not panel["problem"]
     ]
-    table = aligned([("panel", "state", "on target", "stuck", "most wear (steps)", ""), *rows])
-    return aligned(fact for fact in facts if fact[1]) + (f"\n\n{table}" if rows else "")
+    table = aligned([("panel", "state", "on target", "stuck", "most wear (steps)"), *rows])
+    problems = {panel["id"]: panel["problem"] for panel in data["panels"] if panel["problem"]}
+    failed = "\n".join(f"FAILED {line}" for line in describe_failures(problems))
+    parts = aligned(fact for fact in facts if fact[1]), table if rows else "", failed
+    return "\n\n".join(filter(None, parts))

@@ -1,7 +1,6 @@
 """Small pieces of the commands' text output."""
 
 from collections.abc import Iterable, Sequence
-from datetime import datetime
 
 
 def aligned(rows: Iterable[Sequence[object]]) -> str:
@@ -13,8 +12,3 @@ def aligned(rows: Iterable[Sequence[object]]) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def moment(time_s: float) -> str:
-    """Local time with its offset, as ISO 8601."""
-    return datetime.fromtimestamp(time_s).astimezone().isoformat(timespec="seconds")

@@ -9,7 +9,8 @@ from controller.errors import RunError
 
 VERSION = 1
 
-# Times are seconds since the Unix epoch. Arrays are little-endian 64-bit integers, one a motor.
+# Times are seconds since the Unix epoch. Arrays are little-endian 64-bit integers, one a motor,
+# except that `stuck` lists motor numbers.
 SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS runs (
@@ -22,8 +23,8 @@ CREATE TABLE IF NOT EXISTS gains (
     azimuth_deg REAL NOT NULL, zenith_deg REAL NOT NULL, distance_m REAL NOT NULL);
 CREATE INDEX IF NOT EXISTS gains_by_time ON gains (time_s);
 CREATE TABLE IF NOT EXISTS panels (
-    id TEXT PRIMARY KEY, known INTEGER NOT NULL, positions BLOB NOT NULL, wear BLOB NOT NULL,
-    stuck BLOB NOT NULL);
+    id TEXT PRIMARY KEY, known INTEGER NOT NULL, positions BLOB NOT NULL,
+    wear_steps BLOB NOT NULL, stuck BLOB NOT NULL);
 CREATE TABLE IF NOT EXISTS move (
     id INTEGER PRIMARY KEY CHECK (id = 1), state TEXT NOT NULL, time_s REAL NOT NULL,
     design TEXT, design_key TEXT, basis TEXT NOT NULL);
@@ -59,6 +60,8 @@ class Database:
     def _prepare(self) -> None:
         run = self._connection.execute
         self._connection.row_factory = sqlite3.Row
+        # In this order, since another process may be creating both at this moment.
+        tables = {row[0] for row in run("SELECT name FROM sqlite_master WHERE type = 'table'")}
         version = run("PRAGMA user_version").fetchone()[0]
         if version > VERSION:
             raise RunError(
@@ -67,7 +70,6 @@ class Database:
             )
         if (verdict := run("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise sqlite3.DatabaseError(verdict.splitlines()[-1])
-        tables = {row[0] for row in run("SELECT name FROM sqlite_master WHERE type = 'table'")}
         if tables and not (version and tables >= TABLES):
             raise sqlite3.DatabaseError("it lacks the tables of a qsirs site")
         if not tables:

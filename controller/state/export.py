@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from controller.site import Site
 from controller.state.history import Gain, Run
-from controller.state.store import DATABASE, Store
+from controller.state.store import DATABASE, Store, note_kills
 
 Subject = Literal["runs", "gains", "wear"]
 
@@ -22,9 +22,10 @@ def header(subject: Subject) -> list[str]:
 
 
 def records(site: Site, subject: Subject, limit: int | None) -> list[dict[str, Any]]:
-    """The newest or the most worn first, with times in UTC. Needs no lock."""
+    """The newest or the most worn first, with times in UTC. Waits for no lock."""
     if not (site.state_dir / DATABASE).exists():
         return []
+    note_kills(site.state_dir, "history")
     with closing(Store(site.state_dir)) as store:
         if subject == "wear":
             return sorted(_wear(site, store), key=lambda row: -row["wear_steps"])[:limit]
@@ -32,9 +33,13 @@ def records(site: Site, subject: Subject, limit: int | None) -> list[dict[str, A
     return [dict(_readable(*item) for item in asdict(each).items()) for each in found]
 
 
+def timestamp(time_s: float) -> str:
+    return datetime.fromtimestamp(time_s, UTC).isoformat(timespec="seconds")
+
+
 def _readable(key: str, value: Any) -> tuple[str, Any]:
     if key in _TIMES and value is not None:
-        value = datetime.fromtimestamp(value, UTC).isoformat(timespec="seconds")
+        value = timestamp(value)
     return _TIMES.get(key, key), value
 
 

@@ -32,15 +32,19 @@ class Store:
         self._database.close()
 
 
-def clear_stop(state_dir: Path) -> None:
-    """Allow moves again, other than a killed one that the stop has cancelled."""
-    latch = Latch(state_dir)
-    if latch.is_set() and (state_dir / DATABASE).exists():
+def note_kills(state_dir: Path, command: str, wait_s: float = 0) -> None:
+    """Put it on record if the last holder of the lock was killed. Opens no link."""
+    if (state_dir / DATABASE).exists():
         # A living holder keeps its own record, and a damaged one must not keep the site stopped.
         with (
             suppress(RunError),
-            hold_site(state_dir, "stop", 0),
+            hold_site(state_dir, command, wait_s),
             closing(Store(state_dir)) as store,
         ):
-            store.take_over(stopped=True)
-    latch.clear()
+            store.take_over(stopped=Latch(state_dir).is_set())
+
+
+def clear_stop(state_dir: Path) -> None:
+    """Allow moves again, other than a killed one that the stop has cancelled."""
+    note_kills(state_dir, "stop", wait_s=0.1)  # Any wait outlasts a `status`.
+    Latch(state_dir).clear()

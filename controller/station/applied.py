@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Collection
 
 from controller.designs import Design, load_design, save_design
-from controller.designs.store import RECORD
+from controller.errors import InputError
 from controller.site import Site
 
 
@@ -18,7 +18,9 @@ class AppliedDesigns:
         """Returns the copy's key. Copies other than this one and those in `also` are removed."""
         content = repr((design.name, design.method, design.score, design.scenario)).encode()
         key = hashlib.sha256(content + design.phases_deg.tobytes()).hexdigest()[:16]
-        if not (self._folder / key / RECORD).exists():
+        try:
+            load_design(self._folder / key)
+        except InputError:  # Absent or damaged.
             save_design(design, self._folder / key, report=False)
         for copy in self._folder.iterdir():
             if copy.name not in (key, *also):

@@ -1,17 +1,22 @@
 """Homing, applying and measuring from start to end, for the command line and the Python API."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
+from controller import calibration as calibrations
 from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
-from controller.station.fleet import PanelsError
+from controller.station.fleet import UNCONFIRMED, AllStuckError, PanelsError
 from controller.station.results import Applied, Homed, Measurement
 from controller.station.station import Station
+from drivers.panels import UnreachableError
 from optimizer.results import Progress
 
 # Half the power. A sound surface is within a few tenths of a dB of its prediction.
 SHORT_DB = 3.0
+# Failures that neither homing nor another try will mend.
+_DEAD = (UnreachableError, AllStuckError)
 
 
 async def home_site(
@@ -34,23 +39,33 @@ async def apply_design(
     home: bool = False,
     reoptimize: bool = True,
 ) -> Applied:
-    """None stands for the design last asked for, which also completes a move that was cut short."""
+    """None stands for the design last asked for, which also completes a move that was cut short.
+
+    Only a panel that the calibration has given up on is left out unasked.
+    """
     async with Station(site, "apply", record=not dry_run) as station:
         if (design := design or station.last_design()) is None:
             raise InputError("no design has been applied here yet", "Name one.", site.path)
-        applied = await station.apply(
-            design,
-            without=without,
-            reoptimize=reoptimize,
-            home=home,
-            dry_run=dry_run,
-            progress=progress,
-        )
-        if not applied.score.gap_met:
-            station.store.history.conclude(
-                "short", f"the gap is {applied.score.shortfall_db:.2f} dB short"
+        without = site.panel_ids(without)
+        given_up = await _dark_and_dead(station, without)
+        without += given_up
+        try:
+            applied = await station.apply(
+                design,
+                without=without,
+                reoptimize=reoptimize,
+                home=home,
+                dry_run=dry_run,
+                progress=progress,
             )
-        return applied
+        except PanelsError as error:
+            _offer_way_round(error, len(site.panels) - len(without))
+            raise
+        met, short_db = applied.score.gap_met, applied.score.shortfall_db
+        details = [f"without {', '.join(without)}"] if without else []
+        details += [] if met else [f"the gap is {short_db:.2f} dB short"]
+        station.store.history.conclude("passed" if met else "short", "; ".join(details))
+        return replace(applied, warnings=(*applied.warnings, *given_up.values()))
 
 
 async def measure_site(site: Site) -> Measurement:
@@ -79,3 +94,23 @@ def shortfall(result: Measurement) -> str | None:
     if result.calibration:
         return "The gain is short of its prediction. Try `qsirs home`, then `commission --refresh`."
     return "The gain is short of its prediction. Check the link budget, then `qsirs commission`."
+
+
+async def _dark_and_dead(station: Station, without: Collection[str]) -> dict[str, str]:
+    """The panels that the calibration found dark and that cannot move now, with a warning each."""
+    calibration = calibrations.current(station.site) if station.site.motors else None
+    panels = calibration.panels if calibration else ()
+    states = await station.fleet.survey([p.id for p in panels if p.dark and p.id not in without])
+    return {
+        name: f"Panel {name} is left out: {why.detail}"
+        for name, state in states.items()
+        if isinstance(why := AllStuckError.of(name) if state.all_stuck else state.error, _DEAD)
+    }
+
+
+def _offer_way_round(error: PanelsError, panels: int) -> None:
+    dead = [name for name, why in error.failures.items() if isinstance(why, _DEAD)]
+    # After a halt that was not confirmed, the one thing to say is to cut the power.
+    if 0 < len(dead) < panels and error.outcome != UNCONFIRMED:
+        flags, them = " ".join(f"--without {name}" for name in dead), "them" if dead[1:] else "it"
+        error.outcome = f"{error.outcome.rstrip()} To design around {them}, add `{flags}`.".lstrip()

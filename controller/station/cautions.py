@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.calibration import Calibration
 from controller.designs import Design
 from controller.site import Site
 from optimizer.advice import far_field_warning
@@ -10,7 +11,7 @@ from optimizer.scenario import Scenario
 SAME_SOURCE_DEG = 0.5
 
 
-def cautions(site: Site, design: Design) -> tuple[str, ...]:
+def cautions(site: Site, design: Design, calibration: Calibration | None) -> tuple[str, ...]:
     found = []
     cosine = np.clip(site.source.point.unit @ design.source.unit, -1, 1)
     if (apart_deg := np.degrees(np.arccos(cosine))) > SAME_SOURCE_DEG:
@@ -18,4 +19,10 @@ def cautions(site: Site, design: Design) -> tuple[str, ...]:
         found.append(f"The site's source is {apart_deg:.1f}° from the design's. {outcome}")
     if site.probe and isinstance(design.scenario, Scenario):
         found.append(far_field_warning(site.aperture, "probe", site.probe.distance_m) or "")
+    found += [
+        f"Panel {panel.id} gave only {panel.amplitude:.0%} of its field when it was calibrated, "
+        "which the gain allows for. Commission again once it is repaired."
+        for panel in (calibration.panels if calibration else ())
+        if panel.dark
+    ]
     return tuple(filter(None, found))

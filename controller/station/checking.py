@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from controller import calibration as calibrations
 from controller.errors import InputError
-from controller.station.fleet import ALL_STUCK, PanelState
+from controller.station.fleet import AllStuckError, PanelState
 from controller.station.motion import site_motion
 from controller.station.station import Station
 from drivers.errors import HardwareError
@@ -52,7 +52,7 @@ def _panel(name: str, state: PanelState, speed_steps_per_s: int) -> Check:
     if state.error or identity is None:
         return Check(subject, False, state.error.detail if state.error else "no identity")
     if state.all_stuck:
-        return Check(subject, False, ". ".join(ALL_STUCK))
+        return Check(subject, False, AllStuckError.of(name).detail)
     if speed_steps_per_s > (fastest := identity.max_speed_steps_per_s):
         remedy = "Lower speed_steps_per_s in the site file."
         return Check(subject, False, f"its motors make at most {fastest} steps/s. {remedy}")

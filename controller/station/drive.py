@@ -11,12 +11,12 @@ from typing import Any, Self
 from controller.errors import InputError
 from controller.site import Site
 from controller.state.latch import Latch
-from controller.state.lock import hold_site
+from controller.state.lock import WAIT_S, hold_site
 from controller.state.positions import Intent
 from controller.state.store import Store
 from controller.station import mapping
 from controller.station.fitting import Faults
-from controller.station.fleet import Fleet
+from controller.station.fleet import Fleet, PanelsError
 from controller.station.ledger import Ledger
 from controller.station.motion import Move, site_motion
 from controller.station.mover import Mover, standing
@@ -26,8 +26,14 @@ from drivers.elements import Floats, Steps
 from drivers.panels import Timing
 from optimizer.results import Progress
 
-# Long enough to outlast another command's glance at the site.
-LOCK_WAIT_S = 2.0
+UNFINISHED = (
+    "A killed command left its move unfinished. The next `measure`, `survey` or `jog` finishes it,"
+    " and `apply` or `home` takes its place."
+)
+_BLOCKED = (
+    " The move of a killed command has to be finished first."
+    " To cancel it instead, run `qsirs stop`, then `qsirs stop --clear`."
+)
 _log = logging.getLogger(__name__)
 
 
@@ -45,7 +51,7 @@ class Drive:
         record: bool = True,
         now: Callable[[], float] = time.time,
         timing: Timing | None = None,
-        lock_wait_s: float = LOCK_WAIT_S,
+        lock_wait_s: float = WAIT_S,
     ) -> None:
         self.site, self.latch, self.fleet = site, Latch(site.state_dir), Fleet(site, timing)
         self._command, self._record, self._now = command, record, now
@@ -75,6 +81,11 @@ class Drive:
         """As last seen, for the panels whose positions are known."""
         return self.ledger.known
 
+    @property
+    def reminders(self) -> tuple[str, ...]:
+        """What a command that moves nothing should tell, once it has asked the panels."""
+        return (UNFINISHED,) if self.ledger.latest("started") else ()
+
     def faults(self, without: Collection[str] = ()) -> Faults:
         """As last seen, with the panels in `without` taken as dead."""
         stuck = {name: each.stuck for name, each in self.ledger.panels.items() if each.stuck}
@@ -83,17 +94,16 @@ class Drive:
     async def status(self) -> Status:
         """Never moves a motor, and raises for no panel's failure."""
         states = await self.fleet.survey()
-        self.ledger.note(states)
-        off_target = tuple(self.ledger.off_target())
-        if self.ledger.latest("started") and not off_target:
-            self.ledger.end("done")
-        return Status(states, off_target)
+        self.ledger.reconcile(states)
+        return Status(states, tuple(self.ledger.off_target()))
 
     async def home(
         self, names: Collection[str] | None = None, progress: Progress | None = None
     ) -> Homed:
         """Home these panels, or all."""
         names = self._working(()) if names is None else self.site.panel_ids(names)
+        if not names:
+            raise InputError("no panel is named", "Name at least one.")
         stuck = []
         for name, state in (await self._mover.home(names, progress)).items():
             columns, rows = self.site.panel(name).placement.elements
@@ -118,12 +128,9 @@ class Drive:
         """For a block that drives these panels itself. A stop or Ctrl-C still halts them."""
         return self._mover.handed_over(names)
 
-    async def plan(self, targets: Mapping[str, Steps]) -> Move:
-        return self._mover.plan(await self._mover.ready(targets), targets)
-
     async def move(self, targets: Mapping[str, Steps], progress: Progress | None = None) -> Move:
         """Send panels to these positions. Those not named stay as they are."""
-        return await self._make(await self.plan(targets), progress)
+        return await self._make(await self._plan(targets), progress)
 
     async def set_phases(
         self, phases_deg: Floats, without: Collection[str] = (), progress: Progress | None = None
@@ -137,11 +144,15 @@ class Drive:
         """Complete the move of a command that was killed, if there is one."""
         if (intent := self.ledger.latest("started")) is None:
             return None
-        move = await self.plan(intent.targets)
-        if move.motors:
+        try:
+            move = await self._plan(intent.targets)
+        except PanelsError as error:
+            error.outcome += _BLOCKED
+            raise
+        if self.ledger.latest("started"):
             _log.warning("Completing the move of a killed command: %d motors.", move.motors)
-        await self._mover.move(move, intent, progress)
-        self._count(move)
+            await self._mover.move(move, intent, progress)
+            self._count(move)
         return move
 
     async def stop(self) -> dict[str, str]:
@@ -162,13 +173,14 @@ class Drive:
             raise InputError("every panel is left out", "Leave out only those that have failed.")
         return names
 
+    async def _plan(self, targets: Mapping[str, Steps]) -> Move:
+        return self._mover.plan(await self._mover.ready(targets), targets)
+
     async def _make(
         self, move: Move, progress: Progress | None, name: str | None = None, key: str | None = None
     ) -> Move:
         """`name` and `key` are those of the design that the move brings into force."""
         intent = Intent("started", self._now(), move.targets, name, key)
-        if run := self.store.history.current:
-            run.design = name
         if self.site.motors is None:
             self.ledger.begin(replace(intent, state="done"))
         else:

@@ -1,9 +1,10 @@
 """All panels of a site at once, with every failure reported together."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 
@@ -15,10 +16,17 @@ from drivers.panels import Connector, Identity, Panel, Timing
 T = TypeVar("T")
 
 UNCONFIRMED = "The stop is not confirmed there: cut the power if a motor still runs."
-ALL_STUCK = (
-    "none of its motors found home",
-    "Check the motors' supply and the sensors' cable, then run `qsirs home`.",
-)
+# A URL, a path, a topic or a COM port.
+_ADDRESS = re.compile(r"\S*[/\\]\S*|\bCOM\d+")
+
+
+class AllStuckError(HardwareError):
+    """The panel answers, but has lost its motors' supply or its sensors."""
+
+    @classmethod
+    def of(cls, name: str) -> Self:
+        remedy = "Check the motors' supply and the sensors' cable, then run `qsirs home`."
+        return cls(f"panel {name}", "none of its motors found home", remedy)
 
 
 class PanelsError(HardwareError):
@@ -30,14 +38,23 @@ class PanelsError(HardwareError):
         self.failures, self.outcome = dict(failures), outcome
 
     def __str__(self) -> str:
-        alike: dict[tuple[str, str], list[str]] = {}
-        for name, error in self.failures.items():
-            alike.setdefault((error.cause, error.remedy), []).append(name)
-        lines = [
-            f"panel{'s' * (len(names) > 1)} {', '.join(names)}: {cause}. {remedy}"
-            for (cause, remedy), names in alike.items()
-        ]
-        return "\n".join([*lines, self.outcome]).rstrip()
+        details = {name: error.detail for name, error in self.failures.items()}
+        return "\n".join([*describe_failures(details), self.outcome]).rstrip()
+
+
+def describe_failures(details: Mapping[str, str]) -> list[str]:
+    """One line for all panels whose failures differ at most in the address."""
+    alike: dict[str, list[str]] = {}
+    for name, detail in details.items():
+        alike.setdefault(_ADDRESS.sub("", detail), []).append(name)
+    lines = []
+    for first, *others in alike.values():
+        if all(details[name] == details[first] for name in others):
+            subject = f"panel{'s' * bool(others)} {', '.join([first, *others])}"
+        else:
+            subject = f"panel {first}, and likewise {', '.join(others)}"
+        lines.append(f"{subject}: {details[first]}")
+    return lines
 
 
 @dataclass(frozen=True)

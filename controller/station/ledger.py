@@ -69,6 +69,14 @@ class Ledger:
             self._positions.save_panels(changed)
             self.panels |= changed
 
+    def reconcile(self, states: Mapping[str, PanelState]) -> None:
+        """As `note`, and closes a killed move that the panels have finished alone."""
+        self.note(states)
+        settled = {name for name, state in states.items() if not state.unsettled}
+        intent = self.latest("started")
+        if intent and settled.issuperset(intent.targets) and not self.off_target():
+            self.end("done")
+
     def _updated(self, name: str, state: PanelState, homed: bool) -> PanelRecord:
         old, stuck = self.panels[name], tuple(state.stuck)
         if state.positions is None:

@@ -13,7 +13,7 @@ from controller.errors import RunError
 from controller.site import Site
 from controller.state.latch import Latch, StoppedError
 from controller.state.positions import Intent
-from controller.station.fleet import ALL_STUCK, UNCONFIRMED, Fleet, PanelsError, PanelState
+from controller.station.fleet import UNCONFIRMED, AllStuckError, Fleet, PanelsError, PanelState
 from controller.station.ledger import Ledger
 from controller.station.motion import Move, plan_move, site_motion
 from drivers.elements import Steps
@@ -43,7 +43,7 @@ class Mover:
             async with self._guard(busy, 0.0, None):
                 await self._fleet.each(busy, Panel.wait)
             states |= await self._fleet.survey(busy)
-        self._ledger.note(states)
+        self._ledger.reconcile(states)
         return states
 
     async def reachable(self, names: Collection[str]) -> dict[str, PanelState]:
@@ -62,7 +62,7 @@ class Mover:
         """
         states = await self.rest(names)
         for name, state in states.items():
-            if pretend and state.state == "unhomed":
+            if pretend and state.state == "unhomed" and not state.all_stuck:
                 states[name] = replace(state, positions=0 * self._ledger.panels[name].positions)
         if failures := self.unready(states):
             raise PanelsError(failures, NOTHING_MOVED)
@@ -71,7 +71,9 @@ class Mover:
     def unready(self, states: Mapping[str, PanelState]) -> dict[str, HardwareError]:
         remedy = f"Run `qsirs home {self._site.path}`."
         return {
-            name: state.error or NotHomedError(f"panel {name}", "not homed", remedy)
+            name: AllStuckError.of(name)
+            if state.all_stuck
+            else state.error or NotHomedError(f"panel {name}", "not homed", remedy)
             for name, state in states.items()
             if state.positions is None
         }
@@ -146,8 +148,8 @@ class Mover:
         failures |= late | {name: state.error for name, state in states.items() if state.error}
         for name in self._ledger.off_target():
             if name in arrived and name not in failures:
-                why = ALL_STUCK if states[name].all_stuck else _LEFT_AT_ONCE
-                failures[name] = HardwareError(f"panel {name}", *why)
+                left = HardwareError(f"panel {name}", *_LEFT_AT_ONCE)
+                failures[name] = AllStuckError.of(name) if states[name].all_stuck else left
         if failures:
             self.refuse_if_stopped()
             others = len(set(arrived) - set(failures))
@@ -160,6 +162,8 @@ class Mover:
         """The intent is on disk before the first command, and its outcome after the last."""
         self.refuse_if_stopped()
         before = self._ledger.intent
+        if self._ledger.latest("started") and intent is not before:
+            _log.warning("This move takes the place of one that a killed command left unfinished.")
         self._ledger.begin(intent)
         try:
             yield

@@ -5,6 +5,7 @@ from typing import Any
 
 from controller.calibration.store import current_version
 from controller.site import Site
+from controller.state.export import timestamp
 from controller.state.latch import Latch
 from controller.state.lock import BusyError
 from controller.state.store import Store
@@ -38,20 +39,20 @@ def _overview(
                 "link": panel.link,
                 "state": state.state if state else "in use",
                 "on_target": panel.id not in off_target if sent and not error else None,
-                "stuck_motors": list(record.stuck),
+                "stuck_motors": len(record.stuck),
                 "most_wear_steps": int(record.wear_steps.max()),
                 "problem": error and error.detail,
             }
         )
     return {
-        "name": site.name,
+        "site": site.name or site.path.stem,
         "holder": holder,
         "stopped": Latch(site.state_dir).is_set(),
         "calibration": current_version(site),
         "move": intent
         and {
             "state": intent.state,
-            "time_s": intent.time_s,
+            "time": timestamp(intent.time_s),
             "design": intent.design,
             "outdated": ledger.outdated,
         },

@@ -80,15 +80,16 @@ class Station(Drive):
         the panels that need it are homed first.
         """
         check_match(self.site, design.aperture, design.name)
-        without, warnings = self.site.panel_ids(without), cautions(self.site, design)
+        without = self.site.panel_ids(without)
         if self.site.motors is None:
-            return await self._set_by_hand(design, dry_run, warnings)
-        calibration = calibrations.current(self.site)
+            return await self._set_by_hand(design, dry_run)
+        working, calibration = self._working(without), calibrations.current(self.site)
         site = calibrations.as_mounted(self.site, calibration)
         key = None if dry_run else self._ask_for(design)
         if home and not dry_run:
             await self.home_if_needed(without, progress)
-        states = await self._mover.ready(self._working(without), pretend=dry_run)
+        states = await self._mover.ready(working, pretend=dry_run)
+        warnings = cautions(self.site, design, calibration) + self.reminders * dry_run
         if any(state.state == "unhomed" for state in states.values()):
             warnings += ("Some panels are not homed. Their travel is counted from home.",)
         faults = self.faults(without)
@@ -158,17 +159,17 @@ class Station(Drive):
     def _ask_for(self, design: Design) -> str:
         """From here on, whatever fails, a bare `apply` means this design. Returns its key."""
         self._mover.refuse_if_stopped()
+        if run := self.store.history.current:
+            run.design = design.name
         positions, intent = self.store.positions, self.ledger.intent
         needed = positions.last_design_key(), intent.design_key if intent else None
         positions.save_last_design_key(key := self._designs.keep(design, needed))
         return key
 
-    async def _set_by_hand(
-        self, design: Design, dry_run: bool, warnings: tuple[str, ...]
-    ) -> Applied:
+    async def _set_by_hand(self, design: Design, dry_run: bool) -> Applied:
         if not dry_run:
             await self._make(Move(), None, design.name, self._ask_for(design))
-        weights = hand_set_weights(self.site, design)
+        weights, warnings = hand_set_weights(self.site, design), cautions(self.site, design, None)
         score = design.evaluate(weights) if self.site.curve else design.score
         return Applied(design.name, Move(), at_site(self.site, design, score), warnings=warnings)
 

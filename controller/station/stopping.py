@@ -9,10 +9,14 @@ from controller.errors import InputError, RunError
 from controller.site import load_site
 from controller.state.folder import state_dir
 from controller.state.latch import Latch
+from controller.state.lock import is_held
 from controller.station.fleet import UNCONFIRMED, Fleet, PanelsError
+from drivers.panels import Timing
 
 _MOVING_POLL_S = 0.02
 _RESTING_POLL_S = 0.5
+# As long as a panel is given to answer.
+_RECEIPT_S = Timing().patience_s
 
 
 async def obey_latch(latch: Latch, fleet: Fleet, moving: asyncio.Event) -> None:
@@ -38,13 +42,14 @@ async def halt_site(site_path: Path) -> None:
 
     The receipt of the lock's holder will do, but it may be frozen or absent: so ask as well.
     """
-    latch = Latch(state_dir(site_path))
+    folder, deadline_s = state_dir(site_path), time.monotonic() + _RECEIPT_S
+    latch = Latch(folder)
     if latch.has_receipt():
         return
     try:
         fleet = Fleet(load_site(site_path))
     except InputError as error:
-        if await _receipt_comes(latch):
+        if await _receipt_comes(folder, deadline_s):
             return
         raise RunError(
             "no panel was told to halt, since the site file cannot be read",
@@ -55,14 +60,14 @@ async def halt_site(site_path: Path) -> None:
     finally:
         await fleet.close()
     # Where a port takes one process at a time, only the holder can have got through.
-    if failures and not await _receipt_comes(latch):
+    if failures and not await _receipt_comes(folder, deadline_s):
         others = len(fleet.panels) - len(failures)
         halted = f" The other {others} are halted." if others else ""
         raise PanelsError(failures, f"{UNCONFIRMED}{halted}")
 
 
-async def _receipt_comes(latch: Latch) -> bool:
-    deadline_s = time.monotonic() + 2 * _RESTING_POLL_S
-    while not latch.has_receipt() and time.monotonic() < deadline_s:
+async def _receipt_comes(folder: Path, deadline_s: float) -> bool:
+    latch = Latch(folder)
+    while not latch.has_receipt() and is_held(folder) and time.monotonic() < deadline_s:
         await asyncio.sleep(_MOVING_POLL_S)
     return latch.has_receipt()

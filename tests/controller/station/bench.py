@@ -6,11 +6,13 @@ import time
 import numpy as np
 
 from controller import api
+from controller.designs import assess_phases
+from controller.simulated.sites import free_port
 from controller.station import Station
 from drivers.panels import Timing
+from optimizer.scenario import Scenario
 
-# Only for tests that wait for a silent panel on purpose.
-IMPATIENT = Timing(resend_s=0.1, patience_s=1.5, absent_s=0.2)
+IMPATIENT = Timing(resend_s=0.05, patience_s=0.2, absent_s=0.1)
 
 
 def scenario(size=8, gap_db=3, surface=None, **more):
@@ -25,9 +27,19 @@ def scenario(size=8, gap_db=3, surface=None, **more):
     }
 
 
-def with_station(rig, action, **options):
+def random_design(site, seed):
+    columns, rows = shape = site.aperture.shape
+    fitting = Scenario(**scenario(surface={"columns": columns, "rows": rows}))
+    return assess_phases(fitting, "random", np.random.default_rng(seed).uniform(0, 360, shape))
+
+
+def with_station(rig, action, *, dead=(), **options):
+    """Only the panels in `dead` are given up on quickly, so a stall cannot fail a sound one."""
+
     async def run():
         async with Station(rig.site, "test", **options) as station:
+            for name in dead:
+                station.fleet.panels[name].session.exchange.timing = IMPATIENT
             return await action(station)
 
     return asyncio.run(run())
@@ -49,6 +61,12 @@ def edit_site(rig, old, new):
     text = rig.site.path.read_text(encoding="utf-8")
     assert old in text
     rig.site.path.write_text(text.replace(old, new, 1), encoding="utf-8")
+
+
+def cut_links(rig, *names):
+    """Point these links at closed ports, which fail sooner than a silent panel does."""
+    for name in names:
+        edit_site(rig, f'"{rig.site.panel(name).link}"', f'"socket://127.0.0.1:{free_port()}"')
 
 
 def kill(command):

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
-from controller import api
+from controller import api, calibration
+from controller.commissioning.belief import as_written, edit_panels
 from controller.station.levels import site_levels
+from controller.station.mapping import home_positions, panel_targets
 from simulators.radio.geometry import Antenna
-from tests.controller.station.bench import scenario, with_station, worst_error_deg
+from tests.controller.station.bench import cut_links, scenario, with_station, worst_error_deg
 
 
 def test_the_surface_takes_the_design_and_measures_as_predicted(rig, beam, qsirs):
@@ -38,7 +40,8 @@ def test_the_same_design_again_moves_no_motor(rig, beam):
 
 def test_the_free_global_phase_cuts_travel(rig, beam):
     design = api.load_design(beam)
-    with_station(rig, lambda station: station.set_phases(design.phases_deg + 135))
+    targets = panel_targets(rig.site, design.phases_deg + 135, home_positions(rig.site))
+    with_station(rig, lambda station: station.move(targets))
     applied = api.apply(rig.site, design)
     assert (applied.shift_deg, applied.move.motors) == (pytest.approx(135), 0)
 
@@ -98,12 +101,32 @@ def test_stuck_motors_are_reported_and_worked_around(qsirs_rig, beam, qsirs):
 
 
 def test_a_dead_panel_that_is_left_out_is_designed_around(rig, beam, qsirs):
-    rig.unplug("P3")
+    cut_links(rig, "P3")
+    refused = qsirs("apply", rig.site.path, beam, status=1).err
+    assert "Nothing was moved. To design around it, add `--without P3`." in refused
     applied = qsirs("apply", rig.site.path, beam, "--without", "p3", "--json", status=None).json
     assert applied["without"] == ["P3"] and "P3" not in applied["panels"]
     real = api.load_design(beam).evaluate(rig.weights())
     assert real.gain_db == pytest.approx(applied["gain_db"], abs=0.1)
-    assert abs(api.measure(rig.site).loss_db) < 0.3
+    assert abs(api.measure(rig.site.path).loss_db) < 0.3
+
+
+def test_a_panel_that_the_calibration_found_dark_is_designed_around_unasked(rig, beam):
+    written, design = as_written(rig.site, [rig.site.probe.point]), api.load_design(beam)
+    calibration.save(rig.site, edit_panels(written, {"P3": {"amplitude": 0.1}}))
+    response = np.ones((8, 8))
+    response[rig.site.panel("P3").placement.area] = 0.1
+    unaware = design.evaluate(design.weights * response)
+
+    applied = api.apply(rig.site, beam)
+    assert applied.reoptimized and "Panel P3 gave only 10%" in applied.warnings[0]
+    real = design.evaluate(rig.weights() * response)
+    assert real.gain_db == pytest.approx(applied.score.gain_db, abs=0.05)
+    assert real.gain_db - real.shortfall_db > unaware.gain_db - unaware.shortfall_db
+
+    cut_links(rig, "P3")
+    applied = api.apply(rig.site.path, beam)
+    assert applied.without == ("P3",) and "P3 is left out: cannot use" in applied.warnings[-1]
 
 
 def test_a_design_for_another_surface_moves_nothing(rig, qsirs, tmp_path):

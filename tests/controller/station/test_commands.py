@@ -9,7 +9,7 @@ import pytest
 
 from controller import api
 from controller.site import load_site
-from tests.controller.station.bench import scenario
+from tests.controller.station.bench import cut_links, scenario
 
 
 def test_init_writes_a_site_that_checks_out_and_overwrites_nothing(qsirs, qsirs_rig, tmp_path):
@@ -29,6 +29,12 @@ def test_check_reports_all_failures_together(rig, qsirs):
     checks = qsirs("check", rig.site.path, "--json", status=1).json["checks"]
     assert [c["subject"] for c in checks if not c["passed"]] == ["panel P1", "panel P2", "meter"]
     assert "P2 answers" in qsirs("status", rig.site.path, status=1).out
+
+
+def test_panels_that_fail_alike_share_one_line(rig, qsirs):
+    cut_links(rig, "P1", "P2", "P3", "P4")
+    [line] = [x for x in qsirs("status", rig.site.path, status=1).out.splitlines() if "P2" in x]
+    assert line.startswith("FAILED panel P1, and likewise P2, P3, P4: cannot use socket://")
 
 
 def test_check_zeroes_a_sensor_that_has_no_signal(qsirs_rig, qsirs):

@@ -1,20 +1,25 @@
 """What the site claims to know, after failures, edits and moves by someone else."""
 
+import asyncio
 import math
 import shutil
+import threading
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
 
 from controller import api
+from controller.site import load_site
 from controller.state.lock import hold_site
+from controller.station import Station
 from controller.station.fleet import PanelsError
 from drivers.panels import Panel, UnreachableError
 from tests.controller.station.bench import (
-    IMPATIENT,
     edit_site,
     kill,
     outcomes,
+    random_design,
     scenario,
     wait_until,
     with_station,
@@ -66,10 +71,18 @@ def test_a_failed_stage_leaves_the_old_design_in_force(rig, beam, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Panel, "stage", flaky)
-        for name, gap_db in (("second", 1), ("third", 2), ("fourth", 4)):
+        for seed in range(3):
             with pytest.raises(PanelsError, match="Nothing was moved"):
-                api.apply(rig.site, api.design(scenario(name=name, gap_db=gap_db), seed=1))
+                api.apply(rig.site, random_design(rig.site, seed))
     assert worst_error_deg(rig, beam) < 0.5
+    assert api.measure(rig.site).design == "beam"
+
+
+def test_applying_again_mends_the_sites_damaged_copy_of_a_design(rig, beam):
+    api.apply(rig.site, beam)
+    [copy] = (rig.site.state_dir / "applied").glob("*/phases.csv")
+    copy.write_bytes(b"")
+    api.apply(rig.site, beam)
     assert api.measure(rig.site).design == "beam"
 
 
@@ -108,7 +121,8 @@ def test_a_panel_without_motor_power_fails_instead_of_being_designed_around(rig,
     rig.slip("P2", 300)
     assert "P2: none of its motors found home" in qsirs("home", rig.site.path, status=1).err
     assert "none of its motors" in qsirs("check", rig.site.path, status=1).out
-    assert "P2: not homed" in qsirs("apply", rig.site.path, beam, status=1).err
+    refused = qsirs("apply", rig.site.path, beam, status=1).err
+    assert "P2: none of its motors" in refused and "`--without P2`" in refused
     for motor in range(1, 16):
         rig.free("P2", motor)
     qsirs("home", rig.site.path, status=3)
@@ -120,7 +134,7 @@ def test_no_panel_is_homed_for_a_move_that_a_dead_one_forbids(qsirs_rig, beam):
     rig.unplug("P2")
     before, design = rig.weights(), api.load_design(beam)
     with pytest.raises(PanelsError, match="Nothing was moved"):
-        with_station(rig, lambda station: station.apply(design, home=True), timing=IMPATIENT)
+        with_station(rig, lambda station: station.apply(design, home=True), dead=["P2"])
     assert np.array_equal(rig.weights(), before)
 
 
@@ -153,9 +167,39 @@ def test_a_floors_beam_is_judged_at_the_probes_distance(qsirs_rig):
     assert api.measure(rig.site).beam_db == pytest.approx(design.score.gain_db - nearer_db)
 
 
-def test_nobody_is_told_to_wait_for_the_daemon_to_end(rig, qsirs):
-    with hold_site(rig.site.state_dir, "daemon", 0):
-        assert "End it first" in qsirs("measure", rig.site.path, status=1).err
+def test_nobody_is_told_to_wait_for_the_daemon_to_end(tmp_path):
+    with hold_site(tmp_path, "daemon"), pytest.raises(api.RunError, match="End it first"):
+        hold_site(tmp_path, "measure", 0).__enter__()
+
+
+def test_a_writer_outwaits_a_status_that_is_held_up(tmp_path):
+    with ExitStack() as status:
+        status.enter_context(hold_site(tmp_path, "status"))
+        threading.Timer(0.5, status.close).start()
+        with hold_site(tmp_path, "apply", 0.1), pytest.raises(api.RunError, match="qsirs apply"):
+            hold_site(tmp_path, "home", 0.1).__enter__()
+
+
+def test_two_site_files_that_race_for_the_same_panels_never_both_win(rig, monkeypatch):
+    other = load_site(shutil.copy(rig.site.path, rig.site.path.with_name("other.toml")))
+    both_staged, commit = asyncio.Barrier(2), Panel.commit
+
+    async def commit_together(panel):
+        await both_staged.wait()
+        await commit(panel)
+
+    async def move(site, steps):
+        async with Station(site, "test") as station:
+            with suppress(PanelsError):
+                await station.move({"P1": np.full(16, steps)})
+                return steps
+
+    async def race():
+        return await asyncio.gather(move(rig.site, 100), move(other, 200))
+
+    monkeypatch.setattr(Panel, "commit", commit_together)
+    [won] = filter(None, asyncio.run(race()))
+    assert rig.positions()["P1"].tolist() == [won] * 16
 
 
 def test_the_api_refuses_to_design_for_another_surface(rig):

@@ -4,6 +4,7 @@ import asyncio
 import math
 import signal
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -12,11 +13,12 @@ from controller import api
 from controller.state.latch import StoppedError
 from controller.station.checking import check_firmware
 from controller.station.fleet import PanelsError
+from drivers.panels import Panel, UnreachableError
 from tests.controller.station.bench import (
-    IMPATIENT,
     edit_site,
     kill,
     outcomes,
+    wait_until,
     with_station,
     worst_error_deg,
 )
@@ -44,7 +46,7 @@ def test_one_silent_panel_holds_back_all(rig, beam):
     rig.unplug("P2")
     before = rig.weights()
     with pytest.raises(PanelsError) as caught:
-        with_station(rig, lambda station: station.apply(api.load_design(beam)), timing=IMPATIENT)
+        with_station(rig, lambda station: station.apply(api.load_design(beam)), dead=["P2"])
     assert list(caught.value.failures) == ["P2"]
     assert np.array_equal(rig.weights(), before)
 
@@ -62,24 +64,41 @@ def test_a_panel_that_resets_in_mid_move_is_named_and_the_rest_arrive(rig, beam,
 
 
 def test_the_next_command_finishes_a_killed_move(rig, beam, mid_move, qsirs, caplog):
-    assert "qsirs apply" in qsirs("status", rig.site.path, "--json").json["holder"]
     kill(mid_move)
     # As if the kill had come between two commits.
     with_station(rig, lambda station: station.fleet.halt(["P1"]), record=False)
-    assert qsirs("status", rig.site.path, "--json").json["move"]["state"] == "started"
     rig.clock.speed = math.inf
+    wait_until(lambda: not rig.moving)
+    before = rig.weights()
+    assert "cut short by a kill" in qsirs("status", rig.site.path).out
+    for command in (("check",), ("apply", "--dry-run")):
+        assert "left its move unfinished" in qsirs(*command, rig.site.path).err
+    assert np.array_equal(rig.weights(), before)
     assert qsirs("measure", rig.site.path, "--json").json["design"] == "beam"
     assert "Completing the move" in caplog.text
     assert worst_error_deg(rig, beam) < 0.5
-    assert outcomes(qsirs, rig)[1:] == [("apply", "killed"), ("measure", "passed")]
+    assert outcomes(qsirs, rig)[1:] == [
+        ("apply", "killed"),
+        ("check", "passed"),
+        ("measure", "passed"),
+    ]
 
 
-def test_a_second_writer_is_refused_by_name(rig, mid_move, qsirs):
-    message = qsirs("home", rig.site.path, status=1).err
-    assert f"`qsirs apply` (process {mid_move.process.pid})" in message
+def test_a_killed_move_that_cannot_be_finished_says_how_to_cancel_it(rig, mid_move, qsirs, caplog):
+    kill(mid_move)
+    assert outcomes(qsirs, rig)[-1] == ("apply", "killed")
+    rig.reset("P3")
+    rig.clock.speed = math.inf
+    refused = qsirs("jog", rig.site.path, "--panel", "P1", "--steps", 5, status=1).err
+    assert "P3: not homed" in refused and "To cancel it instead" in refused
+    qsirs("home", rig.site.path, "--panel", "P3")
+    assert "takes the place of" in caplog.text
 
 
-def test_stop_halts_another_command_and_stays_latched(rig, beam, mid_move, qsirs):
+def test_a_second_writer_is_refused_but_stop_halts_and_latches(rig, beam, mid_move, qsirs):
+    holder = f"`qsirs apply` (process {mid_move.process.pid})"
+    assert holder in qsirs("home", rig.site.path, status=1).err
+    assert qsirs("status", rig.site.path, "--json").json["holder"] == holder
     qsirs("stop", rig.site.path)
     assert not rig.moving
     assert mid_move.process.wait(60) == 1
@@ -147,8 +166,25 @@ def test_a_stop_ends_the_conformance_test_before_its_next_move(rig):
 
 def test_a_stop_that_a_panel_does_not_confirm_is_a_failure(rig):
     rig.unplug("P4")
-    failures = with_station(rig, lambda station: station.stop(), timing=IMPATIENT)
+    failures = with_station(rig, lambda station: station.stop(), dead=["P4"])
     assert list(failures) == ["P4"]
+
+
+@posix_only
+def test_ctrl_c_in_a_script_tells_of_a_panel_that_did_not_halt(rig, beam, monkeypatch, caplog):
+    async def interrupted(panel):
+        if panel.id == "P1":
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        await asyncio.Event().wait()
+
+    async def silent(panel):
+        raise UnreachableError(panel.device, "no answer", "")
+
+    monkeypatch.setattr(Panel, "wait", interrupted)
+    monkeypatch.setattr(Panel, "stop", silent)
+    with pytest.raises(KeyboardInterrupt):
+        api.apply(rig.site, beam)
+    wait_until(lambda: "cut the power" in caplog.text)
 
 
 def test_the_api_works_inside_a_running_event_loop(rig, beam):
