@@ -16,13 +16,11 @@ import time
 
 import numpy as np
 
-from controller.designs import assess_phases
 from controller.simulated import write_site
 from controller.site import load_site
 from controller.station import Station
-from optimizer.scenario import Scenario
 from tests.commands import Background
-from tests.controller.station.bench import scenario
+from tests.controller.station.bench import random_design
 from tests.drivers.panels.bench import bench, simulated
 from tests.mosquitto import Mosquitto
 
@@ -30,15 +28,9 @@ CASES = [("serial", 16), ("pty", 16), ("mqtt", 16), ("mqtt", 40), ("mqtt", 80), 
 BAUD = 115200
 
 
-def random_designs(site):
-    columns, rows = shape = site.aperture.shape
-    fitting = Scenario(**scenario(surface={"columns": columns, "rows": rows}))
-    phases_deg = np.random.default_rng(0).uniform(0, 360, (3, *shape))
-    return [assess_phases(fitting, "random", each) for each in phases_deg]
-
-
 async def timed_moves(site, repeats):
-    designs, walls_s, cpus_s = itertools.cycle(random_designs(site)), [], []
+    designs = itertools.cycle([random_design(site, seed) for seed in range(3)])
+    walls_s, cpus_s = [], []
     async with Station(site, "benchmark") as station:
         await station.home()
         for design in itertools.islice(designs, repeats):

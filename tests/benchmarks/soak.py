@@ -1,7 +1,8 @@
 """Reconfigurations under faults, each checked against the simulator's truth.
 
-Four 144-motor panels, on a pty, a socket and Mosquitto, are moved by a controller process.
-The seed fixes the phases, the faults and their moments; the system's scheduling still varies.
+Four 144-motor panels, on a pty, a socket and Mosquitto, are moved by `Station.apply` in a
+process of its own. The seed fixes the phases, the faults and their moments; the system's
+scheduling still varies.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller import api
 from controller.simulated import simulate, write_site
 from controller.simulated.sites import free_port
 from tests.mosquitto import Mosquitto
@@ -26,7 +28,7 @@ LINE_FAULTS = ("drop", "double", "garble", "echo", "late", "noise")
 FAULTS = (*LINE_FAULTS, "all lines", "boot", "unplug", "reset", "broker", "kill")
 HANG_S = 120
 SPEED = 500
-HALF_STEP_DEG = 360 / 2048 + 1e-6
+STEP_DEG = 720 / 2048
 
 
 class Controller:
@@ -79,7 +81,7 @@ class Soak:
             assert answer or fault == "kill", f"the controller crashed under {fault}"
             self.counts[fault]["failed"] += 1
             if fault == "kill":
-                self._check(fault, self._recover(fault, None), None)
+                self._check(fault, self._recover(fault, None), phases_deg)
             answer = self._recover(fault, phases_deg)
             self.counts[fault]["recovered"] += 1
         self._check(fault, answer, phases_deg)
@@ -132,14 +134,18 @@ class Soak:
         return answer
 
     def _check(self, fault, answer, phases_deg):
-        """A success leaves every motor at rest on its target, and every element at its phase."""
+        """A success leaves every motor at rest on its target, and every element at its phase.
+
+        `apply` may add one phase to all elements, of a whole number of steps.
+        """
         if answer["targets"] is None:
             return
         positions = self.rig.positions()
         off = sum(np.count_nonzero(positions[n] != steps) for n, steps in answer["targets"].items())
-        if phases_deg is not None:
-            error_deg = (self.rig.phases_deg() - phases_deg + 180) % 360 - 180
-            off = max(off, np.count_nonzero(abs(error_deg) > HALF_STEP_DEG))
+        ratio = np.exp(1j * np.radians(self.rig.phases_deg() - phases_deg))
+        shift_deg = STEP_DEG * round(np.angle(ratio.mean(), deg=True) / STEP_DEG)
+        error_deg = np.angle(ratio * np.exp(-1j * np.radians(shift_deg)), deg=True)
+        off = max(off, np.count_nonzero(abs(error_deg) > STEP_DEG / 2 + 1e-6))
         self.counts[fault]["off target"] += int(off) + self.rig.moving
 
     def _lines(self):
@@ -171,6 +177,7 @@ def soaking(folder, seed):
         controller = Controller(site)
         with simulate(site) as rig, contextlib.ExitStack() as stack:
             stack.callback(controller.kill)
+            api.home(site)
             yield Soak(rig, broker, controller, seed)
 
 
