@@ -36,8 +36,6 @@ class SimulatedSite(Rig):
             raise key_error(site.path, key, error.problem, error.remedy) from None
         self.site, self.background = site, background
         self._broker: contextlib.ExitStack | None = None
-        if site.meter:
-            self.meter.late_s = 1.5 * site.meter.timeout_s
 
     @property
     def has_broker(self) -> bool:

@@ -2,46 +2,11 @@
 
 import re
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
 from drivers.errors import HardwareError
+from drivers.meters.base import Dialect
 from drivers.meters.session import DEVICE, LinkError, Session
 from drivers.meters.settings import CustomCommands, MeterSettings
-
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(?:dbm|m?w)?", re.IGNORECASE)
-
-
-class Dialect(ABC):
-    """The commands of one family. Its limits are those of the family's common models."""
-
-    name: str
-    unit = "dBm"
-    noise_floor_dbm: float
-    max_dbm: float
-    error_query: str | None = "SYST:ERR?"
-    zero_commands: Sequence[str] = ()
-    zero_needs_rf_off = True
-    # Readings that the controller averages, where the instrument does not.
-    repeats = 1
-
-    def __init__(self, settings: MeterSettings, frequency_hz: float, identity: str) -> None:
-        self.settings, self.frequency_hz, self.identity = settings, frequency_hz, identity
-        if settings.noise_floor_dbm is not None:
-            self.noise_floor_dbm = settings.noise_floor_dbm
-        if settings.max_dbm is not None:
-            self.max_dbm = settings.max_dbm
-
-    @abstractmethod
-    def setup(self) -> list[str]:
-        """Commands that leave it idle until it is triggered."""
-
-    @abstractmethod
-    def measure(self, session: Session) -> float:
-        """Trigger, wait, and return the value in `unit`."""
-
-    def zero(self, session: Session) -> None:
-        session.chain(*self.zero_commands, "*OPC?", timeout_s=self.settings.zero_timeout_s)
 
 
 class Keysight(Dialect):
@@ -51,7 +16,7 @@ class Keysight(Dialect):
     def __init__(self, settings: MeterSettings, frequency_hz: float, identity: str) -> None:
         super().__init__(settings, frequency_hz, identity)
         # These sensors can switch their own input off. The U2004A cannot.
-        internal = re.search(r",\s*U200[0-2]", identity) is not None
+        internal = self.is_model("U200[0-2]")
         self.zero_needs_rf_off = not internal
         self.zero_commands = [*["CAL:ZERO:TYPE INT"] * internal, "CAL:ZERO:AUTO ONCE"]
 
@@ -68,7 +33,7 @@ class Keysight(Dialect):
         ]
 
     def measure(self, session: Session) -> float:
-        return _number(session, "READ?", session.query("READ?"))
+        return self.number(session, "READ?", session.query("READ?"))
 
 
 class Nrp(Dialect):
@@ -76,7 +41,7 @@ class Nrp(Dialect):
     unit = "W"
     noise_floor_dbm, max_dbm = -70.0, 23.0
     zero_commands = ("CAL:ZERO:AUTO ONCE",)
-    _MEASURING = 16
+    _CALIBRATING, _MEASURING = 1, 16
     _POLL_S = 0.005
 
     def setup(self) -> list[str]:
@@ -94,16 +59,33 @@ class Nrp(Dialect):
         ]
 
     def measure(self, session: Session) -> float:
+        timeout_s = self.settings.timeout_s
+        if not self._completes(session, "INIT:IMM", self._MEASURING, timeout_s):
+            cause = f"it was still measuring after {timeout_s:g} s"
+            raise LinkError(DEVICE, cause, "Lower meter.averages or raise meter.timeout_s.")
+        return self.number(session, "FETCH?", session.query("FETCH?"))
+
+    def zero(self, session: Session) -> None:
+        timeout_s = self.settings.zero_timeout_s
+        if not self.is_model("NRP-Z"):
+            super().zero(session)
+        # An NRP-Z does not answer *OPC?.
+        elif not self._completes(session, self.zero_commands[0], self._CALIBRATING, timeout_s):
+            cause = f"it was still zeroing after {timeout_s:g} s"
+            raise LinkError(DEVICE, cause, "Lower meter.averages or raise meter.zero_timeout_s.")
+
+    def _completes(self, session: Session, command: str, busy_bit: int, timeout_s: float) -> bool:
         status = "STAT:OPER:COND?"
-        deadline_s = time.monotonic() + self.settings.timeout_s
-        reply = session.chain("INIT:IMM", status)
-        while int(_number(session, status, reply)) & self._MEASURING:
-            if time.monotonic() > deadline_s:
-                cause = f"it was still measuring after {self.settings.timeout_s:g} s"
-                raise LinkError(DEVICE, cause, "Lower meter.averages or raise meter.timeout_s.")
+        reply = session.chain(command, status, timeout_s=timeout_s)
+        deadline_s, overdue = time.monotonic() + timeout_s, False
+        while int(self.number(session, status, reply)) & busy_bit:
+            if overdue:
+                return False
             time.sleep(self._POLL_S)
-            reply = session.query(status)
-        return _number(session, "FETCH?", session.query("FETCH?"))
+            # Judged before asking, so that a stalled host does not blame the sensor.
+            overdue = time.monotonic() > deadline_s
+            reply = session.query(status, timeout_s)
+        return True
 
 
 class Analyser(Dialect):
@@ -129,7 +111,7 @@ class Analyser(Dialect):
 
     def measure(self, session: Session) -> float:
         marker = "CALC:MARK:Y?"
-        return _number(session, marker, session.chain("INIT", "*WAI", "CALC:MARK:MAX", marker))
+        return self.number(session, marker, session.chain("INIT", "*WAI", "CALC:MARK:MAX", marker))
 
 
 class Custom(Dialect):
@@ -153,12 +135,12 @@ class Custom(Dialect):
         for command in self._commands.trigger:
             session.write(self._fill(command))
         read = self._fill(self._commands.read)
-        return _number(session, read, session.query(read))
+        return self.number(session, read, session.query(read))
 
     def zero(self, session: Session) -> None:
         for command in self.zero_commands:
             session.write(self._fill(command))
-        session.query(self._commands.zero_done, self.settings.zero_timeout_s)
+        session.query(self._fill(self._commands.zero_done), self.settings.zero_timeout_s)
 
     def _fill(self, command: str) -> str:
         values = {
@@ -174,8 +156,9 @@ _KEYSIGHT = r"(keysight|agilent|hewlett)[^,]*,\s*"
 _ROHDE = r"rohde[^,]*,\s*"
 _FAMILIES: dict[type[Dialect], str] = {
     Keysight: _KEYSIGHT + r"(U20\d\d|L20\d\d|U848\d|E441[6-9]|N191\d)",
-    Nrp: _ROHDE + "NRP",
-    Analyser: _KEYSIGHT + rf"(N90\d\d|E44[04]\d)|{_ROHDE}(FS[VWPUQL]|FP[LSC])|siglent[^,]*,\s*SSA",
+    # Sensors only: the NRP and NRP2 base units answer in another unit.
+    Nrp: _ROHDE + r"NRP(-Z\d|\d+[A-Z])",
+    Analyser: _KEYSIGHT + rf"(N90\d\d|E44[04]\d)|{_ROHDE}(FS[VWPUQL]|FP[LSC])",
 }
 
 
@@ -193,11 +176,3 @@ def choose(settings: MeterSettings, frequency_hz: float, identity: str) -> Diale
         'Set meter.dialect to "keysight", "nrp" or "analyser" if it takes their commands, '
         "or give its own in [meter.commands].",
     )
-
-
-def _number(session: Session, command: str, reply: str) -> float:
-    # An NRP-Z can append its auxiliary values.
-    number = _NUMBER.fullmatch(reply.split(",")[0].strip())
-    if number is None:
-        raise session.unexpected(command, reply)
-    return float(number[1])

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 from drivers.errors import HardwareError
-from drivers.meters.dialects import Dialect, choose
+from drivers.meters.base import Dialect
+from drivers.meters.dialects import choose
 from drivers.meters.session import DEVICE, LinkError, Session
 from drivers.meters.settings import MeterSettings
 

@@ -36,7 +36,8 @@ class Session:
             try:
                 self._resource.close()
             finally:
-                # pyvisa keeps closed sessions, and a dead meter is reopened for months.
+                # pyvisa keeps closed sessions, and a dead meter is reopened for months. In a
+                # version without these tables the worst that can happen is that leak.
                 for table in _SESSION_TABLES:
                     getattr(library, table, {}).pop(handle, None)
 

@@ -45,8 +45,8 @@ class CustomCommands(Section):
     trigger: tuple[Command, ...] = ()
     zero: tuple[Command, ...] = ()
     zero_done: Query = "*OPC?"
-    identify: Query = "*IDN?"
-    errors: Query | None = None
+    identify: Line = "*IDN?"
+    errors: Line | None = None
 
 
 class MeterSettings(Section):

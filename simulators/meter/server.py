@@ -22,8 +22,8 @@ _RESET = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 class MeterServer:
     """Each fault in `faults` spoils one of the next readings."""
 
-    def __init__(self, instrument: Instrument, late_s: float = 10.0) -> None:
-        self.instrument, self.late_s = instrument, late_s
+    def __init__(self, instrument: Instrument) -> None:
+        self.instrument = instrument
         self.faults: deque[ReadingFault] = deque()
         self.link: Link = "online"
         self._clients: set[asyncio.Task[None]] = set()
@@ -46,6 +46,7 @@ class MeterServer:
         client.add_done_callback(self._clients.discard)
 
     async def _talk(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        owed = ""
         # A ValueError is a line too long for the input buffer.
         with contextlib.closing(writer), contextlib.suppress(OSError, ValueError):
             while (line := await reader.readline()).endswith(b"\n"):
@@ -53,24 +54,26 @@ class MeterServer:
                     peer = writer.get_extra_info("socket")
                     peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET)
                     return
-                if self.link == "online" and (reply := await self._answer(line)):
-                    writer.write(reply.encode("ascii") + b"\n")
+                if self.link == "online":
+                    now, later = self._answer(line)
+                    writer.write("".join(f"{text}\n" for text in (owed, now) if text).encode())
+                    owed = later or ""
                     await writer.drain()
 
-    async def _answer(self, line: bytes) -> str | None:
+    def _answer(self, line: bytes) -> tuple[str | None, str | None]:
+        """The reply, and a late one. That waits for the next line, so it beats no timeout."""
         sent = self.instrument.results_sent
         reply = self.instrument.run(line.decode("ascii", "replace"))
         if not self.faults or self.instrument.results_sent == sent:
-            return reply
+            return reply, None
         fault = self.faults.popleft()
         if fault == "late":
-            await asyncio.sleep(self.late_s)
-        elif fault == "overload":
+            return None, reply
+        if fault == "overload":
             self.instrument.report(ScpiError(-231, "Data questionable;Input Overload"))
         return {
-            "late": reply,
             "dropped": None,
             "garbled": f"{reply}".replace(".", "#"),
             "nan": NOT_A_NUMBER,
             "overload": INFINITY,
-        }[fault]
+        }[fault], None

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from drivers.meters import Meter
+from drivers.meters.session import Session
 from drivers.meters.settings import MeterSettings
 from simulators.background import Background
 from simulators.meter.instruments import INSTRUMENTS
@@ -20,6 +21,24 @@ HANG_UP = object()
 def meter_at(port, **settings):
     resource = f"TCPIP::127.0.0.1::{port}::SOCKET"
     return Meter(MeterSettings(**{"resource": resource, **settings}), FREQUENCY_HZ)
+
+
+@pytest.fixture(autouse=True)
+def unanswered(monkeypatch):
+    """Add the end of a command to this list, and the next wait for its reply is cut short.
+
+    Every other wait is long, so a stalled machine makes no timeout.
+    """
+    endings, read = [], Session._read
+
+    def read_patiently(self, command, timeout_s):
+        if endings and command.endswith(endings[0]):
+            endings.pop(0)
+            return read(self, command, 0.05)
+        return read(self, command, 60)
+
+    monkeypatch.setattr(Session, "_read", read_patiently)
+    return endings
 
 
 @pytest.fixture

@@ -4,8 +4,10 @@ import contextlib
 import os
 import socket
 import threading
+import time
 
 import pytest
+import pyvisa
 from pydantic import ValidationError
 
 from drivers.errors import HardwareError
@@ -41,27 +43,30 @@ def test_floor_and_overload(bench, dialect):
 
 
 @every_dialect
-def test_a_late_reply_is_never_taken_for_a_new_reading(bench, dialect):
-    bench = bench(dialect, timeout_s=1, retries=0)
-    bench.meter.open()
-    bench.server.late_s = 1.5
+def test_a_late_reply_is_never_taken_for_a_new_reading(bench, dialect, unanswered):
+    bench = bench(dialect, retries=0)
+    unanswered.append(("READ?", "FETCH?", "MARK:Y?"))
     bench.server.faults.append("late")
     with pytest.raises(HardwareError, match="no reply"):
         bench.meter.read()
+    while bench.server.faults:
+        time.sleep(0.005)
     bench.input_dbm = -33
     assert bench.meter.read().power_dbm == pytest.approx(-33, abs=0.01)
 
 
 @pytest.mark.parametrize("fault", ["garbled", "nan", "dropped"])
-def test_a_passing_fault_costs_one_more_trigger(bench, fault):
-    bench = bench("keysight", timeout_s=1)
+def test_a_passing_fault_costs_one_more_trigger(bench, fault, unanswered):
+    bench = bench("keysight")
+    unanswered += ["READ?"] * (fault == "dropped")
     bench.server.faults.append(fault)
     assert bench.meter.read().power_dbm == pytest.approx(-20, abs=0.01)
     assert bench.server.instrument.sensor.readings == 2
 
 
-def test_a_meter_reset_from_its_front_panel_is_set_up_again(bench):
-    bench = bench("keysight", timeout_s=1)
+def test_a_meter_reset_from_its_front_panel_is_set_up_again(bench, unanswered):
+    bench = bench("keysight")
+    unanswered.append("READ?")
     bench.meter.open()
     bench.server.instrument.reset()
     assert bench.meter.read().power_dbm == pytest.approx(-20, abs=0.01)
@@ -78,7 +83,7 @@ def test_a_meter_that_comes_back_is_used_again(bench):
 
 
 def test_a_measurement_that_never_ends_times_out(bench):
-    bench = bench("nrp", timeout_s=1, retries=0)
+    bench = bench("nrp", timeout_s=0.05, retries=0)
     bench.server.instrument.measuring_s = 1000
     with pytest.raises(HardwareError, match="still measuring"):
         bench.meter.read()
@@ -124,6 +129,23 @@ def test_a_refused_port_fails_on_opening():
             meter_at(deaf.getsockname()[1]).open()
 
 
+def test_the_network_is_never_searched(bench, monkeypatch):
+    library = type(pyvisa.ResourceManager("@py").visalib)
+    monkeypatch.setattr(library, "list_resources", lambda *_: pytest.fail("that broadcasts"))
+    bench("keysight").meter.read()
+
+
+def test_pyvisa_keeps_nothing_of_a_closed_connection(bench):
+    meter = bench("keysight").meter
+    meter.read()
+    resource = meter._link[0]._resource
+    library, handle = resource.visalib, resource.session
+    tables = [table for table in vars(library).values() if isinstance(table, dict)]
+    assert any(handle in table for table in tables)
+    meter.close()
+    assert not any(handle in table for table in tables)
+
+
 def test_a_resource_that_is_no_visa_name_gets_an_example():
     with pytest.raises(HardwareError, match="A resource looks like"):
         Meter(MeterSettings(resource="my meter"), 1e9).open()
@@ -145,10 +167,11 @@ def test_bad_settings_are_refused(settings, problem):
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pty")
-def test_a_late_reply_on_a_serial_line_is_discarded():
+def test_a_late_reply_on_a_serial_line_is_discarded(unanswered):
     instrument, levels_dbm = INSTRUMENTS["nrp"], [-20, -33]
     meter = instrument(Sensor(lambda: watts(levels_dbm.pop(0)), -120), FREQUENCY_HZ)
     ours, theirs = os.openpty()
+    unanswered.append("FETCH?")
 
     def answer():
         held = ""
@@ -164,10 +187,20 @@ def test_a_late_reply_on_a_serial_line_is_discarded():
 
     thread = threading.Thread(target=answer, daemon=True)
     thread.start()
-    settings = MeterSettings(resource=f"ASRL{os.ttyname(theirs)}::INSTR", baud=19200, timeout_s=1)
+    settings = MeterSettings(resource=f"ASRL{os.ttyname(theirs)}::INSTR", baud=19200)
     try:
         with Meter(settings, FREQUENCY_HZ) as driver:
             assert driver.read().power_dbm == pytest.approx(-33)
     finally:
         os.close(theirs)
     thread.join()
+
+
+def test_the_timeouts_of_the_site_file_reach_visa(bench, monkeypatch):
+    monkeypatch.undo()
+    meter = bench("keysight", timeout_s=70, zero_timeout_s=90).meter
+    meter.read()
+    session = meter._link[0]
+    assert session._resource.timeout == 70_000
+    meter._known().zero(session)
+    assert session._resource.timeout == 90_000

@@ -3,6 +3,8 @@
 import pytest
 
 from drivers.errors import HardwareError
+from drivers.meters.dialects import choose
+from drivers.meters.settings import MeterSettings
 from tests.drivers.meters.conftest import HANG_UP
 
 CLEAN = ("SYST:ERR?", '+0,"No error"')
@@ -61,6 +63,38 @@ def test_an_nrp_is_fetched_only_once_bit_16_has_cleared(replay):
     polls = [(NRP_TRIGGER, "48"), ("STAT:OPER:COND?", "16"), ("STAT:OPER:COND?", "32")]
     with replay([*NRP, *polls, ("FETCH?", "1.0e-6,0.0,0.0"), CLEAN]) as meter:
         assert meter.read().power_dbm == pytest.approx(-30)
+
+
+def test_an_nrp_z_is_zeroed_without_opc(replay):
+    polls = [("CAL:ZERO:AUTO ONCE;:STAT:OPER:COND?", "1"), ("STAT:OPER:COND?", "0")]
+    with replay([*NRP, *polls, CLEAN]) as meter:
+        meter.zero()
+
+
+@pytest.mark.parametrize(
+    ("identity", "dialect", "range_dbm"),
+    [
+        ("Agilent Technologies,U2001A,1,2", "keysight", (-60, 20)),
+        ("Agilent Technologies,U2001H,1,2", "keysight", (-50, 30)),
+        ("Keysight Technologies,U2000B,1,2", "keysight", (-30, 44)),
+        ("Keysight Technologies,L2051XA,1,2", "keysight", (-70, 20)),
+        ("Keysight Technologies,U8481A,1,2", "keysight", (-35, 20)),
+        ("Rohde&Schwarz,NRP8SN,1,2", "nrp", (-70, 23)),
+        ("Rohde&Schwarz,NRP18TN,1,2", "nrp", (-35, 20)),
+        ("Agilent Technologies, E4440A, 1, 2", "analyser", (-90, 10)),
+    ],
+)
+def test_the_limits_are_those_of_the_model(identity, dialect, range_dbm):
+    found = choose(MeterSettings(resource="GPIB::13"), 1e9, identity)
+    assert (found.name, found.noise_floor_dbm, found.max_dbm) == (dialect, *range_dbm)
+
+
+def test_a_reply_in_another_unit_is_no_reading(replay):
+    with (
+        replay([("*IDN?", "Acme"), ("PWR?", "0.01 mW")], commands={"read": "PWR?"}) as meter,
+        pytest.raises(HardwareError, match="in mW, not in dBm"),
+    ):
+        meter.read()
 
 
 def test_negative_watts_are_below_the_floor(replay):
@@ -150,9 +184,10 @@ def test_noise_on_the_line_is_no_reading(replay, reply):
     assert str(failure.value).isprintable()
 
 
-def test_a_closed_peer_fails_instead_of_hanging(replay):
+def test_a_closed_peer_fails_instead_of_hanging(replay, unanswered):
+    unanswered.append("READ?")
     with (
-        replay([*U2000, ("READ?", HANG_UP)], timeout_s=1) as meter,
+        replay([*U2000, ("READ?", HANG_UP)]) as meter,
         pytest.raises(HardwareError, match=r"no reply|cannot reach"),
     ):
         meter.read()
@@ -165,10 +200,11 @@ def test_late_replies_that_outlive_the_connection_are_skipped(replay):
     assert meter.identity == U2000[0][1]
 
 
-def test_an_unknown_instrument_is_told_nothing(replay):
+@pytest.mark.parametrize("identity", ["Keysight Technologies,N5182B,1,2", "Rohde&Schwarz,NRP2,1,2"])
+def test_an_unknown_instrument_is_told_nothing(replay, identity):
     with (
-        replay([("*IDN?", "Keysight Technologies,N5182B,1,2")]) as meter,
-        pytest.raises(HardwareError, match=r"N5182B.*meter\.commands"),
+        replay([("*IDN?", identity)]) as meter,
+        pytest.raises(HardwareError, match=rf"{identity}.*meter\.commands"),
     ):
         meter.open()
 
