@@ -23,7 +23,10 @@ _QUIET = logging.Logger("qsirs.mqtt", logging.CRITICAL)
 
 
 class _Client(aiomqtt.Client):
-    """aiomqtt watches a socket one turn of the loop late, and fails if it has closed meanwhile."""
+    """aiomqtt watches a socket one turn of the loop late, and fails if it has closed meanwhile.
+
+    The method is private to aiomqtt, which is why pyproject.toml allows only one minor version.
+    """
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         def write() -> None:

@@ -58,6 +58,6 @@ class MqttLink:
         """The connection is shared, so its owner closes it."""
 
     def _on_status(self, payload: bytes, retained: bool) -> None:
-        self.online = payload != OFFLINE
+        self.online = payload.strip() != OFFLINE if payload else None
         if not retained:
             self._beat_at = time.monotonic()

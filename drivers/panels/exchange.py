@@ -66,11 +66,13 @@ class Exchange:
         return reply.result()
 
     async def offer(self, sequence: int, line: bytes) -> Frame | None:
-        """Send a line once, and return the reply if there is one in time."""
+        """Send a line once, and return its reply if the panel gives one."""
         reply = self._expect(sequence)
         try:
             await self.link.send(line)
-            await asyncio.wait([reply], timeout=2 * self.timing.resend_s + self._wire_s(line))
+            await asyncio.wait([reply], timeout=self.timing.resend_s + self._wire_s(line))
+            # A panel answers in order, so a slow reply still comes before this one.
+            await self.ask("status", {})
         except LinkError as error:
             raise UnreachableError(self.device, error.cause, error.remedy) from error
         finally:

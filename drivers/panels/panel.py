@@ -148,13 +148,13 @@ class Panel:
         """Poll until the panel rests, at the pace at which its own estimate runs down."""
         first = report = await self.session.report()
         started = time.monotonic()
-        least_s, deadline = float("inf"), started
+        least_s, deadline, overdue = float("inf"), started, False
         while report.digest is None:
             now = time.monotonic()
             if report.left_s < least_s:
                 least_s = report.left_s
                 deadline = now + 2 * least_s + self._timing.patience_s
-            elif now > deadline:
+            elif overdue:
                 await self.stop()
                 raise HardwareError(
                     self.device,
@@ -164,6 +164,8 @@ class Panel:
             gone_s, elapsed_s = first.left_s - report.left_s, now - started
             due_s = report.left_s * elapsed_s / gone_s if gone_s > 0 else elapsed_s
             await asyncio.sleep(max(_SHORTEST_POLL_S, min(due_s, 4 * elapsed_s, _LONGEST_POLL_S)))
+            # Judged before asking, so that a stalled host does not blame the panel.
+            overdue = time.monotonic() > deadline
             report = await self.session.report()
         return report
 

@@ -1,5 +1,6 @@
 """The rules that can be tried without a commit or a home, so that nothing can move."""
 
+import re
 from typing import cast
 
 from drivers.firmware.frames import MAX_LINE, MAX_STEPS, REPLY, REQUEST, UNKNOWN, encode, seal
@@ -14,6 +15,7 @@ def _status(sequence: int) -> bytes:
 async def _describes_itself(probe: Probe) -> str:
     """It describes itself, and keeps its boot id."""
     identity = await probe.panel.identify()
+    require(re.fullmatch("[0-9a-f]{8}", identity.boot_id), "boot is not eight hex digits")
     require((await probe.session.report()).boot == identity.boot_id, "the boot id changed")
     return f"{identity.firmware}, {identity.motors} motors, {identity.max_moving} at a time"
 

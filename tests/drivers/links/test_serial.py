@@ -10,9 +10,12 @@ import types
 import pytest
 import serial
 from serial import rfc2217
+from serial.urlhandler import protocol_socket
 
 from controller.simulated.sites import free_port
-from drivers.panels import Connector, IdentityError, Timing, UnreachableError
+from drivers.links.serial import SerialLink
+from drivers.panels import Connector, IdentityError, UnreachableError
+from drivers.panels.exchange import Exchange
 from simulators.panels import Cable, LineFaults, serve
 from tests.drivers.panels.bench import (
     HASTY,
@@ -121,15 +124,35 @@ async def test_a_board_that_resets_as_its_port_opens_is_waited_for():
 
 @run
 async def test_a_wrong_baud_rate_is_told_from_silence():
-    async with bench() as rig:
-        rig.panel.session.exchange.timing = Timing(resend_s=0.3, patience_s=1)
-        rig.sim.handle = lambda line: b"\xf8\x80\x00"
-        with pytest.raises(UnreachableError, match="unreadable data"):
-            await rig.panel.status()
-        rig.be_hasty()
-        rig.sim.handle = lambda line: line
-        with pytest.raises(UnreachableError, match="no answer on socket"):
-            await rig.panel.status()
+    link, heard = SerialLink("loop://", 115200), []
+    exchange = Exchange("panel", link, HASTY)
+    receive, send = link._receive, link.send
+    link.listen(lambda data: (receive(data), heard.append(data)))
+
+    async def send_and_hear(line):
+        heard.clear()
+        await send(line)
+        await until(lambda: b"".join(heard) == line)
+
+    link.send = send_and_hear
+    with pytest.raises(UnreachableError, match="unreadable data"):
+        await exchange.deliver(1, b"\xf8\x80\x00\n")
+    with pytest.raises(UnreachableError, match="no answer on loop"):
+        await exchange.ask("status", {})
+
+
+@run
+async def test_closing_a_socket_does_not_wait_for_pyserials_sleep(monkeypatch):
+    woken = threading.Event()
+    asleep = types.SimpleNamespace(sleep=lambda _: woken.wait(60))
+    monkeypatch.setattr(protocol_socket, "time", asleep)
+    async with bench(homed=False) as rig:
+        await rig.panel.identify()
+        closing = asyncio.create_task(rig.panel.session.exchange.link.close())
+        await asyncio.sleep(0)
+        closed = closing.done()
+        woken.set()
+    assert closed
 
 
 @run

@@ -4,7 +4,7 @@ import pytest
 
 from drivers.errors import HardwareError
 from drivers.firmware import core, frames
-from drivers.panels import Motion, Timing
+from drivers.panels import Motion
 from drivers.panels.conformance import check_conformance
 from simulators.panels import Mechanics
 from tests.drivers.panels.bench import MOTION, bench, run, simulated
@@ -71,6 +71,10 @@ def timeless(self, fields, original=core.Core._start):
     self._started_by = fields
 
 
+def short_boot(self, panel_id, boot, *rest, original=core.Core.__init__):
+    original(self, panel_id, boot[:4], *rest)
+
+
 def off_by_one(self, fields, original=core.Core._commit):
     self.mover.move, move = (lambda to, *rest: move([to[0] + 1, *to[1:]], *rest)), self.mover.move
     try:
@@ -80,6 +84,7 @@ def off_by_one(self, fields, original=core.Core._commit):
 
 
 FLAWS = {
+    "describes itself": ("__init__", short_boot),
     "voids the ticket": ("_stop", lambda self, fields: {}),
     "another boot": overriding("_admit", boot=lambda self: self.boot),
     "A stop voids": overriding("_admit", ticket=lambda self: str(self._ticket)),
@@ -106,6 +111,14 @@ async def test_firmware_that_skips_the_checksum_is_not_moved(monkeypatch):
 
     monkeypatch.setattr(core, "decode", careless)
     async with bench(homed=False) as rig:
-        rig.panel.session.exchange.timing = Timing(resend_s=0.5, patience_s=30)
+        held, handle = [], rig.sim.handle
+
+        def slow(line):
+            """Each reply comes only with the next request, however long the controller waits."""
+            held.append(handle(line))
+            return held.pop(0) if len(held) > 1 else b""
+
+        rig.sim.handle = slow
+        rig.panel.session.exchange.link.transit_s = lambda size: 0
         assert "checksum" in failed(await check_conformance(rig.panel, MOTION))[0]
         assert rig.sim.steps_made == 0

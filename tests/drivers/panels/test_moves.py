@@ -1,6 +1,8 @@
 """Moves through the real client, checked against the simulator's truth."""
 
 import asyncio
+import time
+import types
 
 import pytest
 
@@ -17,7 +19,9 @@ from drivers.panels import (
     move_time_s,
     travel_steps,
 )
+from drivers.panels import panel as panel_module
 from simulators.panels import Mechanics
+from tests.drivers.firmware.talk import Talk
 from tests.drivers.panels.bench import MOTION, TARGETS, bench, run, simulated, until
 
 
@@ -112,6 +116,8 @@ async def test_a_wrong_motor_count_or_a_stalling_speed_is_refused():
 async def test_a_large_panel_takes_several_lines_within_the_wire_budget():
     async with bench(sim=simulated(motors=144)) as rig:
         targets = [-999_000_000 + motor for motor in range(144)]
+        rig.panel.session.exchange.timing = Timing(resend_s=60, patience_s=60)  # No repeats.
+        await rig.panel.status()
         before = rig.cable.counts["bytes"]
         await rig.start(targets)
         assert (rig.cable.counts["bytes"] - before) * 10 / 115200 < 0.2
@@ -201,7 +207,8 @@ async def test_a_reset_between_stage_and_commit_moves_nothing():
 async def test_a_late_line_of_an_abandoned_move_cannot_spoil_the_next():
     async with bench() as rig:
         await rig.panel.stage(TARGETS, MOTION)
-        await rig.connector.panel("A", rig.panel.link).stage([9] * 6, MOTION)
+        await rig.panel.status()  # Behind any repeat of its own targets.
+        Talk(rig.sim.handle).stage([9] * 6)
         await rig.panel.commit()
         await rig.panel.wait()
         assert rig.sim.true_steps() == TARGETS
@@ -239,7 +246,7 @@ async def test_a_successor_can_wait_for_a_move_that_it_did_not_start():
 
 @run
 async def test_a_move_that_never_ends_is_stopped():
-    async with bench() as rig, Connector(timing=Timing(resend_s=5, patience_s=0.05)) as connector:
+    async with bench() as rig, Connector(timing=Timing(60, patience_s=0.05)) as connector:
         rig.sim.clock.speed = 0
         panel = connector.panel("A", rig.panel.link)
         await panel.stage([1] * 6, Motion(100, steps_per_turn=200))
@@ -247,3 +254,22 @@ async def test_a_move_that_never_ends_is_stopped():
         with pytest.raises(HardwareError, match="no progress"):
             await panel.wait()
         assert not rig.sim.moving
+
+
+@run
+async def test_a_stalled_host_does_not_take_a_move_for_stuck(monkeypatch):
+    async with bench() as rig:
+        await rig.freeze_in_move()
+        report, lost_s = rig.panel.session.report, [0]
+
+        async def stall_after_the_second():
+            answer = await report()
+            lost_s.append(1000 * (len(lost_s) == 2))
+            if any(lost_s):
+                rig.thaw()
+            return answer
+
+        rig.panel.session.report = stall_after_the_second
+        clock = types.SimpleNamespace(monotonic=lambda: time.monotonic() + sum(lost_s))
+        monkeypatch.setattr(panel_module, "time", clock)
+        assert (await rig.panel.wait()).positions == tuple(TARGETS)
