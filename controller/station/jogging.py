@@ -43,7 +43,7 @@ def resolve_jog(
     if rotation_deg is not None and motion.steps_per_turn is None:
         raise InputError("these elements do not rotate", "Give --steps.", site.path)
     turn = motion.steps_per_turn or motion.search_steps
-    size = steps if steps is not None else (rotation_deg or 0) * turn / 360
+    size = steps if steps is not None else (rotation_deg or 0) / 360 * turn
     if not abs(size) <= MAX_TURNS * turn:
         remedy = f"Keep it within {MAX_TURNS * turn:.0f} steps."
         raise InputError("this is too far for a jog", remedy)

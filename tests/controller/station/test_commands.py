@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from controller import api
+from controller.simulated import write_site
 from controller.site import load_site
+from controller.station.jogging import resolve_jog
 from tests.controller.station.bench import cut_links, scenario
 
 
@@ -82,6 +84,14 @@ def test_jog_turns_only_what_it_is_told(rig, qsirs):
 )
 def test_an_unclear_jog_is_refused(rig, qsirs, options, message):
     assert message in qsirs("jog", rig.site.path, *options.split(), status=2).err
+
+
+def test_the_ten_turns_that_check_a_gear_are_never_too_far(tmp_path):
+    site = load_site(write_site(tmp_path))
+    for steps_per_turn in np.linspace(2037, 2038, 101):
+        element = site.element.model_copy(update={"steps_per_turn": steps_per_turn})
+        jog = resolve_jog(site.model_copy(update={"element": element}), "P1", 0, None, None, 3600)
+        assert jog.steps[0] == pytest.approx(10 * steps_per_turn, abs=0.51)
 
 
 def test_wear_is_counted_for_each_motor(rig, qsirs):
