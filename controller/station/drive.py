@@ -14,7 +14,6 @@ from controller.state.latch import Latch
 from controller.state.lock import WAIT_S, hold_site
 from controller.state.positions import Intent
 from controller.state.store import Store
-from controller.station import mapping
 from controller.station.fitting import Faults
 from controller.station.fleet import Fleet, PanelsError
 from controller.station.ledger import Ledger
@@ -22,8 +21,7 @@ from controller.station.motion import Move, site_motion
 from controller.station.mover import Mover, standing
 from controller.station.results import Homed, Status, StuckMotor
 from controller.station.stopping import obey_latch
-from drivers.elements import Floats, Steps
-from drivers.panels import Timing
+from drivers.elements import Steps
 from optimizer.results import Progress
 
 UNFINISHED = (
@@ -50,10 +48,9 @@ class Drive:
         *,
         record: bool = True,
         now: Callable[[], float] = time.time,
-        timing: Timing | None = None,
         lock_wait_s: float = WAIT_S,
     ) -> None:
-        self.site, self.latch, self.fleet = site, Latch(site.state_dir), Fleet(site, timing)
+        self.site, self.latch, self.fleet = site, Latch(site.state_dir), Fleet(site)
         self._command, self._record, self._now = command, record, now
         self._lock_wait_s = lock_wait_s
 
@@ -131,14 +128,6 @@ class Drive:
     async def move(self, targets: Mapping[str, Steps], progress: Progress | None = None) -> Move:
         """Send panels to these positions. Those not named stay as they are."""
         return await self._make(await self._plan(targets), progress)
-
-    async def set_phases(
-        self, phases_deg: Floats, without: Collection[str] = (), progress: Progress | None = None
-    ) -> Move:
-        """Give the elements these very phases, by the site file alone."""
-        states = await self._mover.ready(self._working(without))
-        targets = mapping.panel_targets(self.site, phases_deg, standing(states))
-        return await self._make(self._mover.plan(states, targets), progress)
 
     async def finish(self, progress: Progress | None = None) -> Move | None:
         """Complete the move of a command that was killed, if there is one."""

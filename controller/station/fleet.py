@@ -11,7 +11,7 @@ import numpy as np
 from controller.site import Site
 from drivers.elements import Steps
 from drivers.errors import HardwareError
-from drivers.panels import Connector, Identity, Panel, Timing
+from drivers.panels import Connector, Identity, Panel
 
 T = TypeVar("T")
 
@@ -82,8 +82,8 @@ class PanelState:
 class Fleet:
     """Opens a link when it is first used, and again after a loss."""
 
-    def __init__(self, site: Site, timing: Timing | None = None) -> None:
-        self._connector = Connector(site.mqtt and site.mqtt.located(site.path.parent), timing)
+    def __init__(self, site: Site) -> None:
+        self._connector = Connector(site.mqtt and site.mqtt.located(site.path.parent))
         self._motors = {panel.id: panel.placement.motors for panel in site.panels}
         self.panels = {
             panel.id: self._connector.panel(panel.id, panel.link, panel.baud)
