@@ -71,9 +71,10 @@ class Soak:
         self.rng, self.phases = random.Random(seed), np.random.default_rng(seed)
         self.counts = defaultdict(Counter)
 
-    def round(self, fault):
+    def round(self, fault, in_move):
+        """With `in_move` the fault waits for the motors to run. Otherwise any line may bring it."""
         phases_deg = self.phases.uniform(0, 360, self.rig.site.aperture.shape)
-        answer = self._under(fault, phases_deg)
+        answer = self._under(fault, in_move, phases_deg)
         self.counts[fault]["rounds"] += 1
         if "targets" in answer:
             self.counts[fault]["rode through"] += 1
@@ -86,10 +87,10 @@ class Soak:
             self.counts[fault]["recovered"] += 1
         self._check(fault, answer, phases_deg)
 
-    def _under(self, fault, phases_deg):
+    def _under(self, fault, in_move, phases_deg):
         rng, rig = self.rng, self.rig
         name, share = rng.choice(list(rig.panels)), rng.random()
-        in_move = fault == "reset" or (fault != "boot" and rng.random() < 0.5)
+        in_move = fault == "reset" or (fault != "boot" and in_move)
         outage_s, reopen = rng.uniform(0, 0.8), rng.random() < 0.3
         if fault in LINE_FAULTS:
             rig.spoil_lines(**{fault: 0.25}, late_s=0.3)
@@ -189,7 +190,7 @@ def main():
     started = time.monotonic()
     with tempfile.TemporaryDirectory() as folder, soaking(folder, options.seed) as soak:
         for _ in range(options.rounds):
-            soak.round(soak.rng.choice(FAULTS))
+            soak.round(soak.rng.choice(FAULTS), in_move=soak.rng.random() < 0.5)
     rows = {fault: soak.counts[fault] for fault in FAULTS}
     rows["all"] = sum(rows.values(), Counter())
     columns = ("rounds", "rode through", "failed", "recovered", "off target")
