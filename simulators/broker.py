@@ -1,20 +1,26 @@
 """An MQTT broker inside the simulator, for sites that name none."""
 
+import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator
 
 from drivers.errors import HardwareError
+from drivers.links.broker import end
 
 _DEVICE = "embedded broker"
 
 
 @contextlib.asynccontextmanager
 async def embedded_broker(port: int) -> AsyncIterator[None]:
-    """Run amqtt, open to anyone on this machine and to nobody else."""
+    """Run amqtt, open to anyone on this machine and to nobody else.
+
+    The sockets are ours. amqtt's own listener accepts clients while it shuts down, and leaves
+    them, like those whose session has failed, connected to nothing.
+    """
     try:
+        from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
         from amqtt.broker import Broker
-        from amqtt.errors import BrokerError
     except ImportError as error:
         raise HardwareError(
             _DEVICE,
@@ -23,23 +29,39 @@ async def embedded_broker(port: int) -> AsyncIterator[None]:
         ) from error
     for name in ("amqtt", "transitions"):  # They log every client that comes or goes.
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    broker = Broker(
-        {
-            "listeners": {"default": {"type": "tcp", "bind": f"127.0.0.1:{port}"}},
-            "plugins": {
-                "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
-            },
-        }
-    )
+    anonymous = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+    broker = Broker({"listeners": {"default": {"type": "external"}}, "plugins": anonymous})
+    clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
+
+    def accept(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if not server.is_serving():
+            writer.close()
+            return
+        streams = StreamReaderAdapter(reader), StreamWriterAdapter(writer)
+        client = asyncio.create_task(broker.external_connected(*streams, "default"))
+        clients[client] = writer
+        client.add_done_callback(hang_up)
+
+    def hang_up(client: asyncio.Task[None]) -> None:
+        clients.pop(client).close()
+        if not client.cancelled():
+            client.exception()  # The client connects again.
+
     try:
-        await broker.start()
-    except BrokerError as error:
+        server = await asyncio.start_server(accept, "127.0.0.1", port, start_serving=False)
+    except OSError as error:
         raise HardwareError(
             _DEVICE,
-            f"cannot listen on port {port} ({getattr(error.__cause__, 'strerror', error)})",
+            f"cannot listen on port {port} ({error.strerror})",
             'Choose another port in [mqtt], or set host = "127.0.0.1" to use the broker there.',
         ) from error
+    await broker.start()
     try:
+        await server.start_serving()
         yield
     finally:
+        server.close()
+        for writer in clients.values():
+            writer.transport.abort()
         await broker.shutdown()
+        await end(*clients)

@@ -1,16 +1,15 @@
 """One attempt to log in to an MQTT broker, and why it failed."""
 
-import asyncio
 import contextlib
 import logging
 import os
 import socket
 import ssl
 from collections.abc import AsyncIterator
-from typing import Any
 
 import aiomqtt
 
+from drivers.links.client import Client
 from drivers.links.link import LinkError
 from drivers.links.settings import MqttSettings
 
@@ -22,49 +21,21 @@ _LOGIN_REFUSED = (4, 5, 134, 135)
 _QUIET = logging.Logger("qsirs.mqtt", logging.CRITICAL)
 
 
-class _Client(aiomqtt.Client):
-    """aiomqtt watches a socket one turn of the loop late, and fails if it has closed meanwhile.
-
-    The method is private to aiomqtt, which is why pyproject.toml allows only one minor version.
-    """
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        def write() -> None:
-            try:
-                client.loop_write()
-            except Exception as error:
-                if not self._disconnected.done():
-                    self._disconnected.set_exception(error)
-
-        def watch() -> None:
-            if sock.fileno() >= 0:
-                self._loop.add_writer(sock.fileno(), write)
-
-        self._loop.call_soon_threadsafe(watch)
-
-
 @contextlib.asynccontextmanager
 async def connection(
     settings: MqttSettings, identifier: str, will: tuple[str, bytes] | None
 ) -> AsyncIterator[aiomqtt.Client]:
     """A fresh client each time: one that has lost its connection cannot be trusted to return."""
-    client, entered = _configured(settings, identifier, will), False
+    client = _configured(settings, identifier, will)
     try:
-        async with client:
-            entered = True
+        async with client, client.while_open():
             yield client
     finally:
-        if not entered:
-            # After a timeout aiomqtt keeps the socket, which a thawing broker would then accept.
-            with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
-                async with asyncio.timeout(0.05):
-                    await client.__aexit__(None, None, None)
+        client.abandon()
 
 
-def _configured(
-    settings: MqttSettings, identifier: str, will: tuple[str, bytes] | None
-) -> aiomqtt.Client:
-    return _Client(
+def _configured(settings: MqttSettings, identifier: str, will: tuple[str, bytes] | None) -> Client:
+    return Client(
         *settings.address,
         identifier=identifier,
         username=settings.username or os.environ.get(_USERNAME_ENV),

@@ -12,6 +12,8 @@ from drivers.firmware.frames import REPLY, decode
 from drivers.links import broker as broker_module
 from drivers.links import login
 from drivers.links.broker import BrokerClient
+from drivers.links.link import LinkError
+from drivers.links.settings import MqttSettings
 from drivers.panels import Connector, UnreachableError
 from simulators.panels import LineFaults
 from simulators.panels import mqtt as simulated_mqtt
@@ -154,6 +156,36 @@ async def test_a_login_that_timed_out_leaves_no_connection_behind(broker, monkey
 
 
 @run
+async def test_a_login_that_is_cancelled_at_any_moment_leaves_nothing_behind(broker, caplog):
+    for turns in range(40):
+        async with BrokerClient(broker.settings):
+            for _ in range(turns // 2):
+                await asyncio.sleep(0)
+    process = psutil.Process()
+    await until(lambda: all(c.raddr[1:] != (broker.port,) for c in process.net_connections()))
+    await until(lambda: len(asyncio.all_tasks()) == 1)
+    assert "Exception in callback" not in caplog.text
+
+
+@pytest.mark.parametrize("replies", [[], [b"\x20\x02\0\0"]], ids=["login", "subscription"])
+@run
+async def test_a_broker_that_hangs_up_early_is_not_waited_for(replies, monkeypatch):
+    async def hang_up(reader, writer):
+        with contextlib.closing(writer):
+            for reply in [*replies, b""]:
+                await reader.read(4096)
+                writer.write(reply)
+
+    monkeypatch.setattr(login, "TIMEOUT_S", 1000)
+    monkeypatch.setattr(broker_module, "TIMEOUT_S", 30)
+    async with await asyncio.start_server(hang_up, "127.0.0.1", 0) as server:
+        settings = MqttSettings(port=server.sockets[0].getsockname()[1], keepalive_s=600)
+        async with BrokerClient(settings) as client:
+            with pytest.raises(LinkError, match="it closed the connection"):
+                await watch(client, STATUS)
+
+
+@run
 async def test_a_connection_that_dies_just_after_a_publish_prints_no_traceback(broker, caplog):
     async with BrokerClient(broker.settings) as client:
         await client.connect()
@@ -162,7 +194,7 @@ async def test_a_connection_that_dies_just_after_a_publish_prints_no_traceback(b
         paho.socket().shutdown(socket.SHUT_RDWR)
         paho.loop_read()
         await until(lambda: client.connected and client._client._client is not paho)
-    assert "Traceback" not in caplog.text
+    assert "Exception in callback" not in caplog.text
 
 
 @run

@@ -1,5 +1,6 @@
 """The simulated clock, motors and servers."""
 
+import asyncio
 import math
 import socket
 import sys
@@ -9,6 +10,7 @@ import pytest
 
 from controller.simulated.sites import free_port
 from drivers.errors import HardwareError
+from drivers.links.broker import BrokerClient
 from drivers.links.settings import MqttSettings
 from simulators.broker import embedded_broker
 from simulators.clock import Clock
@@ -100,6 +102,24 @@ async def test_the_embedded_broker_carries_a_move_and_listens_on_loopback_only()
         assert rig.sim.true_steps() == TARGETS
         sockets = psutil.Process().net_connections()
         assert {item.laddr.ip for item in sockets if item.laddr.port == port} == {"127.0.0.1"}
+
+
+@run
+async def test_the_embedded_broker_leaves_no_client_connected_to_nothing(monkeypatch):
+    async def broken(*_):
+        raise RuntimeError
+
+    port = free_port()
+    async with embedded_broker(port):
+        early, early_end = await asyncio.open_connection("127.0.0.1", port)
+        async with BrokerClient(MqttSettings(port=port)) as client:
+            await client.connect()
+        monkeypatch.setattr("amqtt.broker.Broker.external_connected", broken)
+        failed, failed_end = await asyncio.open_connection("127.0.0.1", port)
+        assert await failed.read() == b""
+    assert await early.read() == b""
+    for writer in (early_end, failed_end):
+        writer.close()
 
 
 @run
