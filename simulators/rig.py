@@ -1,8 +1,9 @@
 """Panels, radio field and meter in one world: the truth about it, and faults on demand."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -109,13 +110,16 @@ class Rig:
         self.world.probe_loss_db = loss_db
 
     def switch_transmitter(self, on: bool) -> None:
+        require_one_of(on, [True, False])
         self.world.transmitting = on
 
     def switch_meter(self, link: Link) -> None:
         """An offline meter resets its connections. A silent one lets them time out."""
+        require_one_of(link, get_args(Link))
         self.meter.link = link
 
     def spoil_readings(self, fault: ReadingFault, count: int = 1) -> None:
+        require_one_of(fault, get_args(ReadingFault))
         self.meter.faults.extend([fault] * count)
 
     def drift(self, panel: str, phase_deg: float) -> None:
@@ -148,8 +152,9 @@ class Rig:
 
     def spoil_lines(self, panel: str | None = None, **chances: float) -> None:
         """Make one cable or all of them drop, double, garble, delay or echo lines."""
+        faults = LineFaults(**chances) if chances else None
         for cable in self.cables.values() if panel is None else [self.cables[panel]]:
-            cable.faults = LineFaults(**chances) if chances else None
+            cable.faults = faults
 
     def _stick_some(self, flaws: Flaws) -> None:
         mounts = self.world.mounts
@@ -157,6 +162,12 @@ class Rig:
         count = round(len(motors) * flaws.stuck_percent / 100)
         for index in flaws.random("stuck").permutation(len(motors))[:count]:
             self.stick(*motors[index])
+
+
+def require_one_of(value: object, options: Sequence[object]) -> None:
+    """A misspelt fault would otherwise leave a user's test passing on a sound rig."""
+    if value not in options:
+        raise ValueError(f"{value!r} is not one of {', '.join(map(repr, options))}")
 
 
 def _mechanics(drawing: Drawing, settings: RigSettings) -> Mechanics:

@@ -16,7 +16,7 @@ from simulators.broker import embedded_broker
 from simulators.flaws import MountingError
 from simulators.panels import serve
 from simulators.radio.geometry import Antenna, Complexes
-from simulators.rig import Rig
+from simulators.rig import Rig, require_one_of
 
 _HERE = r"(127\.\d+\.\d+\.\d+|localhost)"
 _PANEL_SOCKET = re.compile(rf"socket://{_HERE}:(\d{{1,5}})(\?.*)?", re.IGNORECASE)
@@ -62,6 +62,7 @@ class SimulatedSite(Rig):
 
     def switch_broker(self, on: bool) -> None:
         """Stop or start the embedded broker."""
+        require_one_of(on, [True, False])
         if self.site.mqtt is None or not self.has_broker:
             raise ValueError("this site has no embedded broker")
         if on and self._broker is None:

@@ -34,6 +34,8 @@ def write_site(
     removes a table or a key: `motors=None` is a surface that is set by hand. Unless it is given,
     the transmit power is such that a beam focused on the probe arrives at -5 dBm.
     """
+    if min(*shape, *panel_shape) < 1:
+        raise ValueError("shape and panel_shape are columns and rows, each 1 or more")
     path = Path(folder).absolute() / "site.toml"
     panels = _tiles(shape, panel_shape)
     if tables.get("motors", {}) is not None:
@@ -45,7 +47,7 @@ def write_site(
     for key, value in tables.items():
         site[key] = site.get(key, {}) | dict(value) if isinstance(value, Mapping) else value
     write_file(path, _format(site))
-    if "power_dbm" not in tables.get("source", {}):
+    if "power_dbm" not in (tables.get("source") or {}):
         drawing = draw(load_site(path))
         focus = abs(Field.as_drawn(drawing.surface, drawing.source).paths(drawing.probe)).sum()
         site["source"]["power_dbm"] = min(round(FOCUSED_DBM - 20 * math.log10(focus)), 200)

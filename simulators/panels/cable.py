@@ -28,6 +28,11 @@ class LineFaults:
     late_s: float = 0.5
     """A late line is held for up to this long, by the wall clock."""
 
+    def __post_init__(self) -> None:
+        for name, chance in vars(self).items():
+            if name != "late_s" and not 0 <= chance <= 1:
+                raise ValueError(f"{name} is {chance}, which is no chance from 0 to 1")
+
 
 class Cable:
     """Leads from a port or topic to a panel. Its faults can be set from any thread."""

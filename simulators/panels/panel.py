@@ -99,7 +99,7 @@ class SimulatedPanel:
 
     def free(self, motor: int) -> None:
         with self._present():
-            self._motors.stuck.discard(motor)
+            self._motors.stuck.discard(range(self._motors.count)[motor])
 
     def slip(self, motor: int, steps: float) -> None:
         """Shift a motor behind the firmware's back. Homing repairs it."""

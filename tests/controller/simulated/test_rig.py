@@ -45,6 +45,14 @@ def test_the_surface_takes_the_phases_and_the_meter_sees_them(qsirs_rig, link):
     assert result.measured_db == pytest.approx(rig.gain_db(), abs=0.1)
 
 
+def test_panels_return_to_the_embedded_broker_after_a_restart(qsirs_rig):
+    rig = qsirs_rig(link="mqtt")
+    rig.switch_broker(False)
+    rig.switch_broker(True)
+    drive(rig)
+    assert np.abs(error_deg(rig)).max() < 1e-6
+
+
 def test_a_named_broker_is_joined_instead_of_started(qsirs_rig, tmp_path):
     with Mosquitto(tmp_path) as broker:
         rig = qsirs_rig(link="mqtt", mqtt={"host": "127.0.0.1", "port": broker.port})
@@ -120,6 +128,17 @@ def test_a_surface_set_by_hand_and_the_faults_of_its_radio_link(qsirs_rig):
         rig.switch_meter("offline")
         with pytest.raises(HardwareError):
             meter.read()
+
+
+def test_a_misspelt_fault_is_refused(qsirs_rig):
+    rig = qsirs_rig(motors=None)
+    for inject in (rig.switch_meter, rig.spoil_readings, rig.switch_transmitter, rig.switch_broker):
+        with pytest.raises(ValueError, match="'off' is not one of"):
+            inject("off")
+    with pytest.raises(ValueError, match="drop is 10"):
+        rig.spoil_lines(drop=10)
+    with pytest.raises(ValueError, match="columns and rows"):
+        qsirs_rig(panel_shape=(0, 4))
 
 
 def test_panels_tile_a_surface_of_any_shape(tmp_path):
