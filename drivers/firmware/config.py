@@ -26,7 +26,7 @@ _DEFAULTS: "Config" = {
         "host": None,
         "port": None,
         "prefix": "qsirs",
-        "username": None,
+        "username": "",
         "password": "",
         "ca_file": None,
         "ntp_host": None,
@@ -55,6 +55,8 @@ def load_config(path: str) -> "Config":
     _require(config["sensor_covered"] in (0, 1), "sensor_covered must be 0 or 1")
     _require(config["link"] in ("usb", "uart", "mqtt"), "link must be usb, uart or mqtt")
     if config["link"] == "mqtt":
+        for key in ("username", "password"):
+            _require(isinstance(config["mqtt"][key], str), "mqtt." + key + " must be in quotes")
         _require(config["wifi"]["ssid"] and config["mqtt"]["host"], "set wifi.ssid and mqtt.host")
         _require(config["mqtt"]["ntp_host"] or not config["mqtt"]["ca_file"], "set mqtt.ntp_host")
     return config

@@ -40,7 +40,9 @@ class MqttPort:
                 self._join()
             elif self._core.uptime_s() >= self._retry_at:
                 self._connect()
-        except Exception:  # umqtt reports a broken connection in many ways, assertions among them.
+        # umqtt reports a broken connection in many ways, assertions among them.
+        except Exception as error:
+            print("mqtt:", repr(error))  # The console is the only way left to tell why.
             client, self._client = self._client, None
             if client and client.sock:
                 client.sock.close()
@@ -62,8 +64,9 @@ class MqttPort:
             self._topic("client"),
             mqtt["host"],
             port=mqtt["port"] or 0,
-            user=mqtt["username"],
-            password=mqtt["password"],
+            # As bytes, since umqtt takes the length of a string for its size.
+            user=mqtt["username"].encode(),
+            password=mqtt["password"].encode(),
             keepalive=3 * HEARTBEAT_S,
             ssl=_tls_context(mqtt) if mqtt["ca_file"] else None,
         )

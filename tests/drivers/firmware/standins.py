@@ -79,8 +79,8 @@ class Umqtt:
     def __init__(self, machine):
         self.machine, self.up, self.clients, self.statuses, self.pid = machine, True, 0, [], 65530
 
-    def __call__(self, *_, **__):
-        self.sock = None
+    def __call__(self, client_id, server, port, user, password, keepalive, ssl):
+        self.sock, self.login, self.ssl = None, (user, password), ssl
         self.wait_msg = lambda: None
         return self
 

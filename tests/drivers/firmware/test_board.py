@@ -1,6 +1,7 @@
 """The whole firmware in its main loop, over stand-ins for MicroPython's own modules."""
 
 import json
+import ssl
 import subprocess
 import sys
 import types
@@ -46,16 +47,20 @@ def test_it_homes_over_usb_with_ctrl_c_disabled(machine, monkeypatch):
     assert interrupts == [-1]
 
 
-@needs_poll
-def test_it_homes_over_mqtt_through_a_broker_outage(machine, monkeypatch):
+@pytest.fixture
+def client(machine, monkeypatch):
     client = Umqtt(machine)
     wlan = types.SimpleNamespace(active=bool, isconnected=lambda: bool(joined))
-    joined = []
+    joined = client.joined = []
     wlan.connect = lambda *login: joined.append(login)
     network = types.SimpleNamespace(WLAN=lambda _: wlan, STA_IF=0)
     monkeypatch.setitem(sys.modules, "network", network)
     monkeypatch.setitem(sys.modules, "umqtt.simple", types.SimpleNamespace(MQTTClient=client))
+    return client
 
+
+@needs_poll
+def test_it_homes_over_mqtt_through_a_broker_outage(machine, client, capsys):
     def script():
         yield from machine.start_homing()
         client.up = False
@@ -70,11 +75,30 @@ def test_it_homes_over_mqtt_through_a_broker_outage(machine, monkeypatch):
         machine.play(script(), **MQTT)
     assert_home(machine)
     assert client.finished and not client.blocked_with_coils_on
-    assert joined == [("lab", None)]
+    assert client.joined == [("lab", None)]
+    assert "mqtt: OSError" in capsys.readouterr().out
     assert client.clients == 5  # At 0 s, then after pauses of 1, 2, 4 and 8 s.
     assert client.will == (b"qsirs/panels/A/status", b"offline", True, 1)
     assert client.subscribed == (b"qsirs/panels/A/command", 1)
     assert len(client.statuses) >= 4
+
+
+@needs_poll
+def test_over_tls_it_sets_the_date_and_demands_a_certificate(machine, client, monkeypatch):
+    calls = []
+    ntptime = types.SimpleNamespace(settime=lambda: calls.append(ntptime.host))
+    monkeypatch.setitem(sys.modules, "ntptime", ntptime)
+    # Unlike CPython's, MicroPython's context starts without verification.
+    context = types.SimpleNamespace(
+        verify_mode=ssl.CERT_NONE, load_verify_locations=lambda cafile: calls.append(cafile)
+    )
+    monkeypatch.setattr(ssl, "SSLContext", lambda protocol: context)
+    login = {"username": "A", "password": "é", "ca_file": "ca.der", "ntp_host": "clock"}
+    with pytest.raises(PowerCutError):
+        machine.play(machine.ask("status"), **MQTT | {"mqtt": MQTT["mqtt"] | login})
+    assert calls == ["clock", "ca.der"]
+    assert client.ssl.verify_mode == ssl.CERT_REQUIRED
+    assert client.login == (b"A", b"\xc3\xa9")
 
 
 def test_a_crash_turns_the_coils_off(machine):
@@ -105,6 +129,7 @@ def test_the_service_pin_leaves_the_board_at_its_repl(machine):
         ({"travel_steps": [9, 0]}, "travel_steps must be"),
         ({"link": "mqtt"}, "mqtt.host"),
         (MQTT | {"mqtt": {"host": "broker", "ca_file": "ca.der"}}, "ntp_host"),
+        (MQTT | {"mqtt": {"host": "broker", "password": 1234}}, "password must be in quotes"),
         ({"version": 2}, "version must be"),
     ],
 )
