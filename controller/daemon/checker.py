@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from controller.daemon.config import Beam
 from controller.daemon.context import Context
+from controller.daemon.drift import FEWEST_STEPS, Change, DriftWatch
 from controller.daemon.verdict import Verdict, judge
 from controller.station.results import Measurement
 from drivers.errors import HardwareError
@@ -18,13 +19,19 @@ class Reading:
     beam: Beam
     measurement: Measurement
     verdict: Verdict
-    confirmed: bool
-    """The reading before it, of the same move, had the same verdict."""
+    change: Change | None
+    in_a_row: int
+    """How many readings of this move have had this verdict in a row."""
+
+    @property
+    def confirmed(self) -> bool:
+        """A change may be small, so it takes enough readings to tell the meter's noise."""
+        return self.in_a_row > (FEWEST_STEPS + 1 if self.verdict == "changed" else 1)
 
 
 class Checker:
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self._context, self._drift = context, DriftWatch(context)
         self.latest: Reading | None = None
         self._asked_at: float | None = None
         self._misses = 0
@@ -48,6 +55,8 @@ class Checker:
         latest, memory = self.latest, self._context.memory
         if latest is None:
             return self._misses == 1
+        if latest.verdict == "changed":
+            return not (latest.confirmed or memory.drifted)
         recovering = latest.verdict == "good" and latest.beam in memory.failing
         return not latest.confirmed and (latest.verdict in ("short", "silent") or recovering)
 
@@ -59,7 +68,8 @@ class Checker:
         # Any other failure leaves the reading due, so that its alert stands between readings.
         self._asked_at, asked_at = None, context.clock.now()
         try:
-            measurement = await context.station.measure()
+            with context.doing(context.activity):  # Or an end could pass for a meter's failure.
+                measurement = await context.station.measure()
         except HardwareError as error:
             self.latest, self._asked_at = None, asked_at
             self._miss(str(error))
@@ -68,8 +78,10 @@ class Checker:
         if not measurement.below_floor:
             context.memory.silence = "untested"
         verdict = judge(measurement, context.config.settings, context.memory.silence == "null")
-        confirmed = before is not None and before.verdict == verdict
-        self.latest = Reading(asked_at, beam, measurement, verdict, confirmed)
+        change = None if verdict in ("short", "silent") else self._change(measurement)
+        verdict = "changed" if change and change.marked else verdict
+        in_a_row = before.in_a_row + 1 if before and before.verdict == verdict else 1
+        self.latest = Reading(asked_at, beam, measurement, verdict, change, in_a_row)
         if verdict == "silent":
             self._miss("It sees only noise. Check the transmitter, the probe and their cables.")
         else:
@@ -81,6 +93,13 @@ class Checker:
         if run and verdict == "short":
             run.outcome = "short"
         return self.latest
+
+    def _change(self, measurement: Measurement) -> Change | None:
+        """Until a shortfall is over, only the prediction counts."""
+        memory = self._context.memory
+        if memory.placed is None or memory.failing or memory.repairing == "shortfall":
+            return None
+        return self._drift.compare(memory.placed, measurement)
 
     def _miss(self, why: str) -> None:
         self._misses += 1

@@ -36,7 +36,9 @@ class Keeper:
         """Whether every panel stands at the wanted beam, as far as is known."""
         wanted, placed = self.wanting.now(), self.placer.placed
         whole = placed is not None and not placed.without and not self.health.off_target
-        return whole and wanted is not None and self.placer.holds(wanted.beam)
+        with suppress(InputError):  # The calibration cannot be read, which has its alert.
+            return whole and wanted is not None and self.placer.holds(wanted.beam)
+        return False
 
     async def begin(self) -> None:
         """Call when a configuration has come into force."""
@@ -58,6 +60,8 @@ class Keeper:
         await self.health.poll()
         wanted, more = self.wanting.now(), False
         self._note_latch()
+        # On a full disk this ends the step before it spends a move or lengthens a wait.
+        context.memory.save()
         try:
             if wanted:
                 await self._converge(wanted)
@@ -77,7 +81,7 @@ class Keeper:
 
     def resume(self) -> None:
         self.context.memory.override = None
-        self._repairer.start_afresh()
+        self._repairer.resume()
         self.try_again()
 
     async def _converge(self, wanted: Wanted) -> None:
@@ -169,6 +173,8 @@ class Keeper:
                 context.clear(key)  # Its override has ended.
         if memory.failing and not set(memory.failing) & set(beams):
             self._repairer.start_afresh()  # Nothing could ever clear the alert.
+        if memory.drifted and memory.drifted not in beams:
+            self._repairer.end_drift()
         if abs(now - memory.tidied_at) > DAY_S:
             # Counted from the last time, so a clock that briefly reads 2099 erases nothing.
             trusted, memory.tidied_at = min(now, memory.tidied_at), now

@@ -16,6 +16,8 @@ from drivers.config import Section
 
 VERSION = 1
 
+Trouble = Literal["shortfall", "drift"]
+
 
 class Wanted(Section):
     """The beam that should be in force, why, and for how long."""
@@ -43,6 +45,17 @@ class Alert(Section):
     message: str
 
 
+class Usual(BaseModel):
+    """Measured less predicted gain while all is well: the link's part, and each beam's own."""
+
+    basis: str = ""
+    link_db: float = 0.0
+    own_db: dict[str, float] = Field(default_factory=dict)
+    move: float = 0.0
+    """The `time` of the latest move that read as usual."""
+    time: float = 0.0
+
+
 class Memory(BaseModel):
     version: int = VERSION
     override: Wanted | None = None
@@ -56,6 +69,11 @@ class Memory(BaseModel):
     last_good: Beam | None = None
     rung: Literal["none", "rehome", "refresh"] = "none"
     """The latest repair tried since the beam was last good."""
+    trouble: Trouble = "shortfall"
+    """What that repair was for."""
+    usual: Usual = Field(default_factory=Usual)
+    drifted: Beam | None = None
+    """The beam whose changed reading the repairs did not bring back."""
     silence: Literal["untested", "link", "null"] = "untested"
     """Why the meter sees only noise: no signal on the link, or a null of the beam on the probe."""
     failing: list[Beam] = Field(default_factory=list)
@@ -88,6 +106,10 @@ class Memory(BaseModel):
         if (text := self.model_dump_json(indent=1)) != self._saved:
             write_file(self._path, text + "\n")
             self._saved = text
+
+    @property
+    def repairing(self) -> Trouble | None:
+        return None if self.rung == "none" else self.trouble
 
     @property
     def beams(self) -> list[Beam]:

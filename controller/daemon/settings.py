@@ -90,6 +90,7 @@ class DaemonSettings(Section):
     check_every_s: float = Field(300.0, ge=0.05, le=86_400)
     shortfall_db: float = Field(3.0, gt=0, le=30)
     recovered_db: float | None = Field(None, gt=0)
+    change_db: float = Field(0.5, gt=0, le=30)
     refresh_calibration: bool = False
     max_switches_per_day: int = Field(48, ge=1, le=1440)
     max_repairs_per_day: int = Field(8, ge=0, le=1440)

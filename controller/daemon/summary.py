@@ -12,7 +12,11 @@ READY = ("ok", "degraded")
 
 _UNITS_S = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 _PART = re.compile(r"(\d+(?:\.\d+)?) *(d|h|m|s)(?:(?<=m)in)? *")
-_VERDICTS = {"outside": "probe outside the beam", "silent": "the meter sees only noise"}
+_VERDICTS = {
+    "changed": "changed from its usual level",
+    "outside": "probe outside the beam",
+    "silent": "the meter sees only noise",
+}
 _REASONS = {
     "schedule": "by the schedule",
     "override": "manual override",

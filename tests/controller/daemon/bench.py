@@ -2,17 +2,20 @@
 
 import asyncio
 import contextlib
+import functools
+import tempfile
 from datetime import datetime
 from pathlib import Path
 from typing import ClassVar
 
+from controller import calibration
 from controller.commissioning import commission
 from controller.daemon.clock import Clock
 from controller.daemon.config import read_runnable
 from controller.daemon.service import Daemon
 from controller.daemon.worker import Worker
 from controller.designs import make_design
-from controller.simulated import write_site
+from controller.simulated import simulate, write_site
 from controller.site import load_site
 from controller.station import Station
 from drivers.panels import Timing
@@ -21,6 +24,7 @@ from simulators.radio.geometry import Antenna
 HOUR_S = 3600.0
 # Only for a panel that the test has unplugged. The others must outlast a loaded machine.
 IMPATIENT = Timing(resend_s=0.001, patience_s=0.001)
+PATIENT = Timing(patience_s=60, absent_s=60)
 
 # The probe stands at azimuth 0 and zenith 125: inside the first two beams, outside the third.
 AREAS = {
@@ -52,6 +56,18 @@ def write_daemon_site(folder, *, schedule=SCHEDULE, daemon=(), **tables):
     return write_site(folder, schedule=schedule, daemon=settings | dict(daemon), **tables)
 
 
+@functools.cache
+def commissioned():
+    """The calibration of that site. Every test's rig is alike, so one commissioning serves all."""
+
+    async def measure(site):
+        async with Station(site, "commission") as station:
+            return (await commission(station, report=False)).calibration
+
+    with tempfile.TemporaryDirectory() as folder, simulate(write_daemon_site(folder)) as rig:
+        return asyncio.run(measure(rig.site))
+
+
 def edit(path, old, new):
     text = path.read_text(encoding="utf-8")
     assert old in text
@@ -74,6 +90,8 @@ class VirtualClock(Clock):
     def __init__(self, time):
         self.time, self._allowed_s = time, 0.0
         self._more, self.idle = asyncio.Event(), asyncio.Event()
+        self.background = lambda: None
+        """Gives a task that time must wait for. It would otherwise race with the real clock."""
 
     def now(self):
         self.time += 1e-5  # Two moves never share an instant on a real clock either.
@@ -86,6 +104,8 @@ class VirtualClock(Clock):
 
     async def wait(self, wake, seconds):
         await asyncio.sleep(0)
+        if (task := self.background()) and not task.done():
+            await asyncio.wait([task])
         while not wake.is_set():
             passed_s = min(seconds, self._allowed_s)
             self.time += passed_s
@@ -141,6 +161,7 @@ class Bench:
         self.daemon = Daemon(config, self.clock, self._worker())
         self.run(self.daemon.__aenter__())
         self._set_patience()
+        self.clock.background = lambda: self.daemon.keeper.placer._ahead
         self.task = self._runner.get_loop().create_task(self.daemon.run())
         return self.advance(0)
 
@@ -182,14 +203,10 @@ class Bench:
     def _set_patience(self):
         for name, panel in self.daemon.context.station.fleet.panels.items():
             plugged = self.rig.cables[name].plugged
-            panel.session.exchange.timing = Timing() if plugged else IMPATIENT
+            panel.session.exchange.timing = PATIENT if plugged else IMPATIENT
 
     def commission(self):
-        async def commissioned():
-            async with Station(self.rig.site, "commission", now=self.clock.now) as station:
-                await commission(station, report=False)
-
-        self.run(commissioned())
+        calibration.save(self.rig.site, commissioned())
         return self
 
     @property

@@ -22,11 +22,11 @@ def test_slipped_motors_are_noticed_and_mended_by_homing(bench):
 
 def test_phase_drift_is_mended_by_a_refresh_where_the_site_allows_it(make_bench):
     bench = make_bench(daemon={"refresh_calibration": True}).commission().start()
-    for panel in HALF:
-        bench.rig.drift(panel, 150)
-    assert true_beam(bench.rig) is None
+    gain_db = bench.rig.gain_db()
+    bench.rig.drift("P2", -60)
+    assert true_beam(bench.rig) is None and bench.rig.gain_db() > gain_db - 1.5
     assert true_beam(bench.advance(0.6).rig) == "day"
-    assert bench.runs() == ["commission", "switch", "rehome", "refresh"] and bench.alerts == []
+    assert bench.runs() == ["switch", "rehome", "refresh"] and bench.alerts == []
     assert true_beam(bench.advance(8).rig) == "night"
     assert bench.status["in_force"]["calibration"] == 2
 
@@ -48,7 +48,8 @@ def test_one_bad_reading_moves_nothing(bench):
     assert bench.advance(1).runs() == ["switch"]
 
 
-def test_a_lasting_fault_ends_in_one_alert_and_no_further_repair(bench):
+def test_a_lasting_fault_ends_in_one_alert_and_no_further_repair(make_bench):
+    bench = make_bench(daemon={"change_db": 30}).start()
     bench.rig.weaken_probe(10)
     steps = bench.advance(1).steps()
     assert bench.runs() == ["switch", "rehome", "alert"] and bench.alerts == ["shortfall"]
