@@ -44,6 +44,10 @@ class Config:
     """Held in memory, so that a file edited since the last reload changes nothing."""
 
     @property
+    def name(self) -> str:
+        return self.site.name or self.site.path.stem
+
+    @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.settings.timezone)
 

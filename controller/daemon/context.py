@@ -117,6 +117,8 @@ class Context:
 
     def alert(self, key: str, message: str, *, again: bool = False) -> None:
         """Raised once. While it stands only its text is kept current, unless `again` is set."""
+        # A file name that is not UTF-8 could be neither stored nor sent.
+        message = message.encode(errors="replace").decode()
         standing = self.memory.alerts.get(key)
         since = standing.since if standing else self.clock.now()
         self.memory.alerts[key] = Alert(since=since, message=message)

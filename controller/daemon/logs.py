@@ -6,6 +6,10 @@ import sys
 from datetime import UTC
 
 from controller.daemon.clock import stamp
+from controller.errors import InputError, RunError
+from drivers.errors import HardwareError
+
+_FORESEEN = (InputError, RunError, HardwareError, OSError)
 
 _logger = logging.getLogger("qsirs.daemon")
 
@@ -15,6 +19,16 @@ def log(event: str, level: int = logging.INFO, /, **fields: object) -> None:
     failure = sys.exception() if level >= logging.ERROR else None
     fields = {key: round(x, 2) if isinstance(x, float) else x for key, x in fields.items()}
     _logger.log(level, event, extra={"fields": fields}, exc_info=failure)
+
+
+def explain(error: Exception) -> str:
+    return str(error) if isinstance(error, _FORESEEN) else repr(error)
+
+
+def log_fault(error: Exception) -> None:
+    """Call while handling the error. One that nobody foresaw is logged with its traceback."""
+    level = logging.WARNING if isinstance(error, _FORESEEN) else logging.ERROR
+    log("fault", level, message=explain(error))
 
 
 def log_to_stderr() -> None:

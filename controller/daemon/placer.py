@@ -8,6 +8,7 @@ from controller.daemon.config import Beam
 from controller.daemon.context import Context
 from controller.daemon.health import PanelHealth
 from controller.daemon.library import fit_basis
+from controller.daemon.logs import explain, log_fault
 from controller.daemon.memory import Placed
 from controller.designs import Design
 from controller.errors import InputError, RunError
@@ -110,7 +111,9 @@ class Placer:
         for beam in beams:
             try:
                 await self._fit(beam, await context.design(beam), self._health.left_out)
-            except (InputError, RunError) as error:
+            except Exception as error:  # Nobody awaits this task.
+                if not isinstance(error, InputError | RunError):
+                    log_fault(error)
                 self._failed_at = context.clock.now()
                 self.cannot_apply(beam, error)
             else:
@@ -119,7 +122,8 @@ class Placer:
                     context.clear(f"beam:{beam.name}")
 
     def cannot_apply(self, beam: Beam, error: Exception) -> None:
-        self._context.alert(f"beam:{beam.name}", f"{beam.name} cannot be applied: {error}")
+        message = f"{beam.name} cannot be applied: {explain(error)}"
+        self._context.alert(f"beam:{beam.name}", message)
 
     async def close(self) -> None:
         if self._ahead:

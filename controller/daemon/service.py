@@ -13,16 +13,17 @@ from controller.daemon.config import Beam, Config, read_beam, read_runnable
 from controller.daemon.context import Context
 from controller.daemon.keeper import Keeper
 from controller.daemon.library import Library
-from controller.daemon.logs import log
+from controller.daemon.logs import explain, log, log_fault
 from controller.daemon.memory import Memory
 from controller.daemon.worker import Worker
 from controller.errors import InputError, RunError
 from controller.site import load_site
 from controller.state.latch import StoppedError
+from controller.state.store import Store
 from controller.station import Station
-from drivers.errors import HardwareError
 
-AFTER_FAULT_S = 30.0
+# After a fault the next try comes at the next poll, but within these bounds.
+SOONEST_RETRY_S, LATEST_RETRY_S = 30.0, 600.0
 
 
 class Daemon:
@@ -39,7 +40,8 @@ class Daemon:
         self._held, self._wake = AsyncExitStack(), asyncio.Event()
         self._waiting: list[asyncio.Future[None]] = []
         self._reloading = asyncio.Lock()
-        self._announcing: asyncio.Task[None] | None = None
+        self._hardware: str | None = None
+        self._fault: str | None = None
 
     async def __aenter__(self) -> Self:
         assert self._pending
@@ -52,7 +54,7 @@ class Daemon:
             self.keeper = Keeper(self.context)
             stack.callback(self.worker.close)
             stack.push_async_callback(self.keeper.placer.close)
-            stack.push_async_callback(self._end_announcing)
+            stack.push_async_callback(self.context.announcer.close)
             await self._take(config)
             self._stack = stack.pop_all()
         return self
@@ -65,11 +67,16 @@ class Daemon:
         while True:
             self._wake.clear()
             answered = list(self._waiting)
-            if self._pending:
-                await self._take(self._pending)
             rest_s = await self._step()
             self._release(answered)
             await self._clock.wait(self._wake, rest_s)
+
+    def check_alive(self) -> bool:
+        """Whether the control loop turns. One that hangs cannot raise its own alert."""
+        context = self.context
+        if hung := context.hung:
+            context.alert("fault", f"The daemon hangs while {context.activity}. Restart it.")
+        return not hung
 
     def status(self) -> dict[str, Any]:
         return views.status(self.keeper)
@@ -121,27 +128,38 @@ class Daemon:
                 config = await asyncio.to_thread(lambda: read_runnable(load_site(path)))
                 for beam, source in config.sources.items():
                     await context.library.design(config.site, beam, source)
-            except (InputError, RunError) as error:
-                context.alert("config", f"The old configuration stays. {error}", again=True)
+                if config.hardware != self._hardware:
+                    # Opening the station anew means closing the old one first, so try what can be.
+                    await asyncio.to_thread(lambda: Store(config.site.state_dir).close())
+            except Exception as error:
+                message = f"The old configuration stays. {explain(error)}"
+                context.alert("config", message, again=True)
                 raise
             if config.settings.http != context.config.settings.http:
                 log("warning", logging.WARNING, message="A new http address needs a restart.")
             self._pending = config
             await self._turn()
+            if self._pending:
+                why = f"{self._fault} The daemon keeps trying." if self._fault else "Read the log."
+                raise RunError("the new configuration is not in force yet", why)
 
     async def _step(self) -> float:
         """No failure ends the daemon: a full disk or a bug may pass, and the page must stay."""
         context = self.context
         try:
             with context.doing("holding"):
+                if self._pending:
+                    await self._take(self._pending)
                 rest_s = await self.keeper.step()
         except Exception as error:
-            if "fault" not in context.memory.alerts:
-                foreseen = isinstance(error, InputError | RunError | HardwareError | OSError)
-                log("fault", logging.WARNING if foreseen else logging.ERROR, message=str(error))
-            context.alert("fault", f"The daemon cannot do its work: {error}")
-            rest_s = max(context.config.settings.poll_every_s, AFTER_FAULT_S)
+            if explain(error) != self._fault:
+                log_fault(error)
+            self._fault = explain(error)
+            context.alert("fault", f"The daemon cannot do its work: {self._fault}")
+            poll_s = context.config.settings.poll_every_s
+            rest_s = min(max(poll_s, SOONEST_RETRY_S), LATEST_RETRY_S)
         else:
+            self._fault = None
             context.clear("fault")
         context.activity = "holding"
         return rest_s
@@ -161,27 +179,27 @@ class Daemon:
 
     async def _open(self, config: Config) -> Station:
         station = Station(config.site, "daemon", record=False, now=self._clock.now)
-        return await self._held.enter_async_context(station)
+        await self._held.enter_async_context(station)
+        self._hardware = config.hardware
+        return station
 
     async def _take(self, config: Config) -> None:
-        """Between steps, put a configuration in force."""
-        context, self._pending = self.context, None
-        if config.hardware != context.config.hardware:
+        """Between steps, put a configuration in force. Until that succeeds, it stays pending."""
+        context = self.context
+        if config.hardware != self._hardware:
+            self._hardware = None
             await self._held.aclose()
+            # A stop reaches the panels through the closed station too, which opens links again.
+            self._held.push_async_callback(context.station.fleet.close)
             context.station = await self._open(config)
             self.keeper.checker.forget()
         context.config = config
         await self.keeper.begin()
-        await self._end_announcing()
-        self._announcing = asyncio.create_task(context.announcer.serve(config, self.status))
+        await context.announcer.open(config, self.status)
+        self._pending = None if self._pending is config else self._pending
         log("configured", site=str(config.site.path), beams=[beam.name for beam in config.sources])
         for warning in config.warnings(self._clock.now()):
             log("warning", logging.WARNING, message=warning)
-
-    async def _end_announcing(self) -> None:
-        # The MQTT library can swallow one cancellation.
-        while self._announcing and self._announcing.cancel():
-            await asyncio.wait([self._announcing], timeout=2)
 
     def _named(self, name: str) -> Beam:
         beams = {beam.name: beam for beam in self.context.config.sources}

@@ -16,7 +16,7 @@ from aiohttp import web
 from controller.daemon import systemd
 from controller.daemon.client import ENDPOINT_FILE, LOOPBACK
 from controller.daemon.config import Config
-from controller.daemon.logs import log
+from controller.daemon.logs import log, log_fault
 from controller.daemon.service import Daemon
 from controller.daemon.settings import Address, is_loopback
 from controller.daemon.web import make_app
@@ -24,16 +24,17 @@ from controller.errors import InputError, RunError
 
 TOKEN_ENV, TOKEN_FILE = "QSIRS_TOKEN", "daemon.token"
 SHORTEST_TOKEN = 16
+WATCH_EVERY_S = 60.0
 
 
 async def serve(config: Config, http: Address | None, ready: Callable[[str], None]) -> None:
     """Run until cancelled, which is the clean end. `ready` is given the page's address."""
+    hangup = asyncio.Event()
+    if sys.platform != "win32" and hasattr(signal, "SIGHUP"):
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
     with suppress(asyncio.CancelledError):
         async with Daemon(config) as daemon, listening(daemon, http) as page:
-            hangup = asyncio.Event()
-            if sys.platform != "win32" and hasattr(signal, "SIGHUP"):
-                asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
-            chores = [_reload_on(hangup, daemon), _feed_watchdog(daemon)]
+            chores = [_reload_on(hangup, daemon), _watch_over(daemon)]
             tasks = [asyncio.create_task(chore) for chore in chores]
             systemd.notify("READY=1")
             ready(page.url)
@@ -108,12 +109,12 @@ async def _reload_on(hangup: asyncio.Event, daemon: Daemon) -> None:
         except (InputError, RunError):
             pass  # It has raised the alert.
         except Exception as error:
-            log("fault", logging.ERROR, message=str(error))
+            log_fault(error)
 
 
-async def _feed_watchdog(daemon: Daemon) -> None:
-    """It falls silent if the event loop is blocked, or if the control loop hangs."""
-    while every_s := systemd.watchdog_every_s():
-        if not daemon.context.hung:
+async def _watch_over(daemon: Daemon) -> None:
+    """systemd's watchdog hears nothing if the event loop is blocked, or the control loop hangs."""
+    while True:
+        if daemon.check_alive():
             systemd.notify(f"WATCHDOG=1\nSTATUS={daemon.context.activity}")
-        await asyncio.sleep(every_s)
+        await asyncio.sleep(systemd.watchdog_every_s() or WATCH_EVERY_S)

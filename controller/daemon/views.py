@@ -26,7 +26,7 @@ def status(keeper: Keeper) -> Json:
     config, site, when = context.config, context.config.site, _when(context)
     return {
         "version": VERSION,
-        "site": site.name or site.path.stem,
+        "site": config.name,
         "time": when(context.clock.now()),
         "timezone": config.settings.timezone,
         "state": "stopped" if context.station.latch.is_set() else context.activity,

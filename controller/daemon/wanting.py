@@ -48,10 +48,10 @@ class Wanting:
             design = context.station.last_design()
         if design is None or (memory.kept and await self._is_aim(design)):
             return
-        memory.kept, memory.fallback = design_beam(design), None
+        await context.library.design(context.config.site, beam := design_beam(design), design)
+        memory.kept, memory.fallback = beam, None
         if memory.override and memory.override.until is None:
             memory.override = None
-        await context.library.design(context.config.site, memory.kept, design)
 
     def now(self) -> Wanted | None:
         memory, now, outlook = self._context.memory, self._time(), self._look()

@@ -13,6 +13,7 @@ from controller import calibration as calibrations
 from controller.daemon import views
 from controller.daemon.client import INSTANCE_HEADER
 from controller.daemon.guard import guard, refusal
+from controller.daemon.logs import explain, log_fault
 from controller.daemon.metrics import format_metrics
 from controller.daemon.service import Daemon
 from controller.daemon.summary import LONGEST_OVERRIDE_S
@@ -47,7 +48,7 @@ def make_app(
         response.headers["Cache-Control"] = "no-store"
 
     routes = _Routes(daemon, takes_paths)
-    middlewares = [guard(token, on_loopback=on_loopback), _explain]
+    middlewares = [guard(token, on_loopback=on_loopback), _refuse_failures]
     app = web.Application(middlewares=middlewares, client_max_size=2**16)
     app.on_response_prepare.append(mark)
     app.add_routes(
@@ -67,7 +68,7 @@ def make_app(
 
 
 @web.middleware
-async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _refuse_failures(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except ValidationError as error:
@@ -81,6 +82,11 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
         return refusal(409, error.problem, error.remedy)
     except HardwareError as error:
         return refusal(502, "the hardware failed", str(error))
+    except web.HTTPException:
+        raise
+    except Exception as error:
+        log_fault(error)
+        return refusal(500, explain(error), "Read the daemon's log.")
 
 
 class _Routes:
@@ -90,7 +96,7 @@ class _Routes:
 
     async def page(self, _: web.Request) -> web.Response:
         nonce = secrets.token_urlsafe(16)
-        text = render(__package__, "live.html", site=self._daemon.status()["site"], nonce=nonce)
+        text = render(__package__, "live.html", site=self._context.config.name, nonce=nonce)
         headers = {"Content-Security-Policy": _POLICY.format(nonce), "X-Frame-Options": "DENY"}
         return web.Response(text=text, content_type="text/html", headers=headers)
 

@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 # Jobs come in bursts, and starting Python costs about as much as one of them.
 LINGER_S = 10.0
+# The largest design takes under a minute on a desktop computer.
+LONGEST_JOB_S = 3600.0
 
 
 class Worker:
@@ -30,9 +32,14 @@ class Worker:
         async with self._turn:
             if self._retire:
                 self._retire.cancel()
-            child = self._child = self._child or _spawn()
             try:
-                result = await asyncio.to_thread(_exchange, child, (function, args, kwargs))
+                child = self._child = self._child or _spawn()
+                async with asyncio.timeout(LONGEST_JOB_S):
+                    result = await asyncio.to_thread(_exchange, child, (function, args, kwargs))
+            except OSError as error:  # TimeoutError is one.
+                self.close()
+                how = "hangs" if isinstance(error, TimeoutError) else f"cannot start ({error})"
+                raise _lost(how) from error
             except BaseException:
                 self.close()
                 raise
@@ -66,8 +73,12 @@ def _exchange(child: subprocess.Popen[bytes], job: object) -> Any:
         child.stdin.flush()
         return pickle.load(child.stdout)
     except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
-        problem = "the process that computes designs died"
-        raise RunError(problem, "Check that the computer has memory to spare.") from error
+        raise _lost("died") from error
+
+
+def _lost(how: str) -> RunError:
+    problem = f"the process that computes designs {how}"
+    return RunError(problem, "Check that the computer has memory to spare.")
 
 
 def _serve() -> None:

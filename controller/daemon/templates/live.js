@@ -1,6 +1,7 @@
 // Polls the daemon, and sends the operator's commands.
 const REASONS = { schedule: "by the schedule", override: "manual override", fallback: "last good configuration", kept: "no schedule" };
-const VERDICT_TONES = { good: "good", marginal: "warn", short: "bad", silent: "warn" };
+const VERDICT_TONES = { good: "good", marginal: "warn", changed: "warn", short: "bad", silent: "warn" };
+const VERDICT_NOTES = { changed: ", not as usual", outside: ", probe outside the beam", silent: ", only noise seen" };
 const OUTCOME_TONES = { passed: "good", short: "warn", aborted: "warn", killed: "warn", failed: "bad", error: "bad" };
 const shown = {};
 let formatTime, gains = [];
@@ -43,8 +44,7 @@ function showTiles({ in_force, wanted, converged, reading, loop, next_switches, 
   if (loop === "open") setTile("gain", "open loop", "no meter checks the beam", "warn");
   else if (!reading) setTile("gain", "–", "not measured yet");
   else {
-    const outside = { outside: ", probe outside the beam", silent: ", only noise seen" }[reading.verdict] ?? "";
-    const note = `predicted ${decibels(reading.predicted_db)}${outside}`;
+    const note = `predicted ${decibels(reading.predicted_db)}${VERDICT_NOTES[reading.verdict] ?? ""}`;
     setTile("gain", decibels(reading.measured_db), note, VERDICT_TONES[reading.verdict]);
   }
   const next = next_switches[0];
@@ -106,8 +106,11 @@ async function show(status) {
   await onChange("coverage", status.in_force?.move ?? null, showCoverage);
   await onChange("switches", status.next_switches, (coming) =>
     byId("switches").replaceChildren(...coming.map((next) => row(when(next.time), next.name))));
-  await onChange("phases", [state, status.in_force, status.panels], async () => drawPhases((await read("api/phases")).phases_deg));
-  await onChange("history", [state, status.in_force, status.reading, byId("span").value], showHistory);
+  // A damaged file can fail these two, while the status still comes and has the alert.
+  await Promise.allSettled([
+    onChange("phases", [state, status.in_force, status.panels], async () => drawPhases((await read("api/phases")).phases_deg)),
+    onChange("history", [state, status.in_force, status.reading, alerts, byId("span").value], showHistory),
+  ]);
 }
 
 async function refresh() {
@@ -149,7 +152,7 @@ byId("override").onsubmit = (event) => {
 };
 byId("span").onchange = refresh;
 byId("coverage").onload = () => { byId("coverage").hidden = false; byId("no-coverage").hidden = true; };
-byId("coverage").onerror = () => { byId("no-coverage").textContent = "The coverage could not be drawn. The daemon's log says why."; };
+byId("coverage").onerror = () => { byId("no-coverage").textContent = "The coverage could not be drawn. Reload the page to try again."; };
 addEventListener("resize", () => drawChart(gains, formatTime));
 paint(byId("phase-scale"), 180, 1, (x) => 2 * x);
 

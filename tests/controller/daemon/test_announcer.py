@@ -1,7 +1,8 @@
 import asyncio
 import json
 
-from controller.daemon import announcer
+from controller.daemon import announcer, views
+from controller.daemon.views import status
 from drivers.links.broker import BrokerClient
 from tests.mosquitto import Mosquitto
 
@@ -29,9 +30,20 @@ def test_status_and_alerts_are_published_and_a_lost_broker_holds_up_no_switch(
                 f"qsirs/daemon/{topic}", lambda data, _, to=messages: to.append(json.loads(data))
             )
         hear("status", {"state": "holding", "converged": True})
+        flaws = [KeyError("a bug")]
+
+        def flawed(keeper):
+            if flaws:
+                raise flaws.pop()
+            return status(keeper)
+
+        monkeypatch.setattr(views, "status", flawed)
         bench.rig.switch_meter("offline")
         bench.advance(1)
         hear("alerts", {"event": "alert", "key": "meter"})
+        # This follows the broker's receipt for the alert. Without one, the alert is sent again.
+        hear("status", {"loop": "open"})
+        assert not flaws
 
         broker.kill()
         bench.rig.switch_meter("online")

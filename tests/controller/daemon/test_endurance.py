@@ -1,13 +1,16 @@
 """What months alone can bring: lost files, stale alerts, and an end at a bad moment."""
 
 import asyncio
+import io
 import shutil
 
 import pytest
 
+from controller.daemon import memory, service
 from controller.errors import RunError
+from controller.state import database
 from controller.state.latch import StoppedError
-from tests.controller.daemon.bench import HOUR_S, SCHEDULE, true_beam
+from tests.controller.daemon.bench import HOUR_S, SCHEDULE, edit, true_beam
 
 
 def test_it_ends_in_mid_move_even_if_a_panel_does_not_confirm_the_halt(bench, caplog):
@@ -57,6 +60,52 @@ def test_a_fault_that_shows_only_at_each_reading_is_one_alert(make_bench):
     assert bench.advance(1).alerts == []
 
 
+def test_a_full_disk_spends_no_move_and_the_switch_follows_soon_after_it(make_bench, monkeypatch):
+    def full(*_):
+        raise RunError("cannot write d\udce4mon.json", "Free some space.")
+
+    bench = make_bench(daemon={"poll_every_s": 86_400}).start().advance(7.9)
+    steps = bench.steps()
+    with monkeypatch.context() as disk:
+        disk.setattr(memory, "write_file", full)
+        disk.setattr(database.Database, "transaction", full)
+        assert "fault" in bench.advance(2).alerts and bench.steps() == steps
+    assert true_beam(bench.advance(0.2).rig) == "night" and bench.alerts == []
+    assert bench.status["moves"]["switches"] == 2
+
+
+def test_a_reload_that_cannot_reopen_the_records_does_not_end_it(bench, monkeypatch):
+    def locked(*_):
+        raise RunError("cannot write state.db", "Close the other program that has it open.")
+
+    edit(bench.path, "takeup_steps = 24", "takeup_steps = 30")
+    with monkeypatch.context() as records:
+        records.setattr(database.Database, "_prepare", locked)
+        with pytest.raises(RunError, match="cannot write"):
+            bench.run(bench.daemon.reload())
+        assert bench.advance(0.5).alerts == ["config"] and bench.status["converged"]
+
+        # They can also fail just after they were tried, when the old station is closed already.
+        records.setattr(service, "Store", lambda _: io.BytesIO())
+        with pytest.raises(RunError, match="not in force yet"):
+            bench.run(bench.daemon.reload())
+        assert "fault" in bench.advance(0.5).alerts
+        bench.run(bench.daemon.stop())
+    bench.daemon.context.station.latch.clear()
+    assert bench.advance(0.2).alerts == [] and bench.status["reading"]["verdict"] == "good"
+    assert bench.daemon.context.station.site.motors.takeup_steps == 30
+
+
+def test_a_damaged_calibration_shows_in_the_status_until_it_is_mended(make_bench):
+    bench = make_bench().commission().start()
+    pointer = bench.rig.site.state_dir / "calibrations" / "current.json"
+    sound = pointer.read_bytes()
+    pointer.write_bytes(b"{")
+    assert bench.advance(0.6).alerts == ["fault"] and not bench.status["converged"]
+    pointer.write_bytes(sound)
+    assert bench.advance(0.2).alerts == [] and bench.status["converged"]
+
+
 @pytest.mark.parametrize("schedule", [SCHEDULE, None])
 def test_a_lost_copy_of_the_design_in_force_is_made_again(make_bench, schedule):
     bench = make_bench(schedule=schedule).start()
@@ -74,7 +123,9 @@ def test_an_alert_for_a_design_does_not_outlive_its_cause(make_bench):
     fit = library.fit
 
     async def failing(config, beam, *rest):
-        if beam.name != "day":
+        if beam.name == "night":
+            raise MemoryError
+        if beam.name == "aside":
             raise RunError("the process that computes designs died", "")
         return await fit(config, beam, *rest)
 
@@ -86,8 +137,7 @@ def test_an_alert_for_a_design_does_not_outlive_its_cause(make_bench):
     assert set(bench.alerts) == {"panels", "beam:night", "beam:aside"}
     library.fit = fit
     bench.clock.time += 2 * HOUR_S
-    bench.advance(1).run(asyncio.wait([bench.daemon.keeper.placer._ahead]))
-    assert bench.alerts == ["panels"]
+    assert bench.advance(1).alerts == ["panels"]
 
 
 def test_without_a_schedule_an_override_ends_at_the_design_before_it(make_bench, qsirs):

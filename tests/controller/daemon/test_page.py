@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.controller.daemon.bench import edit, true_beam, write_daemon_site
-from tests.controller.daemon.live import day_now, endpoint, settled
+from tests.controller.daemon.live import day_now, endpoint, eventually, settled
 from tests.mosquitto import program
 
 MARKUP = "<img src=x onerror=alert(1)></script><b>bay</b> & {{7*7}}"
@@ -89,7 +89,8 @@ def test_the_page_shows_the_surface_and_its_buttons_work(
     page.click("#apply")
     expect(page.locator("#beam .note")).to_contain_text("manual override until")
     expect(page.locator("#runs")).to_contain_text("override")
-    assert true_beam(rig) == "night" and page.evaluate(drawn) != day_phases
+    assert true_beam(rig) == "night"
+    eventually(lambda: page.evaluate(drawn) != day_phases)
     page.click("#resume")
     expect(page.locator("#beam .note")).to_have_text("by the schedule")
     assert true_beam(rig) == "day"

@@ -119,7 +119,7 @@ def test_after_sigkill_in_mid_move_the_restarted_daemon_reaches_the_beam(
     status = settled(site, "day")
     error = rig.weights() / load_design(stored).weights
     assert np.abs(np.angle(error / error.mean(), deg=True)).max() < 1
-    assert status["moves"]["switches"] == 1 and status["alerts"] == []
+    assert status["moves"]["since_start"]["switch"] == 0 and status["alerts"] == []
     runs = qsirs("history", site.path).out
     assert "killed" in runs and "restore" in runs
 

@@ -108,6 +108,10 @@ def test_metrics_and_health_follow_the_daemon(serve, monkeypatch):
     assert health.status == 200 and "degraded" in health.body
 
     monkeypatch.setattr(context, "_QUICK_S", -1.0)
-    bench.daemon.context.station.status = asyncio.Event().wait
+    asked = asyncio.Event()
+    bench.daemon.context.station.status = lambda: asked.set() or asyncio.Event().wait()
+    assert bench.daemon.check_alive()
     bench.clock.allow(3600)
+    bench.run(asked.wait())
     assert ask("GET", "/healthz").status == 503
+    assert not bench.daemon.check_alive() and "hangs" in bench.status["alerts"][-1]["message"]
