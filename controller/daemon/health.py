@@ -1,7 +1,7 @@
 """Which panels can be used, from their replies and from how their moves went."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from controller.daemon.context import Context
 from controller.daemon.timetable import DAY_S
@@ -62,7 +62,7 @@ class PanelHealth:
     def give_another_try(self) -> None:
         self._strikes = Counter({name: min(n, STRIKES - 1) for name, n in self._strikes.items()})
 
-    def arrived(self, names: list[str]) -> None:
+    def trust(self, names: Iterable[str]) -> None:
         for name in names:
             del self._strikes[name]
             self._why.pop(name, None)

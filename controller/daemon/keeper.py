@@ -82,6 +82,7 @@ class Keeper:
     def resume(self) -> None:
         self.context.memory.override = None
         self._repairer.resume()
+        self.health.trust(self.health.states)
         self.try_again()
 
     async def _converge(self, wanted: Wanted) -> None:

@@ -85,7 +85,8 @@ class Placer:
             gap_db=applied.score.gap_db,
             gap_met=applied.score.gap_met,
         )
-        self._health.arrived(working)
+        # A panel that already stood at its targets has not shown that it can move.
+        self._health.trust(applied.move.panels)
         context.memory.save()
 
     async def _fit(self, beam: Beam, design: Design, without: list[str]) -> Fit:

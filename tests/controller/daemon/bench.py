@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import itertools
 import tempfile
 from datetime import datetime
 from pathlib import Path
@@ -82,6 +83,21 @@ def true_beam(rig):
         if min(map(rig.gain_db, corners)) > 49.0:
             return name
     return None
+
+
+def subtle(rig, fault, turn):
+    """The panel and the amount of `fault` that spoil the beam, yet cost the probe 1 to 2.5 dB.
+
+    It is searched for, since another processor's rounding may lead to another design.
+    """
+    gain_db = rig.gain_db()
+    for step, panel in itertools.product(range(1, 36), rig.panels):
+        fault(panel, amount := turn * step / 36)
+        found = 1 < gain_db - rig.gain_db() < 2.5 and true_beam(rig) is None
+        fault(panel, -amount)
+        if found:
+            return panel, amount
+    raise AssertionError("every fault that spoils this beam is plain at the probe")
 
 
 class VirtualClock(Clock):

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from controller import calibration
 from controller.errors import RunError
-from tests.controller.daemon.bench import SCHEDULE, true_beam
+from tests.controller.daemon.bench import SCHEDULE, subtle, true_beam
 
 HALF = ("P1", "P4")
 
@@ -22,9 +22,7 @@ def test_slipped_motors_are_noticed_and_mended_by_homing(bench):
 
 def test_phase_drift_is_mended_by_a_refresh_where_the_site_allows_it(make_bench):
     bench = make_bench(daemon={"refresh_calibration": True}).commission().start()
-    gain_db = bench.rig.gain_db()
-    bench.rig.drift("P2", -60)
-    assert true_beam(bench.rig) is None and bench.rig.gain_db() > gain_db - 1.5
+    bench.rig.drift(*subtle(bench.rig, bench.rig.drift, 360))
     assert true_beam(bench.advance(0.6).rig) == "day"
     assert bench.runs() == ["switch", "rehome", "refresh"] and bench.alerts == []
     assert true_beam(bench.advance(8).rig) == "night"

@@ -4,14 +4,11 @@ import math
 
 import pytest
 
-from tests.controller.daemon.bench import SCHEDULE, true_beam
-
-# This spoils the day beam, and costs only 1.4 dB at the probe.
-PANEL, DRIFT_DEG = "P2", -60
+from tests.controller.daemon.bench import SCHEDULE, subtle, true_beam
 
 
 def test_a_slip_that_the_probe_hardly_shows_is_mended(bench):
-    bench.rig.slip("P3", 250)
+    bench.rig.slip(*subtle(bench.rig, bench.rig.slip, 1024))
     assert true_beam(bench.rig) is None
     assert true_beam(bench.advance(0.6).rig) == "day"
     assert bench.runs() == ["switch", "rehome"] and bench.alerts == []
@@ -19,14 +16,15 @@ def test_a_slip_that_the_probe_hardly_shows_is_mended(bench):
 
 
 def test_lasting_drift_is_one_alert_that_holds_back_no_repair_of_a_shortfall(bench):
-    bench.rig.drift(PANEL, DRIFT_DEG)
+    drifted, drift_deg = subtle(bench.rig, bench.rig.drift, 360)
+    bench.rig.drift(drifted, drift_deg)
     steps = bench.advance(0.6).steps()
     assert bench.runs() == ["switch", "rehome", "alert"] and bench.alerts == ["drift"]
     assert bench.restart(down_h=5).advance(1).steps() == steps and bench.alerts == ["drift"]
     for panel in ("P1", "P4"):
         bench.rig.slip(panel, 512)
     assert bench.advance(0.6).runs()[3:] == ["rehome"] and bench.alerts == ["drift"]
-    bench.rig.drift(PANEL, -DRIFT_DEG)
+    bench.rig.drift(drifted, -drift_deg)
     assert true_beam(bench.advance(0.6).rig) == "day" and bench.alerts == []
 
 
