@@ -20,7 +20,7 @@ from optimizer.solver.screening import screen
 from optimizer.tolerance import spread
 
 LAST_RESORT_PRICE = 30.0
-LAST_RESORT_REACH_DB = 6.0
+LAST_RESORT_REACH_DB = 10.0
 """A compromise that misses by less than this gets a second try, at almost any cost in gain."""
 REFINING_EFFORT = 0.7
 EASING = Stage(16, 60)
@@ -98,17 +98,23 @@ def _resume(search: Search, rng: np.random.Generator) -> Reals:
 
 
 def _finish(search: Search, angles: Reals) -> None:
-    for max_price in (EXCHANGE_RATE, LAST_RESORT_PRICE):
-        search.max_price = max_price
-        if search.freedom.levels is None:
-            sharpen(search, angles)
-        else:
-            quantize(search, search.freedom.levels, angles)
-        # A price that never reached its cap was not what held the gap back.
-        held_back = search.price >= max_price / 2
-        if search.met or not held_back or search.gap_db - search.best.gap_db > LAST_RESORT_REACH_DB:
-            return
-        angles = search.best.angles
+    _climb(search, angles, EXCHANGE_RATE)
+    # A price that never reached its cap was not what held the gap back.
+    held_back = search.price >= EXCHANGE_RATE / 2
+    if search.met or not held_back or search.gap_db - search.best.gap_db > LAST_RESORT_REACH_DB:
+        return
+    _climb(search, search.best.angles, LAST_RESORT_PRICE)
+    if search.met and search.freedom.levels is None:
+        # Winning the gap took all the steps. These win back gain.
+        _climb(search, search.best.angles, LAST_RESORT_PRICE)
+
+
+def _climb(search: Search, angles: Reals, max_price: float) -> None:
+    search.max_price = max_price
+    if search.freedom.levels is None:
+        sharpen(search, angles)
+    else:
+        quantize(search, search.freedom.levels, angles)
 
 
 def _solution(search: Search, tolerance: Tolerance | None) -> Solution:
@@ -139,7 +145,9 @@ def _keep_margin(search: Search, solution: Solution, tolerance: Tolerance) -> So
         wider = _solution(search, tolerance)
         won_db = missing_db - _missing_db(search, wider)
         lost_db = solution.score.gain_db - wider.score.gain_db
-        if won_db < missing_db and EXCHANGE_RATE * won_db <= lost_db:
+        too_dear = won_db < missing_db and EXCHANGE_RATE * won_db <= lost_db
+        # Short of the wider gap, the best compromise may give up even the required one.
+        if too_dear or not wider.score.gap_met:
             break
         solution = wider
         slope = float(np.clip(won_db / max(search.best.gap_db - gap_db, 0.1), 0.2, 1))
