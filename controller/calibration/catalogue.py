@@ -9,8 +9,6 @@ from controller.errors import InputError
 from controller.site import Site
 from controller.state.lock import hold_site
 
-LOCK_WAIT_S = 2.0
-
 
 @dataclass(frozen=True)
 class Entry:
@@ -30,7 +28,7 @@ def entries(site: Site) -> list[Entry]:
 
 
 def restore_locked(site: Site, version: int) -> None:
-    with hold_site(site.state_dir, "commission --restore", LOCK_WAIT_S):
+    with hold_site(site.state_dir, "commission --restore"):
         store.restore(site, version)
 
 

@@ -13,8 +13,6 @@ from controller.station.results import Measurement
 from controller.survey.points import PLAN, Place
 from optimizer.propagation import Complexes
 
-# Further under the beam than this, a point is in the sidelobes, where decibels mean little.
-BEAM_DB = 6.0
 MOST_LINES = 40
 
 
@@ -67,11 +65,10 @@ class Survey:
     rows: list[Row] = field(default_factory=list)
 
     def add(self, place: Place, measurement: Measurement) -> None:
-        level_db = beam_db(self.site, self.design, place.point)
+        measurement = replace(measurement, beam_db=beam_db(self.site, self.design, place.point))
         predicted_db = measurement.predicted_db
         assert predicted_db is not None  # A survey has weights.
-        loss_db = replace(measurement, beam_db=level_db).loss_db or 0.0
-        in_beam = predicted_db >= level_db - BEAM_DB
+        loss_db, in_beam = measurement.loss_db or 0.0, not measurement.outside_beam
         short = loss_db > self.tolerance_db or (measurement.below_floor and in_beam)
         figures = measurement.measured_db, predicted_db, loss_db
         reading = measurement.power_dbm, measurement.below_floor

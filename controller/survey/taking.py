@@ -58,6 +58,7 @@ async def measure_points(
         remedy = "Add [meter] and [probe], or bring the readings with --import."
         raise InputError("this site has no meter", remedy, site.path)
     assert operator.move_probe is not None
+    await station.finish()
     await station.status()
     survey = as_applied(station, tolerance_db)
     places = read_places(path, survey.design)
