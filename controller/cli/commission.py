@@ -87,6 +87,7 @@ def commission(
                     )
                 )
                 detail = f"calibration {result.calibration.version}"
+                detail += ", provisional" * (result.verdict == "provisional")
                 at.store.history.conclude("passed" if result.passed else "short", detail)
                 return result
 
@@ -110,7 +111,7 @@ def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Poi
         f"Can you also put the probe at {describe_point(second)}?"
     )
     automatic = len(probes) < len(texts)
-    offered = attended and not texts and typer.confirm(question, default=False, err=True)
+    offered = attended and not texts and typer.confirm(question, default=True, err=True)
     return [*probes, second] if automatic or offered else probes
 
 

@@ -11,10 +11,11 @@ from threadpoolctl import threadpool_limits
 from controller.calibration import Calibration
 from controller.commissioning.errors import silence
 from controller.commissioning.journal import Journal
-from controller.commissioning.people import Operator, describe_time
+from controller.commissioning.people import Operator
 from controller.commissioning.plan import Plan
 from controller.commissioning.samples import Sample
 from controller.commissioning.scene import Scene
+from controller.durations import describe_time
 from controller.errors import RunError
 from controller.station import Station
 from controller.station.mapping import panel_targets

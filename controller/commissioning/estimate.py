@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.calibration import Calibration
 from controller.commissioning import belief as beliefs
-from controller.commissioning.field import NEPERS_PER_DB
+from controller.commissioning.field import NEPERS_PER_DB, FieldModel
 from controller.commissioning.samples import Sample, drift_steps
 from controller.commissioning.scene import Scene
 from controller.commissioning.search import search
@@ -22,6 +22,9 @@ AMPLITUDE_SIGMA = 0.3
 SOURCE_SIGMA_DEG = 4.0
 SHIFT_SIGMA_DEG = 2.0
 PHASE_SIGMA = 100.0
+FREE_TILT_SIGMAS = 3.0
+# No motor returns to quite the same angle, so this much of the scatter is always noise.
+LEAST_UNFOCUSED = 0.15
 # With so few readings for each panel, a search may end in a false minimum.
 PHASE_ATTEMPTS = 8
 
@@ -32,9 +35,13 @@ class Estimate:
 
     scene: Scene
     start: Calibration
-    position: int
+    samples: Sequence[Sample]
     problem: Problem
     solution: Solution
+
+    @property
+    def position(self) -> int:
+        return self.samples[0].position
 
     @cached_property
     def covariance(self) -> Floats:
@@ -55,12 +62,13 @@ class Estimate:
         """The noise that the fit has to assume, as a share of a typical reading."""
         return float(np.median(self.problem.noise) / self.problem.measured.mean())
 
-    def noise(self, amplitudes: Floats) -> Floats:
-        """The noise that the fit saw, at readings of this size."""
-        order = np.argsort(self.problem.measured)
-        seen = self.problem.measured[order]
-        beyond = np.maximum(amplitudes / seen[-1], 1)
-        return np.asarray(np.interp(amplitudes, seen, self.problem.noise[order]) * beyond)
+    def noise(self, model: FieldModel, x: Floats, amplitudes: Floats) -> Floats:
+        """What further readings would have, by the noise that this fit saw."""
+        scene, problem, floor = self.scene, self.problem, self.samples[-1].floor
+        assumed = _noise(scene, problem.model, self.solution.x, problem.measured, floor)
+        return float(np.median(problem.noise / assumed)) * _noise(
+            scene, model, x, amplitudes, floor
+        )
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -84,7 +92,16 @@ def fit_panels(
         dark = np.flatnonzero([panel.dark for panel in belief.panels])
         problem.mean[dark] = 0
     start = search(problem, start) if fresh else start
-    return Estimate(scene, belief, samples[0].position, *settle(problem, start, pool=pool))
+    return Estimate(scene, belief, tuple(samples), *settle(problem, start, pool=pool))
+
+
+def fit_freely(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> Estimate:
+    """What the readings alone say of each panel, with next to no pull toward what is usual."""
+    problem, start = _pose_panels(scene, belief, samples)
+    tilt_sigma_deg = FREE_TILT_SIGMAS * max(scene.settings.max_tilt_deg, 1)
+    problem.sigma[problem.model.unknowns.tilt] = tilt_sigma_deg
+    # With few readings to spare, a fit that finds less noise than expected was just lucky.
+    return Estimate(scene, belief, tuple(samples), *settle(problem, start, least=1.0))
 
 
 def fit_phases(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> Estimate:
@@ -92,7 +109,7 @@ def fit_phases(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> 
     problem, start = _pose(scene, belief, samples)
     problem.sigma[problem.model.unknowns.shift] = np.radians(SHIFT_SIGMA_DEG)
     settled = settle(problem, search(problem, start, PHASE_ATTEMPTS))
-    return Estimate(scene, belief, samples[0].position, *settled)
+    return Estimate(scene, belief, tuple(samples), *settled)
 
 
 def _pose_panels(
@@ -120,15 +137,16 @@ def _pose(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> tuple
     sigma[at.gain] = np.array([GAIN_SIGMA_DB, *drift_sigma_db]) * NEPERS_PER_DB
     mean = start.copy()
     mean[at.background] = 0
-    flawless = np.linalg.norm(model.terms[:, 0]) * np.exp(start[at.gain.start])
-    scatter = np.radians(scene.settings.element_error_deg) * float(flawless)
-    return Problem(model, measured, _noise(samples, scatter), mean, sigma), start
+    noise = _noise(scene, model, start, measured, samples[-1].floor)
+    return Problem(model, measured, noise, mean, sigma), start
 
 
-def _noise(samples: Sequence[Sample], scatter: float) -> Floats:
+def _noise(scene: Scene, model: FieldModel, x: Floats, amplitudes: Floats, floor: float) -> Floats:
     """Meter noise grows with the reading. The field that element errors scatter does not."""
-    measured, floor = np.array([(sample.amplitude, sample.floor) for sample in samples]).T
-    near_floor = floor**2 / (2 * np.maximum(measured, floor))
-    # Half of the scattered field is out of phase with the total, and the fit absorbs some more.
-    parts = [METER_NOISE_DB * NEPERS_PER_DB * measured, near_floor, scatter / 2]
+    flawless = np.linalg.norm(model.terms[:, 0]) * np.exp(x[model.unknowns.gain.start])
+    scatter = np.radians(scene.settings.element_error_deg) * float(flawless)
+    # Half of the scattered power is out of phase with the total.
+    scatter *= np.maximum(model.unfocused(x), LEAST_UNFOCUSED) / np.sqrt(2)
+    near_floor = floor**2 / (2 * np.maximum(amplitudes, floor))
+    parts = [METER_NOISE_DB * NEPERS_PER_DB * amplitudes, near_floor, scatter]
     return np.asarray(np.sqrt(sum(part**2 for part in parts)))

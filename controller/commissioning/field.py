@@ -76,6 +76,16 @@ class FieldModel:
         moments = np.concatenate([ramps, ramps * self.steps], axis=2).astype(np.complex64)
         return np.asarray(self.terms @ moments, np.complex128)
 
+    def unfocused(self, x: Floats) -> Floats:
+        """The share of the element errors' field in each reading that counts as noise.
+
+        What they add to a panel's focused beam is part of its phase, and so is fitted.
+        """
+        power = np.sum(np.abs(self.terms[:, 0]) ** 2, axis=1)
+        elements = np.maximum(np.count_nonzero(self.terms[:, 0], axis=1), 1)
+        focused = np.abs(self.panel_fields(x)[..., 0].T) ** 2 @ (1 / elements)
+        return np.asarray(np.sqrt(np.maximum(1 - focused / max(power.sum(), 1e-30), 0)))
+
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """The amplitude of each reading, and its derivative by each unknown."""
         at = self.unknowns

@@ -1,14 +1,14 @@
 """What a run found wrong with the build, and what it could not see, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from controller.calibration import Calibration, PanelCalibration
-from controller.commissioning import exchange
 from controller.commissioning.belief import found_point
+from controller.commissioning.exchange import ALARM_ODDS, DOUBT_ODDS, Rival, telling_position
 from controller.commissioning.scene import Scene
 from controller.site.sections import PanelSettings
 from optimizer.propagation import Point
@@ -17,6 +17,7 @@ Kind = Literal["handedness", "turned", "backwards", "exchanged", "tilted", "dark
 
 SIGMAS = 4.0
 MOST_DISAGREEMENT_DEG = 20.0
+MOST_NAMED = 8
 _SETTLE = "Look at the labels, or commission with --probe auto."
 
 
@@ -30,30 +31,53 @@ class Finding:
     text: str
 
 
-def findings(scene: Scene, found: Calibration) -> list[Finding]:
+def findings(scene: Scene, found: Calibration, rivals: Sequence[Rival]) -> list[Finding]:
     site, result = scene.site, []
     if found.handedness != site.element.handedness:
         text = f'The handedness is "{found.handedness}", the opposite of what the site file says.'
         result.append(Finding("handedness", (), True, text))
-    doubts, blind = exchange.doubts(scene, found), exchange.blindness(scene, found) is not None
+    doubted = {each for rival in rivals if rival.odds > DOUBT_ODDS for each in rival.moves}
+    alarms = [rival for rival in rivals if rival.odds > ALARM_ODDS]
+    alarming = {each for rival in alarms for each in rival.moves}
+    unsettled = {each for rival in rivals for each in rival.moves}
     for written, panel in zip(site.panels, found.panels, strict=True):
         result += _mounting(written, panel)
-        if panel.id not in doubts:
-            result += _condition(scene, panel, blind)
+        if panel.id not in alarming or not scene.heard(panel):
+            result += _condition(scene, panel, panel.id in unsettled)
     owners = {(panel.column, panel.row): panel.id for panel in site.panels}
     places = {panel.id: owners[panel.column, panel.row] for panel in found.panels}
     for ids, what in _moves(places):
-        # Among neighbours, chance tilts can draw a third panel into an exchange.
-        sure = not blind or places[ids[1]] == ids[0]
-        text = f"{what}." if sure else f"{what}, it seems. {_SETTLE}"
+        sure = doubted.isdisjoint(ids)
+        text = (
+            f"{what}." if sure else f"{what}, it seems, and the calibration assumes so. {_SETTLE}"
+        )
         result.append(Finding("exchanged" if sure else "doubt", ids, sure, text))
-    for ids, what in _moves(doubts):
-        text = f"Either {what[0].lower()}{what[1:]}, or the tilt is above max_tilt_deg. {_SETTLE}"
-        result.append(Finding("doubt", ids, False, text))
+    for rival in alarms:
+        if all(places[each] == each for each in rival.moves):
+            text = f"Panels {_named(rival)} may be exchanged. {_SETTLE}"
+            result.append(Finding("doubt", tuple(rival.moves), False, text))
     return result + list(_disagreement(scene, found))
 
 
-def limits(scene: Scene, found: Calibration) -> list[str]:
+def open_question(scene: Scene, found: Calibration, rivals: Sequence[Rival]) -> str | None:
+    """Which exchanges the readings cannot rule out, and what would."""
+    if not rivals:
+        return None
+    index = {panel.id: number for number, panel in enumerate(found.panels)}
+    pairs = np.zeros((len(index), len(index)), bool)
+    for panel, other in (move for rival in rivals for move in rival.moves.items()):
+        pairs[index[panel], index[other]] = True
+    point = telling_position(scene, found, pairs)
+    names = "; ".join(_named(rival) for rival in rivals[:MOST_NAMED])
+    more = f"; and {len(rivals) - MOST_NAMED} more" if len(rivals) > MOST_NAMED else ""
+    return (
+        f"These readings cannot rule out an exchange of {names}{more}, which could pass for tilt. "
+        "Read those panels' labels, or commission with a further position: "
+        f"--probe {point.azimuth_deg:g},{point.zenith_deg:g},{point.distance_m:g}"
+    )
+
+
+def limits(found: Calibration) -> list[str]:
     """What these probe positions cannot determine."""
     if len(found.spots) == 1:
         lines = [
@@ -68,13 +92,6 @@ def limits(scene: Scene, found: Calibration) -> list[str]:
             f"The {len(found.spots)} probe positions agree within {worst_deg:.2f}°. An error that "
             "they all share counts as the source's, and points every beam off with it."
         ]
-    if blind := exchange.blindness(scene, found):
-        point = blind.remedy
-        lines.append(
-            f"An exchange within {blind.pairs} pairs of neighbouring panels could pass for tilt. "
-            f"To rule it out, add --probe {point.azimuth_deg:g},{point.zenith_deg:g},"
-            f"{point.distance_m:g}."
-        )
     return [*lines, "One probe does not prove an area: check the coverage with `qsirs survey`."]
 
 
@@ -94,7 +111,7 @@ def _mounting(written: PanelSettings, panel: PanelCalibration) -> Iterator[Findi
         yield Finding("backwards", (panel.id,), True, text)
 
 
-def _condition(scene: Scene, panel: PanelCalibration, blind: bool) -> Iterator[Finding]:
+def _condition(scene: Scene, panel: PanelCalibration, unsettled: bool) -> Iterator[Finding]:
     tilt_deg, limit_deg = float(np.hypot(*panel.tilt_deg)), scene.settings.max_tilt_deg
     if panel.dark:
         text = (
@@ -107,10 +124,16 @@ def _condition(scene: Scene, panel: PanelCalibration, blind: bool) -> Iterator[F
         yield Finding("dark", (panel.id,), False, text)
     elif tilt_deg > limit_deg + SIGMAS * max(panel.tilt_sigma_deg):
         text = f"Panel {panel.id} is tilted by {tilt_deg:.1f}°, more than {limit_deg:g}°"
-        if blind:
+        if unsettled:
             yield Finding("doubt", (panel.id,), False, f"{text}, or is exchanged. {_SETTLE}")
         else:
             yield Finding("tilted", (panel.id,), True, f"{text}.")
+
+
+def _named(rival: Rival) -> str:
+    *others, last = rival.moves
+    chance = f" (a chance of {rival.chance:.0%})" if rival.odds > DOUBT_ODDS else ""
+    return f"{', '.join(others)} and {last}{chance}"
 
 
 def _moves(places: dict[str, str]) -> Iterator[tuple[tuple[str, str], str]]:

@@ -55,10 +55,6 @@ def describe_point(point: Point) -> str:
     )
 
 
-def describe_time(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
-
-
 def _filled(words: list[str], point: Point) -> list[str]:
     return [word.format(**vars(point)) for word in words]
 

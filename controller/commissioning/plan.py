@@ -47,6 +47,11 @@ class Plan:
         return cls(blind, chosen, verify, chosen, 0, 0, blind + chosen + verify)
 
     @property
+    def weighings(self) -> int:
+        """Those of the chosen readings that go to the panels' gains, if an exchange could hide."""
+        return self.chosen - max(self.chosen // 2 - 2, 12)
+
+    @property
     def total(self) -> int:
         """When nothing is amiss."""
         return self.blind + self.chosen + self.verify + self.visit * self.visits

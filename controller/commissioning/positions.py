@@ -46,19 +46,22 @@ async def visit(bench: Bench, belief: Calibration, position: int, roughest: floa
     return estimate.calibration
 
 
-def place(scene: Scene, belief: Calibration, samples: list[Sample]) -> Calibration:
-    """Put exchanged panels in their places, as far as the readings so far tell."""
-    # A misplaced panel bends the first fit, so that a second look may find more.
-    for _ in range(3):
-        if (placed := exchange.placed(scene, belief)) is belief:
+def place(
+    scene: Scene, belief: Calibration, samples: list[Sample]
+) -> tuple[Calibration, list[exchange.Rival]]:
+    """Each panel in its likeliest place, as far as the readings so far tell, and what is open."""
+    rivals = exchange.rivals(scene, belief, samples)
+    for _ in belief.panels:
+        if not rivals or rivals[0].odds <= 1:
             break
-        belief = _refit(scene, placed, samples)
-    return belief
+        belief = _refit(scene, exchange.moved(belief, rivals[0].moves), samples)
+        rivals = exchange.rivals(scene, belief, samples)
+    return belief, rivals
 
 
 def reconcile(scene: Scene, belief: Calibration, samples: list[Sample]) -> Calibration:
     """Let every position have its say."""
-    belief = _share_directions(scene, place(scene, belief, samples))
+    belief = _share_directions(scene, place(scene, belief, samples)[0])
     return _share_phases(_refit(scene, belief, samples))
 
 

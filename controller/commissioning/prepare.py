@@ -9,9 +9,10 @@ import numpy as np
 
 from controller.calibration import Calibration
 from controller.commissioning.patterns import scattered
-from controller.commissioning.people import Operator, describe_time
+from controller.commissioning.people import Operator
 from controller.commissioning.scene import Scene
 from controller.commissioning.settings import CommissioningSettings
+from controller.durations import describe_time
 from controller.errors import InputError
 from controller.site import Site
 from controller.state.latch import StoppedError

@@ -5,11 +5,14 @@ from controller.commissioning import exchange, mounting
 from controller.commissioning.acquire import DOUBT_DEG, check_strength, find_signal
 from controller.commissioning.bench import Bench, think
 from controller.commissioning.estimate import Estimate, fit_panels
-from controller.commissioning.patterns import informative, scattered
+from controller.commissioning.patterns import informative, scattered, telling
 from controller.commissioning.positions import place, reconcile, visit
 
 # A fit that leaves more than this share of a reading unexplained may be a false minimum.
 ROUGH = 0.06
+# An exchange that the readings favour 5 to 1 is worth more of them, in so many batches at most.
+CLOSE_ODDS = 5 * exchange.PRIOR_ODDS
+MOST_HEARINGS = 3
 
 
 async def calibrate(bench: Bench, belief: Calibration) -> Calibration:
@@ -17,15 +20,19 @@ async def calibrate(bench: Bench, belief: Calibration) -> Calibration:
     estimate = await _first_fit(bench, await find_signal(bench, belief))
     estimate = await _mend(bench, await _unswap(bench, estimate))
     dark = mounting.dark_panels(estimate.calibration)
-    estimate = await _sharpen(bench, estimate, bench.plan.chosen)
+    # A second position tells far more of an exchange than the panels' gains do.
+    heard = sum(map(bench.scene.heard, estimate.calibration.panels))
+    weigh = len(belief.spots) == 1 < heard and exchange.hidden_pairs(bench.scene, belief).any()
+    weighings = bench.plan.weighings if weigh else 0
+    estimate = await _sharpen(bench, estimate, bench.plan.chosen - weighings)
     if not set(mounting.dark_panels(estimate.calibration)) <= set(dark):
         estimate = await _sharpen(bench, await _mend(bench, estimate), bench.plan.batch)
     estimate = await think(mounting.simplest, estimate, bench.at(0))
     belief = mounting.unproven(bench.scene.site, estimate.calibration)
     check_strength(bench, belief.gain_db)
-    belief = await think(place, bench.scene, belief, bench.samples)
     if len(belief.spots) == 1:
-        return belief
+        return await _place_from_here(bench, belief, weighings)
+    belief, _ = await think(place, bench.scene, belief, bench.samples)
     for position in range(1, len(belief.spots)):
         belief = await visit(bench, belief, position, max(2 * ROUGH, 3 * estimate.roughness))
     return await think(reconcile, bench.scene, belief, bench.samples)
@@ -77,6 +84,23 @@ async def _mend(bench: Bench, estimate: Estimate) -> Estimate:
             estimate = await _drive(bench, estimate, guessed, len(suspects))
         estimate = await think(mounting.explain, estimate, bench.at(0), turn_deg)
     return estimate
+
+
+async def _place_from_here(bench: Bench, belief: Calibration, weighings: int) -> Calibration:
+    """Weigh the panels against each other, then look closer at any exchange that is near a tie."""
+    scene, count, suspects = bench.scene, weighings, set[str]()
+    for _ in range(1 + MOST_HEARINGS):
+        if count := bench.room(count):
+            estimate = await think(fit_panels, scene, belief, bench.at(0), fresh=False, pool=True)
+            phases = await think(telling, estimate, suspects, count, bench.rng)
+            await bench.take("comparing", belief, 0, phases)
+            estimate = await think(fit_panels, scene, belief, bench.at(0), fresh=False, pool=True)
+            belief = estimate.calibration
+        belief, rivals = await think(place, scene, belief, bench.samples)
+        suspects = {each for rival in rivals if rival.odds > CLOSE_ODDS for each in rival.moves}
+        if not (suspects and (count := bench.room(bench.plan.batch))):
+            break
+    return belief
 
 
 async def _sharpen(bench: Bench, estimate: Estimate, least: int) -> Estimate:

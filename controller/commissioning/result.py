@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from controller.calibration import Calibration
 from controller.commissioning.findings import Finding
-from controller.commissioning.people import describe_time
 from controller.commissioning.verify import Verification
+from controller.durations import describe_time
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class Result:
     """`motor_s` is the time that real motors need for the readings, homing aside.
 
     `ideal_db` is the focused beam of a flawless surface, by the link budget as measured.
+    `unsettled` are the exchanges that the readings neither show nor rule out, the likeliest first.
+    `question` names them for people, with what would settle them.
     """
 
     calibration: Calibration
@@ -24,6 +27,8 @@ class Result:
     stuck: dict[str, tuple[int, ...]]
     findings: tuple[Finding, ...]
     limits: tuple[str, ...]
+    unsettled: tuple[tuple[str, ...], ...]
+    question: str | None
     report: Path | None = None
 
     @property
@@ -41,12 +46,18 @@ class Result:
         return all(finding.corrected for finding in self.findings)
 
     @property
+    def verdict(self) -> Literal["pass", "provisional", "short"]:
+        """A provisional pass holds only if no unsettled pair of panels is exchanged."""
+        return "short" if not self.passed else "provisional" if self.unsettled else "pass"
+
+    @property
     def stuck_motors(self) -> int:
         return sum(map(len, self.stuck.values()))
 
     def as_json(self) -> dict[str, object]:
         return {
             "passed": self.passed,
+            "verdict": self.verdict,
             "version": self.calibration.version,
             "before_db": self.before_db,
             "after_db": self.after_db,
@@ -56,7 +67,8 @@ class Result:
         }
 
     def describe(self) -> str:
-        found, verdict = self.calibration, "PASS" if self.passed else "SHORT"
+        found = self.calibration
+        verdict = "PROVISIONAL PASS" if self.verdict == "provisional" else self.verdict.upper()
         lines = [
             f"{verdict}: calibration {found.version} is in force, from {self.readings} readings "
             f"({describe_time(self.motor_s)} of motor time).",
@@ -69,6 +81,7 @@ class Result:
             "against the link budget.",
             f"Stuck motors: {self.stuck_motors}.",
             *(f"{'Corrected' if f.corrected else 'Needs you'}: {f.text}" for f in self.findings),
+            *([f"Unsettled: {self.question}"] if self.question else []),
             *(f"Note: {limit}" for limit in self.limits),
             *([f"Report: {self.report}"] if self.report else []),
             "The surface is focused on the probe. Run `qsirs apply` to bring a design into force.",

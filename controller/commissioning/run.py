@@ -13,9 +13,9 @@ from controller.calibration import Calibration
 from controller.commissioning import exchange, prepare
 from controller.commissioning.acquire import check_geometry
 from controller.commissioning.belief import as_written
-from controller.commissioning.bench import Bench
+from controller.commissioning.bench import Bench, think
 from controller.commissioning.errors import RefusedError
-from controller.commissioning.findings import findings, limits
+from controller.commissioning.findings import findings, limits, open_question
 from controller.commissioning.journal import Journal
 from controller.commissioning.people import Operator
 from controller.commissioning.plan import Plan
@@ -119,8 +119,9 @@ def positions(site: Site, probes: Sequence[Point]) -> list[Point]:
 def second_position(site: Site, probes: Sequence[Point] = ()) -> Point | None:
     """A further position that would rule out exchanged panels, if these positions cannot."""
     belief = as_written(site, positions(site, probes)[::-1])
-    blind = exchange.blindness(Scene(site, read_settings(site), {}), belief)
-    return blind.remedy if blind else None
+    scene = Scene(site, read_settings(site), {})
+    hidden = exchange.hidden_pairs(scene, belief)
+    return exchange.telling_position(scene, belief, hidden) if hidden.any() else None
 
 
 async def _conclude(
@@ -154,6 +155,7 @@ async def _assess(bench: Bench, start: Calibration, found: Calibration) -> Resul
     stamp = {"created": datetime.now(UTC), "readings": len(bench.samples)}
     # What a refresh inherits was told when it was found.
     thorough = found.refreshed_from is None
+    rivals = await think(exchange.rivals, scene, found, bench.samples) if thorough else []
     return Result(
         found.model_copy(update=stamp),
         verification,
@@ -161,8 +163,10 @@ async def _assess(bench: Bench, start: Calibration, found: Calibration) -> Resul
         len(bench.samples),
         sum(sample.motor_s for sample in bench.samples),
         dict(bench.station.faults().stuck),
-        tuple(findings(scene, found)) if thorough else (),
-        tuple(limits(scene, found)) if thorough else (),
+        tuple(findings(scene, found, rivals)) if thorough else (),
+        tuple(limits(found)) if thorough else (),
+        tuple(tuple(rival.moves) for rival in rivals),
+        open_question(scene, found, rivals),
     )
 
 

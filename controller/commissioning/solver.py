@@ -80,8 +80,13 @@ def _noise_ratio(problem: Problem, solution: Solution) -> float:
     return float(np.sqrt((squares + 1) / (max(len(solution.errors) - absorbed, 0) + 1)))
 
 
-def settle(problem: Problem, start: Floats, *, pool: bool = False) -> tuple[Problem, Solution]:
-    """Solve while learning the noise level and, with `pool`, how much the panels' gains differ."""
+def settle(
+    problem: Problem, start: Floats, *, pool: bool = False, least: float = LEAST_NOISE_SCALE
+) -> tuple[Problem, Solution]:
+    """Solve while learning the noise level and, with `pool`, how much the panels' gains differ.
+
+    The noise may end as low as `least` times the one that was assumed.
+    """
     nominal = problem.noise
     # A start that fits badly would make every reading an outlier.
     predicted, _ = problem.model.predict(start)
@@ -90,7 +95,7 @@ def settle(problem: Problem, start: Floats, *, pool: bool = False) -> tuple[Prob
         problem = replace(problem, noise=scale * nominal)
         solution = solve(problem, start)
         start, before = solution.x, (scale, problem.sigma)
-        scale = max(scale * _noise_ratio(problem, solution), LEAST_NOISE_SCALE)
+        scale = max(scale * _noise_ratio(problem, solution), least)
         settled = problem
         if pool:
             problem = _pooled(problem, solution)

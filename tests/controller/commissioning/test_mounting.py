@@ -55,7 +55,7 @@ def test_neighbours_that_one_position_cannot_tell_apart_are_told_from_two(imperf
     assert second_position(rig.site, [second]) is None
     result = run(rig, operator=hands(rig), probes=[second])
     assert named(result) == [("exchanged", "P1", "P3")]
-    assert "could pass for tilt" not in " ".join(result.limits)
+    assert result.verdict == "pass" and not result.unsettled
     assert error_deg(rig, result.calibration) < 6
 
 
@@ -73,7 +73,7 @@ def test_a_panel_that_reflects_nothing_is_stored_but_short(imperfect, qsirs):
     result = qsirs("commission", rig.site.path, "--json", status=3).json
     assert [(f["kind"], f["panels"]) for f in result["findings"]] == [("dark", ["P2"])]
     assert result["version"] == 1 and not result["passed"]
-    assert "could pass for tilt" in " ".join(result["limits"])
+    assert result["verdict"] == "short" and "could pass for tilt" in result["question"]
 
 
 def test_a_panel_with_most_motors_stuck_is_named(imperfect):

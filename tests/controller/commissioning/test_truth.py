@@ -40,7 +40,8 @@ def test_offsets_tilts_source_and_budget_come_back_within_their_uncertainty(impe
 
 
 def test_sixteen_panels_take_a_hundred_readings_and_their_refresh_fifty(imperfect):
-    rig = imperfect({"shape": (24, 24), "panel_shape": (6, 6)})
+    site = {"shape": (24, 24), "panel_shape": (6, 6), "commissioning": {"max_readings": 100}}
+    rig = imperfect(site, seed=0)
     result = run(rig)
     assert result.readings == rig.readings == 100
     assert result.passed and not result.findings
