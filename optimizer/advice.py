@@ -17,15 +17,15 @@ COARSE_STEP_DEG = 50.0
 
 
 def far_field_warning(aperture: Aperture, what: str, distance_m: float | None) -> str | None:
-    """For a plane-wave design, if `what` (such as "source") is nearer than that allows."""
+    """For a plane-wave design, if `what` (such as "probe") is nearer than that allows."""
     if distance_m is None or distance_m >= aperture.fraunhofer_m:
         return None
     curvature_deg = 22.5 * aperture.fraunhofer_m / distance_m
     return (
         f"The {what} is {distance_m:.3g} m away, but this surface's far field starts at "
         f"{aperture.fraunhofer_m:.3g} m: the wave curves by {curvature_deg:.0f}° at the corners, "
-        "so the coverage there will differ from the design. Give the source's distance_m in the "
-        "scenario, or design from a floor plan, which uses spherical waves throughout."
+        "so the coverage there will differ from the design. To cover receivers that near, "
+        "design from a floor plan, which uses spherical waves."
     )
 
 
