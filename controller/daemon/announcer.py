@@ -69,7 +69,8 @@ class Announcer:
             except Exception as error:
                 if not failing:
                     _report(error)
-                failing = True
+                # The client repeats a retained status on reconnecting, even one that failed.
+                failing, sent = True, {}
                 await asyncio.sleep(RETRY_S)
             else:
                 failing = False

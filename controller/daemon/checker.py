@@ -57,7 +57,7 @@ class Checker:
             return self._misses == 1
         if latest.verdict == "changed":
             return not (latest.confirmed or memory.drifted)
-        recovering = latest.verdict == "good" and latest.beam in memory.failing
+        recovering = latest.verdict == "good" and latest.beam in (*memory.failing, memory.drifted)
         return not latest.confirmed and (latest.verdict in ("short", "silent") or recovering)
 
     async def read(self, beam: Beam) -> Reading | None:

@@ -21,6 +21,7 @@ from drivers.config import Section
 
 _NOT_HARDWARE = {"name", "path", "daemon", "schedule", "simulator", "curve", "trim"}
 _NOT_GEOMETRY = {"mqtt", "meter", "probe", "motors", "commissioning"}
+_SENSING = {"frequency_ghz", "surface", "element", "source", "probe"}
 
 
 class Beam(Section):
@@ -60,6 +61,12 @@ class Config:
     def geometry(self) -> str:
         """Changes when the same design may need other motor positions."""
         return _site_digest(self.site, _NOT_HARDWARE | _NOT_GEOMETRY)
+
+    @cached_property
+    def sensing(self) -> str:
+        """Changes when a sound beam may read otherwise."""
+        digest = _site_digest(self.site, set(Site.model_fields) - _SENSING)
+        return f"{digest} {self.site.meter.resource}" if self.site.meter else digest
 
     def warnings(self, now: float) -> list[str]:
         found = []

@@ -39,6 +39,8 @@ class DriftWatch:
         self._context = context
         self._steps_db: deque[float] = deque(maxlen=KEPT_STEPS)
         self._before: tuple[float, float] | None = None
+        self._unconfirmed: tuple[float, float, Usual] | None = None
+        """A move's time, its only offset so far, and what was usual before that was learned."""
 
     def compare(self, placed: Placed, reading: Measurement) -> Change | None:
         """None where nothing can be told. A reading that is as usual is learned from."""
@@ -60,13 +62,28 @@ class DriftWatch:
         if self._before and self._before[0] == placed.time:
             self._steps_db.append(abs(offset_db - self._before[1]))
         self._before = placed.time, offset_db
-        return self._against(usual, placed, offset_db, allowed_db) or excess
+        usual = memory.usual = self._undisturbed(usual, placed, offset_db)
+        before = usual.model_copy(deep=True)
+        change = self._against(usual, placed, offset_db, allowed_db)
+        self._unconfirmed = (placed.time, offset_db, before) if usual.move != before.move else None
+        return change or excess
+
+    def _undisturbed(self, usual: Usual, placed: Placed, offset_db: float) -> Usual:
+        """Unlearn a move's first reading if a passer-by weakened it, as the second one shows."""
+        if self._unconfirmed is None:
+            return usual
+        move, first_db, before = self._unconfirmed
+        expected_db = before.link_db + before.own_db.get(_key(placed), 0.0)
+        recovered = offset_db - first_db > self._context.config.settings.change_db
+        nearer = abs(offset_db - expected_db) < abs(first_db - expected_db)
+        same = move == placed.time == usual.move and before.basis == usual.basis
+        return before if same and recovered and nearer else usual
 
     def _against(
         self, usual: Usual, placed: Placed, offset_db: float, allowed_db: float
     ) -> Change | None:
         context, memory, now = self._context, self._context.memory, self._context.clock.now()
-        key, unread_s = " ".join([placed.beam.key, *placed.without]), abs(now - usual.time)
+        key, unread_s = _key(placed), abs(now - usual.time)
         wander_db, usual.time = WANDER_DB_PER_H * unread_s / 3600, now
         by_db = offset_db - usual.link_db - usual.own_db.get(key, 0.0)
         if memory.drifted or memory.repairing:
@@ -87,9 +104,9 @@ class DriftWatch:
         return change
 
     def _usual(self, placed: Placed) -> Usual:
-        """It holds for one calibration and one set of hardware."""
+        """It holds for one calibration, one link budget and one meter."""
         context, memory = self._context, self._context.memory
-        basis = f"{context.config.hardware} {placed.calibration}"
+        basis = f"{context.config.sensing} {placed.calibration}"
         if memory.usual.basis != basis:
             memory.usual, memory.drifted = Usual(basis=basis), None
             context.clear("drift")
@@ -99,6 +116,10 @@ class DriftWatch:
         """A change that noise does not make. The median ignores the one step of a real change."""
         enough = len(self._steps_db) >= FEWEST_STEPS
         return NOISE_STEPS * statistics.median(self._steps_db) if enough else 0.0
+
+
+def _key(placed: Placed) -> str:
+    return " ".join([placed.beam.key, *placed.without])
 
 
 def _modelled(placed: Placed) -> bool:

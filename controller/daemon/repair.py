@@ -80,12 +80,15 @@ class Repairer:
 
     def _note_good(self, reading: Reading) -> bool:
         memory = self._context.memory
+        mended = memory.repairing == "shortfall"
         memory.last_good, memory.rung = reading.beam, "none"
         # That another beam is good does not show that the one that failed has recovered.
         recovered = reading.confirmed and reading.beam in memory.failing
         if recovered:
             self.start_afresh()
-        return recovered
+        if mended or recovered:
+            self._checker.forget()  # Read again at once, to learn the level that drift is seen by.
+        return mended or recovered
 
     def _may_move(self) -> bool:
         """Not when stopped, nor while a panel's elements may stand anywhere and explain it all."""
@@ -169,7 +172,7 @@ class Repairer:
     def _give_up(self, wanted: Wanted, reading: Reading) -> None:
         context, memory = self._context, self._context.memory
         tried = {
-            "none": "Today's repairs are used up.",
+            "none": f"Today's repairs{' for drift' * (memory.trouble == 'drift')} are used up.",
             "rehome": "Re-homing did not help.",
             "refresh": "Neither re-homing nor a refreshed calibration helped.",
         }[memory.rung]

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.controller.daemon.bench import SCHEDULE, subtle, true_beam
+from tests.controller.daemon.bench import SCHEDULE, edit, subtle, true_beam
 
 
 def test_a_slip_that_the_probe_hardly_shows_is_mended(bench):
@@ -70,3 +70,32 @@ def test_a_noisy_meter_moves_nothing_and_hides_no_large_change(make_bench):
     assert bench.start().advance(4).runs() == ["switch"]
     bench.rig.weaken_probe(-3.5)
     assert bench.advance(0.2).alerts == ["drift"]
+
+
+def test_only_an_edit_that_changes_the_reading_ends_a_drift_alert(make_bench):
+    bench = make_bench(meter={"averages": 4}).start()
+    bench.rig.weaken_probe(1)
+    assert bench.advance(0.6).alerts == ["drift"]
+    for old, new, alerts in [
+        ("averages = 4", "averages = 8", ["drift"]),
+        ("cable_loss_db = 1.5", "cable_loss_db = 2.5", []),
+    ]:
+        edit(bench.path, old, new)
+        bench.run(bench.daemon.reload())
+        assert bench.advance(0.6).alerts == alerts
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_a_passer_by_at_a_switch_does_not_set_the_usual_level(make_bench, calibrated):
+    bench = (make_bench().commission() if calibrated else make_bench()).start()
+    bench.advance(7.9).rig.weaken_probe(0.9)
+    bench.advance(0.2).rig.weaken_probe(0)
+    assert bench.advance(2).runs() == ["switch", "switch"]
+
+
+def test_a_slip_just_after_a_repair_is_noticed(bench):
+    for panel in ("P1", "P4"):
+        bench.rig.slip(panel, 512)
+    assert bench.advance(0.55).runs() == ["switch", "rehome"]
+    bench.rig.slip(*subtle(bench.rig, bench.rig.slip, 1024))
+    assert true_beam(bench.advance(0.6).rig) == "day"
