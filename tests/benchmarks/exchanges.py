@@ -39,7 +39,7 @@ PAIRS = {
     "side by side": [(f"P{n}", f"P{n + 1}") for n in range(1, 16) if n % 4],
     "one above the other": [(f"P{n}", f"P{n + 4}") for n in range(1, 13)],
 }
-OUTCOMES = ["right", "doubt", "unsettled", "missed", "false"]
+OUTCOMES = ["right", "doubt", "other doubt", "unsettled", "missed", "false"]
 
 
 class Unwired:
@@ -99,6 +99,8 @@ def trial(site, pair, seed, options):
         outcome = "right"
     elif ("doubt", truth) in said:
         outcome = "doubt"
+    elif pair and any(kind == "doubt" for kind, _ in said):
+        outcome = "other doubt"
     elif said:
         outcome = "false"
     else:
@@ -126,6 +128,7 @@ def main():
     print(aligned(rows))
     print(
         "right: named and corrected, or no finding on a sound rig. doubt: exit 3, naming the pair."
+        "\nother doubt: exit 3, naming other panels or only one of the pair."
         "\nunsettled: a provisional pass that names the pair. missed: not named. false: a wrong "
         "finding.\nopen: the exchanges that a run lists as unsettled."
     )
