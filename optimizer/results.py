@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from optimizer.propagation import Complexes, Floats
+from optimizer.model.arrays import Complexes, Floats, decibels
 
 Progress = Callable[[float, str], None]
 """Called with the fraction done and a short note."""
@@ -55,3 +55,9 @@ class Solution:
     warnings: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()
     """What would help, when the gap is missed."""
+
+
+def gain_and_gap_db(main: Floats, side: Floats) -> tuple[float, float | None]:
+    """From gain over mask in the target, and gain among the sidelobes, both linear."""
+    gain_db = float(decibels(main.min()))
+    return gain_db, gain_db - float(decibels(side.max())) if side.size else None

@@ -9,8 +9,8 @@ from controller.errors import InputError
 from controller.site import Site
 from controller.station.levels import site_levels
 from drivers.elements import Curve, TableElement, wrap_deg
-from optimizer.levels import Levels
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
+from optimizer.model.levels import Levels
 
 Kind = Literal["mirror", "quarter-turn", "rotation", "table"]
 

@@ -13,7 +13,7 @@ from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
 from drivers.elements import wrap_deg
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 # Phase errors of this size cost the gap about 1 dB.
 NOTICEABLE_DEG = 5.0

@@ -16,7 +16,7 @@ from controller.errors import InputError
 from controller.files.output import format_json, write_files
 from controller.files.stored import read_json
 from controller.files.table import format_table
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 VERSION = 1
 RECORD, SHEETS = "assembly.json", "sheets.html"

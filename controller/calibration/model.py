@@ -14,7 +14,9 @@ from pydantic import Field
 from controller.site import Site
 from drivers.config import Section
 from drivers.layout import Placement
-from optimizer.propagation import Aperture, Complexes, Floats, Point
+from optimizer.model.aperture import Aperture
+from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.geometry import Point
 
 # A probe this close to a calibrated spot counts as standing on it.
 SAME_SPOT_DEG = 1e-3

@@ -13,7 +13,7 @@ from controller.errors import EXIT_SHORT, InputError
 if TYPE_CHECKING:
     from controller.commissioning import Result
     from controller.site import Site
-    from optimizer.propagation import Point
+    from optimizer.model.geometry import Point
 
 _PROBE_HELP = (
     "A further probe position, such as 3,128,20; or auto, for one that rules out exchanged "

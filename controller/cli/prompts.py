@@ -12,7 +12,7 @@ from controller.errors import RunError
 
 if TYPE_CHECKING:
     from controller.commissioning.people import Operator
-    from optimizer.propagation import Point
+    from optimizer.model.geometry import Point
 
 MoveCommand = Annotated[
     str | None,

@@ -13,7 +13,7 @@ from controller.commissioning.patterns import scattered
 from controller.commissioning.samples import Sample
 from controller.errors import InputError
 from controller.site import Site
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 DOUBT_DEG = 4.0
 ROUNDS = 3

@@ -12,7 +12,8 @@ from controller.calibration.model import slope_per_cosine
 from controller.commissioning.field import NEPERS_PER_DB, Unknowns
 from controller.site import Site
 from drivers.elements import wrap_deg
-from optimizer.propagation import Floats, Point
+from optimizer.model.arrays import Floats
+from optimizer.model.geometry import Point
 
 
 def as_written(site: Site, probes: list[Point]) -> Calibration:

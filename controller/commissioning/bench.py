@@ -20,7 +20,8 @@ from controller.errors import RunError
 from controller.station import Station
 from controller.station.mapping import panel_targets
 from controller.station.prediction import budget_db
-from optimizer.propagation import Floats, Point
+from optimizer.model.arrays import Floats
+from optimizer.model.geometry import Point
 
 # While the panels point at the probe, this many readings in a row cannot all be nulls.
 SILENT_READINGS = 6

@@ -13,7 +13,7 @@ from controller.commissioning.samples import Sample, drift_steps
 from controller.commissioning.scene import Scene
 from controller.commissioning.search import search
 from controller.commissioning.solver import Problem, Solution, covariance, settle, surprise
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 # What is assumed before any reading. The fit learns the noise and the amplitudes' spread.
 METER_NOISE_DB = 0.1

@@ -20,7 +20,7 @@ from controller.commissioning.estimate import Estimate, fit_freely
 from controller.commissioning.samples import Sample
 from controller.commissioning.scene import Scene
 from drivers.elements import wrap_deg
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 # Tilts fill a disc. Its radius in units of max_tilt_deg, and the chance of that radius.
 RADII = {0.2: 0.1, 0.4: 0.1, 0.6: 0.15, 0.8: 0.2, 1.0: 0.4, 1.4: 0.02, 2.0: 0.02, 5.0: 0.01}

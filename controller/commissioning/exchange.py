@@ -15,7 +15,8 @@ from controller.commissioning.belief import edit_panels, found_point
 from controller.commissioning.evidence import PHASE_SIGMA_DEG, gather
 from controller.commissioning.samples import Sample
 from controller.commissioning.scene import Scene
-from optimizer.propagation import Floats, Point
+from optimizer.model.arrays import Floats
+from optimizer.model.geometry import Point
 
 # Before any reading, for a given pair: as if one 4×4 surface in ten had neighbours exchanged.
 PRIOR_ODDS = 1 / 250

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.calibration.model import DARK_AMPLITUDE
-from optimizer.propagation import Complexes, Floats
+from optimizer.model.arrays import Complexes, Floats
 
 NEPERS_PER_DB = float(np.log(10) / 20)
 

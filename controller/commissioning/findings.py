@@ -11,7 +11,7 @@ from controller.commissioning.belief import found_point
 from controller.commissioning.exchange import ALARM_ODDS, DOUBT_ODDS, Rival, telling_position
 from controller.commissioning.scene import Scene
 from controller.site.sections import PanelSettings
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 Kind = Literal["handedness", "turned", "backwards", "exchanged", "tilted", "dark", "doubt"]
 

@@ -14,7 +14,7 @@ from controller.commissioning import belief as beliefs
 from controller.commissioning.estimate import Estimate
 from controller.commissioning.scene import ideal_weights
 from controller.site import Site
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 # The largest squint, as the phase at a panel's edge. The beam's first null is at π.
 EDGE_PHASE = 2.0

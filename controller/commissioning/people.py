@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from controller.errors import InputError, RunError
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 MoveProbe = Callable[[Point], Awaitable[None]]
 

@@ -23,7 +23,7 @@ from controller.station.motion import plan_move, site_motion
 from controller.station.mover import NOTHING_MOVED
 from drivers.errors import HardwareError
 from drivers.panels import home_time_s
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 TRIAL_MOVES = 6
 

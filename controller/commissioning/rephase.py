@@ -9,7 +9,7 @@ from controller.commissioning.bench import Bench, think
 from controller.commissioning.estimate import Estimate, fit_phases
 from controller.commissioning.patterns import informative, scattered
 from controller.commissioning.procedure import ROUGH
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 
 def seen_from(calibration: Calibration, probe: Point) -> Calibration:

@@ -29,7 +29,7 @@ from controller.errors import InputError
 from controller.files.output import check_writable
 from controller.site import Site
 from controller.station import Station
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 NOBODY = Operator()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.elements import Steps
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 DRIFT_READINGS = 25
 DRIFT_SIGMA_DB = 0.1

@@ -15,7 +15,7 @@ from controller.commissioning.settings import CommissioningSettings
 from controller.site import Site
 from controller.site.sections import PanelSettings
 from controller.station.mapping import panel_element
-from optimizer.propagation import Complexes, Floats
+from optimizer.model.arrays import Complexes, Floats
 
 LEAST_WORKING = 0.5
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.commissioning.solver import Problem, solve
-from optimizer.propagation import Complexes, Floats
+from optimizer.model.arrays import Complexes, Floats
 
 STARTS = 24
 ROUNDS = 60

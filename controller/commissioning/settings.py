@@ -7,7 +7,7 @@ from controller.files.toml import validate
 from controller.site import Site
 from controller.site.sections import Azimuth, Distance, Zenith
 from drivers.config import Section
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 MAX_POSITIONS = 8
 

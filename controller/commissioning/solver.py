@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from controller.commissioning.field import FieldModel
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 # Errors follow Student's t, so that one spoiled reading or one bent panel cannot drag the rest.
 TAIL = 6.0

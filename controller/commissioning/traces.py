@@ -13,7 +13,8 @@ from controller.calibration.model import slope_per_tilt
 from controller.commissioning.belief import found_point, path_change
 from controller.site import Site
 from drivers.elements import wrap_deg
-from optimizer.propagation import Complexes, Floats, Point
+from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.geometry import Point
 
 
 def interchangeable(belief: Calibration) -> NDArray[np.bool_]:

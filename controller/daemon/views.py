@@ -11,7 +11,7 @@ from controller.daemon.clock import stamp
 from controller.daemon.context import Context
 from controller.daemon.keeper import Keeper
 from controller.designs import AnyScenario
-from optimizer.propagation import Complexes
+from optimizer.model.arrays import Complexes
 
 VERSION = 1
 CHART_POINTS = 600

@@ -6,14 +6,16 @@ The floor solver needs scipy, which is slow to import, so it is loaded only for 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from optimizer.design import refine
-from optimizer.evaluate import evaluate
-from optimizer.floor.scenario import FloorScenario
-from optimizer.levels import Freedom, Levels
+from optimizer.model.aperture import Aperture
+from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.geometry import Point
+from optimizer.model.levels import Freedom, Levels
 from optimizer.paper.records import Iteration
-from optimizer.propagation import Aperture, Complexes, Floats, Point
+from optimizer.problems.angles.design import refine
+from optimizer.problems.angles.evaluate import evaluate
+from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Progress, Score, Spread
-from optimizer.scenario import Scenario
 
 AnyScenario = Scenario | FloorScenario
 
@@ -67,7 +69,7 @@ class Design:
     def evaluate(self, weights: Complexes) -> Score:
         """Score other weights, such as those of a real surface, against the same scenario."""
         if isinstance(self.scenario, FloorScenario):
-            from optimizer.floor import evaluate as floor
+            from optimizer.problems.floor import evaluate as floor
 
             return floor.evaluate(self.scenario, weights)
         return evaluate(self.scenario, weights)
@@ -83,7 +85,7 @@ class Design:
         """Phases near `start_deg` that make the most of elements with known errors."""
         scenario = self.scenario
         if isinstance(scenario, FloorScenario):
-            from optimizer.floor import design as floor
+            from optimizer.problems.floor import design as floor
 
             solution = floor.refine(scenario, start_deg, freedom, seed=seed, progress=progress)
         else:

@@ -7,11 +7,11 @@ import numpy as np
 from controller.designs.design import AnyScenario, Design
 from controller.errors import InputError
 from drivers.elements import wrap_deg
-from optimizer import design as angular
-from optimizer.floor.scenario import FloorScenario
-from optimizer.levels import Freedom, Levels
+from optimizer.model.arrays import Floats
+from optimizer.model.levels import Freedom, Levels
 from optimizer.paper.records import Options
-from optimizer.propagation import Floats
+from optimizer.problems.angles import design as angular
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Progress, Solution
 
 DIRECT = "direct"
@@ -37,7 +37,7 @@ def make_design(
     if method != DIRECT or options is not None:
         return _by_paper(scenario, name, method, seed, levels, options, progress)
     if isinstance(scenario, FloorScenario):
-        from optimizer.floor import design as floor
+        from optimizer.problems.floor import design as floor
 
         solution = floor.design(scenario, seed=seed, levels=levels, progress=progress)
     else:
@@ -85,7 +85,7 @@ def assess_phases(
     levels = levels or scenario.surface.levels
     weights = Freedom(levels).weights(phases_deg)
     if isinstance(scenario, FloorScenario):
-        from optimizer.floor import design as floor
+        from optimizer.problems.floor import design as floor
 
         solution = floor.assess(scenario, weights)
     else:

@@ -6,8 +6,8 @@ from pydantic import ValidationError
 
 from controller.designs.design import AnyScenario
 from controller.errors import InputError
-from optimizer.levels import Levels
-from optimizer.scenario import Tolerance
+from optimizer.model.levels import Levels
+from optimizer.solver.tolerance import Tolerance
 
 
 def with_tolerance(

@@ -8,8 +8,8 @@ from controller.errors import InputError
 from controller.examples import example_names, example_path
 from controller.files.names import fold
 from controller.files.toml import read_toml, validate
-from optimizer.floor.scenario import FloorScenario
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.floor.scenario import FloorScenario
 
 
 def find_scenario(path: Path) -> Path:

@@ -14,9 +14,9 @@ from controller.errors import InputError
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases, read_phases
 from controller.files.stored import read_json
-from optimizer.levels import Levels
+from optimizer.model.arrays import Floats
+from optimizer.model.levels import Levels
 from optimizer.paper.records import Iteration
-from optimizer.propagation import Floats
 from optimizer.results import Score, Spread
 
 VERSION = 1

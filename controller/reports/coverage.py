@@ -12,13 +12,13 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from controller.reports.figures import INK, RULE, plot
-from optimizer.floor.evaluate import power_dbm
-from optimizer.floor.scenario import FloorScenario, MountedSurface, Transmitter
-from optimizer.geometry import sidelobe_outlines, target_outlines
-from optimizer.pattern import gain_grid_db
-from optimizer.propagation import Complexes, Floats
-from optimizer.regions import sample_points
-from optimizer.scenario import Scenario
+from optimizer.model.arrays import Complexes, Floats
+from optimizer.problems.angles.evaluate import gain_grid_db
+from optimizer.problems.angles.outlines import sidelobe_outlines, target_outlines
+from optimizer.problems.angles.regions import sample_points
+from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.floor.evaluate import power_dbm
+from optimizer.problems.floor.scenario import FloorScenario, MountedSurface, Transmitter
 
 WIDTH_IN = 9.0
 RANGE_DB = 35

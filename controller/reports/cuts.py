@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from controller.designs import Design
 from controller.reports.coverage import WIDTH_IN, zenith_range_deg
 from controller.reports.figures import BLUE, GREEN, RED, plot
-from optimizer.floor.evaluate import power_dbm
-from optimizer.floor.scenario import Area, FloorScenario
-from optimizer.geometry import sidelobe_zone
-from optimizer.pattern import gain_grid_db, mask_grid_db
-from optimizer.propagation import Complexes, Floats
-from optimizer.scenario import Scenario
+from optimizer.model.arrays import Complexes, Floats
+from optimizer.problems.angles.evaluate import gain_grid_db, mask_grid_db
+from optimizer.problems.angles.outlines import sidelobe_zone
+from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.floor.evaluate import power_dbm
+from optimizer.problems.floor.scenario import Area, FloorScenario
 
 POINTS = 1801
 DEPTH_DB = 30

@@ -13,7 +13,7 @@ from controller.reports.cuts import plot_cuts
 from controller.reports.facts import area_rows, scenario_facts
 from controller.reports.figures import plot
 from controller.reports.page import render
-from optimizer.floor.scenario import FloorScenario
+from optimizer.problems.floor.scenario import FloorScenario
 
 
 def report_files(design: Design) -> dict[str, str | bytes]:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.designs import Design
-from optimizer.floor.evaluate import CHECK_PER_BEAMWIDTH, power_dbm
-from optimizer.floor.scenario import FloorScenario
-from optimizer.propagation import Complexes
-from optimizer.scenario import Scenario
-from optimizer.zones import Zone
+from optimizer.model.arrays import Complexes
+from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.angles.zones import Zone
+from optimizer.problems.floor.evaluate import CHECK_PER_BEAMWIDTH, power_dbm
+from optimizer.problems.floor.scenario import FloorScenario
 
 Fact = tuple[str, str]
 

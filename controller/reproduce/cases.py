@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.scenario import Scenario
 
 SAMPLE_STEP_DEG = 10
 CUT_ZENITH_DEG = 140

@@ -9,9 +9,9 @@ import numpy as np
 from controller.designs import Design
 from controller.reproduce.cases import BITS, FORMS, METHODS, SAMPLED, SIZED, ZONES, Mode, Run
 from controller.reproduce.runner import Outcomes
-from optimizer.levels import Levels
+from optimizer.model.arrays import Complexes
+from optimizer.model.levels import Levels
 from optimizer.paper.records import RANK_ONE, SETTLED_DB
-from optimizer.propagation import Complexes
 
 
 @dataclass(frozen=True)

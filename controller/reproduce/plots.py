@@ -24,10 +24,11 @@ from controller.reproduce.cases import (
     ZONES,
 )
 from controller.reproduce.findings import Findings, rounded
-from optimizer.geometry import steps, target_outlines
-from optimizer.pattern import decibels, gain_grid_db, illumination
-from optimizer.propagation import Complexes
-from optimizer.scenario import Scenario
+from optimizer.model.arrays import Complexes, decibels
+from optimizer.model.far_field import illumination
+from optimizer.problems.angles.evaluate import gain_grid_db
+from optimizer.problems.angles.outlines import steps, target_outlines
+from optimizer.problems.angles.scenario import Scenario
 
 WIDTH_IN = 9.6
 RANGE_DB = 35

@@ -80,7 +80,6 @@ def _end_with_parent() -> None:
 
 def _make(run: Run, folder: Path, seed: int) -> Outcome:
     # Loaded before the clock starts, and before threads are limited.
-    import optimizer.design
     import optimizer.paper.sca  # noqa: F401
 
     with threadpool_limits(1):

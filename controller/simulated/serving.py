@@ -10,7 +10,7 @@ from controller.files.toml import key_error
 from controller.simulated.drawing import draw, read_settings
 from controller.site import Site, load_site
 from controller.site.sections import MQTT_LINK
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 from simulators.background import Background
 from simulators.broker import embedded_broker
 from simulators.flaws import MountingError

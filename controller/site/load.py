@@ -16,7 +16,7 @@ from controller.site.sections import MQTT_LINK, PanelSettings
 from controller.site.trim import Trim, read_trim
 from controller.state.folder import state_dir
 from drivers.elements import Curve, TableElement
-from optimizer.propagation import Aperture
+from optimizer.model.aperture import Aperture
 
 _URL_OR_COM_PORT = re.compile(r".*://.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 

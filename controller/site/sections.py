@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 from drivers.config import Section
 from drivers.layout import Placement
 from drivers.panels import PANEL_ID_PATTERN
-from optimizer.propagation import Point
-from optimizer.scenario import MAX_ELEMENTS, MAX_SIDE
+from optimizer.model.geometry import Point
+from optimizer.model.schema import MAX_ELEMENTS, MAX_SIDE
 
 MQTT_LINK = "mqtt"
 

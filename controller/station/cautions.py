@@ -5,8 +5,8 @@ import numpy as np
 from controller.calibration import Calibration
 from controller.designs import Design
 from controller.site import Site
-from optimizer.advice import far_field_warning
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.advice import far_field_warning
+from optimizer.problems.angles.scenario import Scenario
 
 SAME_SOURCE_DEG = 0.5
 

@@ -21,8 +21,9 @@ from controller.site import Site
 from controller.station.levels import site_levels
 from controller.station.mapping import home_positions, panel_targets, surface_weights
 from drivers.elements import Complexes, Floats, Steps
-from optimizer.levels import Flags, Freedom
-from optimizer.propagation import Aperture
+from optimizer.model.aperture import Aperture
+from optimizer.model.arrays import Flags
+from optimizer.model.levels import Freedom
 from optimizer.results import Progress, Score
 
 # An rms error of 1% of the field, or 0.6°, costs the gain and the gap about 0.1 dB.

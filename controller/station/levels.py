@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.site import Site
 from drivers.elements import TableElement
-from optimizer.levels import Levels
+from optimizer.model.levels import Levels
 
 # Rounding to more levels than this costs under 0.5° rms, so they count as continuous.
 MAX_LEVELS = 256

@@ -9,8 +9,9 @@ from controller.designs import Design
 from controller.site import Site
 from controller.site.sections import Antenna
 from controller.station.levels import site_levels
-from optimizer.floor.scenario import FloorScenario
-from optimizer.propagation import Complexes, Point
+from optimizer.model.arrays import Complexes
+from optimizer.model.geometry import Point
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
 
 # Far below any meter, and keeps a perfect null finite.

@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from controller.reports.figures import BLUE, INK, MUTED, RED, plot
 from controller.station.prediction import coefficients
 from controller.survey.results import Survey
-from optimizer.floor.field import field_at
-from optimizer.floor.scenario import FloorScenario
-from optimizer.pattern import decibels
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats, decibels
+from optimizer.model.near_field import field_at
+from optimizer.problems.floor.scenario import FloorScenario
 
 PIXELS = 180
 RANGE_DB = 25

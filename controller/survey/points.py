@@ -6,8 +6,8 @@ from pathlib import Path
 from controller.designs import Design
 from controller.errors import InputError
 from controller.files.table import Table, read_table
-from optimizer.floor.scenario import FloorScenario
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
+from optimizer.problems.floor.scenario import FloorScenario
 
 ANGLES = ("azimuth_deg", "zenith_deg", "distance_m")
 PLAN = ("x_m", "y_m", "height_m")

@@ -11,7 +11,7 @@ from controller.site import Site
 from controller.station.prediction import beam_db
 from controller.station.results import Measurement
 from controller.survey.points import PLAN, Place
-from optimizer.propagation import Complexes
+from optimizer.model.arrays import Complexes
 
 MOST_LINES = 40
 

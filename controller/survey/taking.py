@@ -19,7 +19,7 @@ from controller.station.prediction import budget_db, hand_set_weights, predict_d
 from controller.station.results import Measurement
 from controller.survey.points import read_places, read_walk
 from controller.survey.results import Survey
-from optimizer.floor.scenario import FloorScenario
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Progress
 
 

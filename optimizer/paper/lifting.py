@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from optimizer.propagation import Complexes, Floats
+from optimizer.model.arrays import Complexes, Floats
 
 # Up to this many directions each get a constraint; more share one in each part of a lobe.
 MAX_EXACT = 1000

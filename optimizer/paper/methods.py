@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from optimizer.errors import ProblemError
-from optimizer.levels import Levels
+from optimizer.model.far_field import illumination
+from optimizer.model.levels import Levels
 from optimizer.paper.lifting import Block
 from optimizer.paper.posing import pose, spread, start
 from optimizer.paper.records import RANK_ONE, SETTLED_DB, Iteration, Options, Result
-from optimizer.pattern import illumination
+from optimizer.problems.angles.scenario import Scenario
 from optimizer.results import Progress
-from optimizer.scenario import Scenario
 
 ITERATIVE = ("joint", "ao", "no-sidelobes")
 METHODS = (*ITERATIVE, "random", "focused")

@@ -6,14 +6,13 @@ source at a distance leaves the problem separable.
 
 import numpy as np
 
-from optimizer.geometry import ROUNDING_DEG, clear_of, covered, steps
-from optimizer.levels import Flags
+from optimizer.model.arrays import Complexes, Flags, Floats
+from optimizer.model.far_field import Directions, illumination
 from optimizer.paper.lifting import Block, Samples
-from optimizer.pattern import Directions, illumination
-from optimizer.propagation import Complexes, Floats
-from optimizer.regions import check_step_deg, edge_directions, sample_points
-from optimizer.scenario import Scenario
-from optimizer.zones import Zone
+from optimizer.problems.angles.outlines import ROUNDING_DEG, clear_of, covered, steps
+from optimizer.problems.angles.regions import check_step_deg, edge_directions, sample_points
+from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.angles.zones import Zone
 
 # Asked for beyond the gap, to cover the solver's error and what lies between the constraints.
 SAMPLED_MARGIN_DB, AREA_MARGIN_DB = 0.03, 0.2

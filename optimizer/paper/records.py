@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from optimizer.errors import ProblemError
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats
 
 MAX_SIGMA = 1e4
 MAX_ZETA = 1000

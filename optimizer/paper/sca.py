@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optimizer.model.arrays import Complexes, Floats, decibels
 from optimizer.paper.lifting import Block, Samples
 from optimizer.paper.records import MAX_SIGMA, RANK_ONE, Iteration, Options
 from optimizer.paper.subproblem import Subproblem
-from optimizer.pattern import decibels
-from optimizer.propagation import Complexes, Floats
 
 # With σ = 20 a large block creeps for hundreds of steps while the other one is still far off.
 MAX_STEPS_PER_TURN = 50

@@ -12,8 +12,8 @@ from cvxpy.atoms.affine.reshape import reshape
 from cvxpy.atoms.elementwise.log import log
 
 from optimizer.errors import SolverError
+from optimizer.model.arrays import Complexes, Floats
 from optimizer.paper.lifting import Block, Samples
-from optimizer.propagation import Complexes, Floats
 
 DB_PER_NEPER = 10 / np.log(10)
 SCS_SETTINGS = {"eps": 1e-5, "scale": 1.0}

@@ -1,6 +1,6 @@
 """Sharpen the soft extremes stage by stage, until they are the true ones."""
 
-from optimizer.problem import Reals
+from optimizer.model.arrays import Reals
 from optimizer.solver.descent import Search, Stage
 
 LADDER = (

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizer.levels import Freedom
-from optimizer.problem import Problem, Reals, Samples, Singles, figures_db
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats, Reals, Singles
+from optimizer.model.levels import Freedom
 from optimizer.solver.lbfgs import minimize
 from optimizer.solver.objective import DB, Objective
+from optimizer.solver.problem import Problem, Samples, figures_db
 from optimizer.solver.track import Track
 
 FULL_EFFORT = 3000

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from optimizer.levels import Levels
-from optimizer.problem import Reals
+from optimizer.model.arrays import Reals
+from optimizer.model.levels import Levels
 from optimizer.solver.descent import Search, Stage
 from optimizer.solver.tabu import move_elements
 

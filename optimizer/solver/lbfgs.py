@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optimizer.problem import Reals
+from optimizer.model.arrays import Reals
 
 MEMORY = 8
 SUFFICIENT_DECREASE = 1e-4

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimizer.levels import Indices
-from optimizer.problem import Reals, Singles
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats, Indices, Reals, Singles
 
 DB = 10 / math.log(10)
 """Decibels in one natural unit of power."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.levels import Freedom
-from optimizer.problem import Reals, Samples
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats, Reals
+from optimizer.model.levels import Freedom
 from optimizer.solver.descent import Search, Stage, descend
 from optimizer.solver.objective import DB, Objective
+from optimizer.solver.problem import Samples
 from optimizer.solver.track import Track
 
 HEATS = ((Stage(1, 40), 10), (Stage(5, 30), 5), (Stage(14, 70), 3))

@@ -8,16 +8,15 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from optimizer.errors import ProblemError
-from optimizer.levels import Freedom
-from optimizer.problem import Problem, Reals
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats, Reals
+from optimizer.model.levels import Freedom
 from optimizer.results import Progress, Solution
-from optimizer.scenario import Tolerance
 from optimizer.solver.continuous import sharpen
 from optimizer.solver.descent import EXCHANGE_RATE, Search, Stage
 from optimizer.solver.discrete import quantize
+from optimizer.solver.problem import Problem
 from optimizer.solver.screening import screen
-from optimizer.tolerance import spread
+from optimizer.solver.tolerance import Tolerance, spread
 
 LAST_RESORT_PRICE = 30.0
 LAST_RESORT_REACH_DB = 10.0

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from optimizer.levels import Indices, Levels
-from optimizer.problem import Reals, Samples, Singles
+from optimizer.model.arrays import Indices, Reals, Singles
+from optimizer.model.levels import Levels
 from optimizer.solver.descent import Search, Stage
 from optimizer.solver.objective import Objective
+from optimizer.solver.problem import Samples
 
 SHORTLIST = 32
 WATCHED_MAIN, WATCHED_SIDE = 700, 300

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from optimizer.levels import Freedom, Levels
-from optimizer.pattern import phasors
-from optimizer.problem import Reals, Singles
-from optimizer.propagation import Floats
+from optimizer.model.arrays import Floats, Reals, Singles, phasors
+from optimizer.model.levels import Freedom, Levels
 
 TABLE_SIZE = 8192
 FINE_STEP_DEG = 2.0

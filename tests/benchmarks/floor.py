@@ -17,10 +17,10 @@ import numpy as np
 import shapely
 
 from controller.designs import load_design, make_design
-from optimizer.floor.evaluate import power_dbm
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.floor.evaluate import power_dbm
 from tests.commands import run_process
-from tests.optimizer.floor.plans import random_places, simulated_dbm
+from tests.optimizer.problems.floor.plans import random_places, simulated_dbm
 
 SEEDS = range(3)
 

@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 from controller.files.phases import format_phases
 from controller.reproduce.cases import AREA, FULL, PUBLISHED, SAMPLED, Run
-from optimizer.design import design
-from optimizer.evaluate import evaluate
 from optimizer.paper.methods import solve
+from optimizer.problems.angles.design import design
+from optimizer.problems.angles.evaluate import evaluate
 
 DIRECT_DB = {4: 43.3, 8: 50.7, 16: 59.9, 24: 67.2, 48: 78.5}
 DIRECT_REPEATS = 5

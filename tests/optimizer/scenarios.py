@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from optimizer.propagation import Point
-from optimizer.scenario import Scenario
+from optimizer.model.geometry import Point
+from optimizer.problems.angles.scenario import Scenario
 
 L_SHAPE = [(-30, 105), (-5, 105), (-5, 125), (25, 125), (25, 145), (-30, 145)]
 

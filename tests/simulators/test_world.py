@@ -7,7 +7,8 @@ import pytest
 
 from drivers.elements import Curve, RotatingElement, TableElement
 from drivers.layout import Placement
-from optimizer.propagation import Aperture, Point
+from optimizer.model.aperture import Aperture
+from optimizer.model.geometry import Point
 from simulators.flaws import Flaws, MountingError
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Field

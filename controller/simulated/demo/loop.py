@@ -14,7 +14,7 @@ from controller.designs.request import with_tolerance
 from controller.simulated.serving import SimulatedSite
 from controller.station import Station
 from controller.station.results import Applied, Measurement
-from optimizer.propagation import Complexes
+from optimizer.model.arrays import Complexes
 from optimizer.results import Progress, Score
 from simulators.flaws import Flaws
 

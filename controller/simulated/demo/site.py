@@ -15,9 +15,9 @@ from controller.errors import InputError
 from controller.simulated.serving import SimulatedSite, simulate
 from controller.simulated.sites import LinkKind, write_site
 from controller.site import Site, load_site
-from optimizer.propagation import Point
-from optimizer.regions import sample_points
-from optimizer.scenario import Scenario
+from optimizer.model.geometry import Point
+from optimizer.problems.angles.regions import sample_points
+from optimizer.problems.angles.scenario import Scenario
 
 _PANEL_SIDE = 12
 _MOST_PANELS_A_SIDE = 12

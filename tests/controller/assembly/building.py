@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.designs import assess_phases, save_design
 from controller.simulated import write_site
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.scenario import Scenario
 
 CURVE = {100: -150.0, 220: -70.0, 470: 15.0, 1000: 80.0, 2200: 125.0}
 

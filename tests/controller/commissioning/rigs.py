@@ -7,7 +7,7 @@ import pytest
 
 from controller.commissioning import Operator, commission
 from controller.station import Station
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 FAR = Point(5, 120)
 

@@ -6,7 +6,7 @@ from controller import calibration
 from controller.commissioning import Operator, RefusedError, refresh
 from controller.errors import InputError, RunError
 from drivers.errors import HardwareError
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 from tests.controller.commissioning.rigs import run
 
 

@@ -7,7 +7,7 @@ from controller import api, calibration
 from controller.commissioning import refresh
 from controller.commissioning.findings import apart_deg
 from drivers.elements import wrap_deg
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 from tests.controller.commissioning.rigs import error_deg, hands, named, run
 
 # Of this, 5° are the single elements' own, which no power meter resolves.

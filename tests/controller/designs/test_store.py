@@ -7,7 +7,7 @@ import pytest
 from controller.designs import load_design, load_scenario, make_design, save_design
 from controller.errors import InputError
 from controller.examples import example_names, example_path
-from optimizer.levels import Freedom, Levels
+from optimizer.model.levels import Freedom, Levels
 from optimizer.results import Spread
 from tests.controller.designs.files import ANGLES, METRES, write_scenario
 

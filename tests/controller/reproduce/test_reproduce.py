@@ -13,7 +13,7 @@ from controller.reproduce.claims import judge
 from controller.reproduce.findings import Findings
 from controller.reproduce.report import FIGURES
 from controller.reproduce.runner import Outcome, run_all
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.scenario import Scenario
 
 TINY = Mode("quick", 3, (4,), (4,), (2, 3))
 

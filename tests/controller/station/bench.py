@@ -10,7 +10,7 @@ from controller.designs import assess_phases
 from controller.simulated.sites import free_port
 from controller.station import Station
 from drivers.panels import Timing
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.scenario import Scenario
 
 IMPATIENT = Timing(resend_s=0.05, patience_s=0.2, absent_s=0.1)
 

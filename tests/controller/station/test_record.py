@@ -25,7 +25,7 @@ from tests.controller.station.bench import (
     with_station,
     worst_error_deg,
 )
-from tests.optimizer.floor.plans import plan, plan_data
+from tests.optimizer.problems.floor.plans import plan, plan_data
 
 
 def test_a_panel_moved_by_someone_else_is_not_measured_as_the_design(rig, beam, qsirs):

@@ -9,7 +9,7 @@ import pytest
 from controller import api
 from controller.designs import assess_phases, load_scenario, save_design
 from controller.files.table import format_table
-from optimizer.propagation import Point
+from optimizer.model.geometry import Point
 
 SURFACE = """frequency_ghz = 3.5
 [surface]

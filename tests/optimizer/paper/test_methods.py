@@ -8,11 +8,11 @@ import pytest
 import scs
 
 from optimizer.errors import ProblemError, SolverError
-from optimizer.evaluate import evaluate
-from optimizer.levels import Levels
+from optimizer.model.levels import Levels
 from optimizer.paper.methods import METHODS, solve
 from optimizer.paper.records import Options
-from optimizer.scenario import Scenario
+from optimizer.problems.angles.evaluate import evaluate
+from optimizer.problems.angles.scenario import Scenario
 
 
 def table(columns, rows=None, **changes):

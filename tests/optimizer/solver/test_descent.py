@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from optimizer.levels import Freedom, Levels
+from optimizer.model.levels import Freedom, Levels
 from optimizer.solver.lbfgs import minimize
 from optimizer.solver.objective import Objective
 from optimizer.solver.track import Track

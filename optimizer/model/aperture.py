@@ -1,0 +1,79 @@
+"""The grid of elements, and the path from each to one point, as a plane or a spherical wave.
+
+Arrays of elements are indexed [column, row].
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.geometry import Point
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+
+@dataclass(frozen=True)
+class Aperture:
+    """The grid of elements at one frequency."""
+
+    columns: int
+    rows: int
+    column_spacing_wavelengths: float
+    row_spacing_wavelengths: float
+    element_gain_db: float
+    frequency_hz: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.columns, self.rows
+
+    @property
+    def wavelength_m(self) -> float:
+        return SPEED_OF_LIGHT_M_S / self.frequency_hz
+
+    @property
+    def size_wavelengths(self) -> Floats:
+        """Width and height. A focused beam is about the inverse of each wide, in u and in v."""
+        spacings = self.column_spacing_wavelengths, self.row_spacing_wavelengths
+        return np.multiply(self.shape, spacings)
+
+    @property
+    def fraunhofer_m(self) -> float:
+        """2 D² / λ, with D the diagonal."""
+        return 2 * float(np.square(self.size_wavelengths).sum()) * self.wavelength_m
+
+    def axes_m(self) -> tuple[Floats, Floats]:
+        """The y of each column and the z of each row."""
+        y = (np.arange(self.columns) - (self.columns - 1) / 2) * self.column_spacing_wavelengths
+        z = (np.arange(self.rows) - (self.rows - 1) / 2) * self.row_spacing_wavelengths
+        return y * self.wavelength_m, z * self.wavelength_m
+
+    def element_pattern(self, cosine: ArrayLike) -> Floats:
+        """Linear power gain of one element, by the cosine of the angle from +x."""
+        peak = 10 ** (self.element_gain_db / 10)
+        return np.asarray(peak * np.maximum(cosine, 1e-30) ** (peak / 2 - 1), np.float64)
+
+    def leg(self, point: Point) -> Complexes:
+        """Field between each element and the point, with the centre's path loss and delay removed.
+
+        The linear gain of weights w is Gt·|Σ w·leg(source)·leg(point)|².
+        """
+        y_m, z_m = np.meshgrid(*self.axes_m(), indexing="ij")
+        wavenumber = 2 * np.pi / self.wavelength_m
+        x, u, v = point.unit
+        if point.distance_m is None:
+            amplitude, extra_m = np.sqrt(self.element_pattern(x)), -(y_m * u + z_m * v)
+        else:
+            centre_m = point.distance_m
+            range_m = np.sqrt(
+                (centre_m * x) ** 2 + (centre_m * u - y_m) ** 2 + (centre_m * v - z_m) ** 2
+            )
+            amplitude = np.sqrt(self.element_pattern(centre_m * x / range_m)) * centre_m / range_m
+            extra_m = range_m - centre_m
+        return np.asarray(amplitude * np.exp(-1j * wavenumber * extra_m), np.complex128)
+
+    def path_loss_db(self, distance_m: float) -> float:
+        """Free-space loss of one leg, as a positive number."""
+        return float(20 * np.log10(4 * np.pi * distance_m / self.wavelength_m))

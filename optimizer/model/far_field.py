@@ -1,0 +1,144 @@
+"""The far-field pattern of a surface."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optimizer.errors import ProblemError
+from optimizer.model.aperture import Aperture
+from optimizer.model.arrays import (
+    Complexes,
+    Flags,
+    Floats,
+    Indices,
+    Reals,
+    Singles,
+    phasors,
+)
+from optimizer.model.geometry import Point
+
+BLOCK_POINTS = 2**15
+OVERSAMPLING = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """Direction cosines, and what multiplies the array's power there: element pattern over mask."""
+
+    u: Floats
+    v: Floats
+    factor: Floats
+
+    @classmethod
+    def toward(
+        cls, aperture: Aperture, azimuth_deg: Floats, zenith_deg: Floats, mask_db: ArrayLike = 0.0
+    ) -> Self:
+        azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
+        pattern = aperture.element_pattern(np.sin(zenith) * np.cos(azimuth))
+        u, v = np.broadcast_arrays(np.sin(zenith) * np.sin(azimuth), np.cos(zenith))
+        return cls(u, v, pattern / 10 ** (np.asarray(mask_db) / 10))
+
+    @classmethod
+    def join(cls, *parts: "Directions") -> Self:
+        rows = [np.empty((3, 0)), *(np.array([part.u, part.v, part.factor]) for part in parts)]
+        return cls(*np.concatenate(rows, axis=1))
+
+    def __len__(self) -> int:
+        return self.u.size
+
+    def __getitem__(self, which: Indices | Flags | slice) -> "Directions":
+        return Directions(self.u[which], self.v[which], self.factor[which])
+
+
+class _Antenna(Protocol):
+    @property
+    def gain_db(self) -> float: ...
+
+
+class Lit(Protocol):
+    """A scenario of any kind, as far as it says what lights the surface."""
+
+    @property
+    def aperture(self) -> Aperture: ...
+
+    @property
+    def source_point(self) -> Point: ...
+
+    @property
+    def source(self) -> _Antenna: ...
+
+
+def illumination(scenario: Lit) -> Complexes:
+    """The source's field at each element, its gain included."""
+    amplitude: float = 10 ** (scenario.source.gain_db / 20)
+    return amplitude * scenario.aperture.leg(scenario.source_point)
+
+
+def excite(scenario: Lit, weights: Complexes) -> Complexes:
+    """What leaves each element."""
+    shape = scenario.aperture.shape
+    if np.shape(weights) != shape or not np.isfinite(weights).all():
+        raise ProblemError(
+            f"The weights do not fit the surface. Give {shape[0]}×{shape[1]} finite values."
+        )
+    return illumination(scenario) * weights
+
+
+def steering(
+    aperture: Aperture, axis: int, cosines: Floats, lines: Indices | slice = slice(None)
+) -> Singles:
+    """The phase factor of each column (axis 0) or row (axis 1), in a row for each cosine."""
+    turns = np.outer(cosines, aperture.axes_m()[axis][lines] / aperture.wavelength_m)
+    # Whole turns go first, so that single precision is enough for the rest.
+    return phasors((2 * np.pi * (turns - np.rint(turns))).astype(np.float32))
+
+
+def power_at(aperture: Aperture, excitation: Complexes, directions: Directions) -> Floats:
+    """Gain over mask in each direction, summed element by element."""
+    power = np.empty(len(directions))
+    count = BLOCK_POINTS * 8 // max(aperture.shape)
+    for first in range(0, len(directions), count):
+        part = directions[first : first + count]
+        by_row = steering(aperture, 0, part.u) @ excitation.astype(np.complex64)
+        field = np.einsum("pr,pr->p", by_row, steering(aperture, 1, part.v))
+        power[first : first + count] = part.factor * np.abs(field).astype(np.float64) ** 2
+    return power
+
+
+def array_power(
+    aperture: Aperture, excitation: Complexes, azimuths_deg: Floats, zeniths_deg: Floats
+) -> Reals:
+    """|Array factor|² on a grid indexed [zenith, azimuth], within 0.01 dB outside deep nulls.
+
+    Each zenith is a line array: an oversampled FFT gives its pattern, and a cubic reads that off.
+    """
+    zeniths, length = np.radians(zeniths_deg), OVERSAMPLING * 16 * -(-aperture.columns // 16)
+    lines = steering(aperture, 1, np.cos(zeniths)) @ excitation.T.astype(np.complex64)
+    bins = np.sin(np.radians(azimuths_deg)) * aperture.column_spacing_wavelengths * length
+    power = np.empty((zeniths.size, bins.size), np.float32)
+    count = max(BLOCK_POINTS // max(bins.size, length // 4), 1)
+    for first in range(0, zeniths.size, count):
+        rows = slice(first, first + count)
+        padded = np.zeros((len(lines[rows]), length), np.complex64)
+        padded[:, np.arange(aperture.columns) - aperture.columns // 2] = lines[rows]
+        spectra = np.asarray(np.fft.ifft(padded, norm="forward"), np.complex64)
+        power[rows] = np.abs(_cubic(spectra, np.outer(np.sin(zeniths[rows]), bins))) ** 2
+    return power
+
+
+def _cubic(periods: Singles, places: Floats) -> Singles:
+    """Interpolate each periodic row at its own fractional indices."""
+    count, length = periods.shape
+    table = np.concatenate([periods[:, -1:], periods, periods[:, :3]], axis=1).ravel()
+    places = places - length * np.floor(places / length)
+    whole = places.astype(np.intp)
+    t = (places - whole).astype(np.float32)
+    whole += (length + 4) * np.arange(count)[:, None]
+    inner, outer = (t + 1) * (t - 2) / 2, t * (t - 1) / 6
+    taps = (outer * (2 - t), inner * (t - 1), -inner * t, outer * (t + 1))
+    result = np.zeros(places.shape, np.complex64)
+    for shift, tap in enumerate(taps):
+        result += table[shift:].take(whole) * tap
+    return result

@@ -1,0 +1,1 @@
+"""What is wanted of a surface, posed for the solver as points and masks."""

@@ -1,0 +1,1 @@
+"""Targets in azimuth and zenith, in the far field."""

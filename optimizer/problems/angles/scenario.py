@@ -1,0 +1,67 @@
+"""A coverage scenario in angles: the surface, its source, and what to cover."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from optimizer.model.aperture import Aperture
+from optimizer.model.geometry import Point
+from optimizer.model.schema import Settings, Source, Surface
+from optimizer.problems.angles.zones import ZenithRange, Zone
+from optimizer.problems.areas import MAX_ZONES
+from optimizer.solver.tolerance import Tolerance
+
+
+class Target(Zone):
+    sample_step_deg: float | None = Field(None, ge=0.5, le=90)
+    """Only directions on this grid count, in every zone and among the sidelobes."""
+    distance_m: float | None = Field(None, gt=0)
+    """To the nearest receiver. Only used to warn when that is not in the far field."""
+
+
+class Sidelobes(Settings):
+    gap_db: float | None = Field(default=None, ge=-60, le=60)
+    """Without it the sidelobes are measured, but not constrained."""
+    guard_deg: float = Field(default=10.0, ge=0, le=180)
+    zenith_deg: ZenithRange = (90.0, 180.0)
+    """Where sidelobes count: below the horizon, unless told otherwise."""
+
+
+class Scenario(Settings):
+    version: Literal[1] = 1
+    name: str | None = Field(None, min_length=1, max_length=200)
+    frequency_ghz: float = Field(ge=1e-3, le=1e4)
+    surface: Surface
+    source: Source
+    target: Target
+    zones: tuple[Zone, ...] = Field((), max_length=MAX_ZONES)
+    """Further areas to cover, each at its own level."""
+    sidelobes: Sidelobes = Sidelobes()
+    tolerance: Tolerance | None = None
+
+    @model_validator(mode="after")
+    def _can_be_sampled(self) -> Self:
+        if self.target.sample_step_deg and any(zone.shape == "ellipse" for zone in self.areas):
+            raise ValueError(
+                "sample_step_deg is not defined for an ellipse. "
+                "Remove it to cover the whole area, or use a rectangle or a polygon."
+            )
+        return self
+
+    @property
+    def areas(self) -> tuple[Zone, ...]:
+        """The target, then the further zones."""
+        return (self.target, *self.zones)
+
+    @property
+    def aperture(self) -> Aperture:
+        return self.surface.aperture(self.frequency_ghz)
+
+    @property
+    def source_point(self) -> Point:
+        return Point(self.source.azimuth_deg, self.source.zenith_deg, self.source.distance_m)
+
+    @property
+    def centre(self) -> Point:
+        """The middle of the target, in the far field."""
+        return Point(*self.target.centre_deg)

@@ -1,0 +1,66 @@
+"""How much power each part of the floor needs, and the bound that this puts on the gain."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.spatial import KDTree
+
+from optimizer.model.arrays import Floats, Singles, decibels
+from optimizer.model.far_field import illumination
+from optimizer.model.near_field import bearings
+from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.floor.spots import NearSamples, Spots
+
+_PER_BEAMWIDTH = 2.0
+_SWEEPS = 8
+_DIRECT_ELEMENTS = 64
+
+
+def demand(scenario: FloorScenario) -> tuple[Spots, Floats]:
+    """Spots on the floors, and the share of the power to send toward each.
+
+    Spots that lie in one beam serve each other, so the shares are scaled until what reaches each
+    spot from all of its neighbours is what it needs.
+    """
+    aperture, spots = scenario.aperture, Spots.over(scenario, scenario.floor, _PER_BEAMWIDTH)
+    cosine = spots.points_m[:, 0] / np.linalg.norm(spots.points_m, axis=1)
+    need = 1 / (aperture.element_pattern(cosine) * spots.factor**2)
+    # Four corners see each spot, so halved bearings give distances in beamwidths.
+    tree = KDTree(bearings(aperture, spots.points_m) / 2)
+    overlap = tree.sparse_distance_matrix(tree, 1.2, output_type="coo_matrix")
+    overlap.data = np.exp(-np.pi * overlap.data**2)
+    share = need.copy()
+    for _ in range(_SWEEPS):
+        share *= need / np.asarray(overlap @ share)
+    return spots, share / share.sum()
+
+
+@lru_cache(maxsize=8)
+def ceiling_db(scenario: FloorScenario) -> float:
+    """A gain that no phases can exceed: the near field's form of Parseval's bound.
+
+    The worst gain is at most any weighted mean of gains, and that is at most the intercepted
+    power times the largest eigenvalue of the weighted sum of the spots' outer products.
+    """
+    spots, share = demand(scenario)
+    incident = illumination(scenario)
+    weighted = Spots(spots.points_m, spots.factor * np.sqrt(share))
+    samples = NearSamples(scenario.aperture, np.ones_like(incident), weighted, len(spots))
+    largest = _largest_eigenvalue(samples, incident.size)
+    return float(decibels(largest * np.sum(np.abs(incident) ** 2)))
+
+
+def _largest_eigenvalue(samples: NearSamples, size: int) -> float:
+    if size <= _DIRECT_ELEMENTS:
+        matrix = samples.block(np.arange(size), np.arange(samples.main_count))
+        return float(np.linalg.norm(matrix, 2)) ** 2
+
+    def gram(currents: NDArray[Any]) -> Singles:
+        return samples.adjoint(samples.fields(currents.astype(np.complex64).ravel()))
+
+    start = np.random.default_rng(0).normal(size=size).astype(np.complex128)
+    operator = LinearOperator((size, size), matvec=gram, dtype=np.complex128)
+    return float(eigsh(operator, 1, v0=start, tol=1e-3)[0][0])

@@ -1,0 +1,97 @@
+"""Points on a floor polygon, spaced evenly in beamwidths instead of in metres.
+
+A beam's footprint is a few decimetres long near the surface and many metres long far from it,
+so the points lie on rings and spokes around the surface's foot, as closely as each part needs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from optimizer.model.aperture import Aperture
+from optimizer.model.arrays import Floats
+from optimizer.model.geometry import Pose
+from optimizer.model.near_field import bearings
+
+# Path loss and the element pattern must be followed too, where the beam is too wide to ask for it.
+_BEAMWIDTHS_PER_NEPER = 2.0
+_SURVEY_STEPS = 96
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The plane of the receivers, as one surface sees it."""
+
+    aperture: Aperture
+    pose: Pose
+    height_m: float
+
+    @property
+    def closest_m(self) -> float:
+        """The surface's longer side: nearer than this, fields are not computed."""
+        return float(self.aperture.size_wavelengths.max()) * self.aperture.wavelength_m
+
+    def points_m(self, places_m: Floats) -> Floats:
+        """Places (x, y) on the plan, in the surface's frame."""
+        heights_m = np.full((*places_m.shape[:-1], 1), self.height_m)
+        return self.pose.to_surface(np.concatenate([places_m, heights_m], axis=-1))
+
+    def coordinates(self, places_m: Floats) -> Floats:
+        """Where places lie in a space whose unit is one beamwidth along every axis."""
+        points_m = self.points_m(places_m)
+        range_m = np.maximum(np.linalg.norm(points_m, axis=-1, keepdims=True), 1e-3)
+        slow = np.concatenate([np.log(range_m), points_m[..., :1] / range_m], axis=-1)
+        fast = bearings(self.aperture, points_m)
+        return np.concatenate([fast, slow * _BEAMWIDTHS_PER_NEPER], axis=-1)
+
+    def sample(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
+        """Places inside the polygon and on its border, corners included."""
+        return np.vstack(
+            [self.inside(polygon, per_beamwidth), self._border(polygon, per_beamwidth)]
+        )
+
+    def _border(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
+        corners_m = shapely.get_coordinates(polygon.exterior)
+        numbers = np.arange(len(corners_m), dtype=np.float64)
+
+        def places_m(along: Floats) -> Floats:
+            """At 2.5, half way from corner 2 to corner 3."""
+            return np.column_stack([np.interp(along, numbers, axis) for axis in corners_m.T])
+
+        # One end of a long side can be far more crowded than the other: halve until none is.
+        survey = np.linspace(0, numbers[-1], 4 * len(numbers) - 3)
+        while True:
+            steps = np.abs(np.diff(self.coordinates(places_m(survey)), axis=0)).max(axis=-1)
+            wide = np.flatnonzero((steps * per_beamwidth > 0.5) & (np.diff(survey) > 1e-9))
+            if not wide.size:
+                return places_m(np.union1d(_space(survey, steps, per_beamwidth), numbers)[:-1])
+            survey = np.insert(survey, wide + 1, (survey[wide] + survey[wide + 1]) / 2)
+
+    def inside(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
+        foot = np.array(self.pose.position_m[:2])
+        offsets = shapely.get_coordinates(polygon.exterior) - foot
+        nearest_m = max(polygon.distance(shapely.Point(foot)), self.aperture.wavelength_m)
+        ranges_m = np.geomspace(nearest_m, np.linalg.norm(offsets, axis=1).max(), _SURVEY_STEPS)
+        turns = np.unwrap(np.arctan2(offsets[:, 1], offsets[:, 0]))
+        whole = polygon.intersects(shapely.Point(foot)) or np.ptp(turns) > 2 * np.pi
+        first, last = (0, 2 * np.pi) if whole else (turns.min(), turns.max())
+        angles = np.linspace(first, last, _SURVEY_STEPS)
+
+        def grid(rings_m: Floats, spokes: Floats) -> Floats:
+            return np.asarray(foot + rings_m[:, None, None] * np.c_[np.cos(spokes), np.sin(spokes)])
+
+        survey = self.coordinates(grid(ranges_m, angles))
+        outward = np.abs(np.diff(survey, axis=0)).max(axis=(1, 2))
+        around = np.abs(np.diff(survey, axis=1)).max(axis=(0, 2))
+        places = grid(
+            _space(ranges_m, outward, per_beamwidth), _space(angles, around, per_beamwidth)
+        )
+        return np.asarray(places[shapely.contains_xy(polygon, places[..., 0], places[..., 1])])
+
+
+def _space(values: Floats, steps: Floats, per_beamwidth: float) -> Floats:
+    """Values from first to last, evenly spaced given the beamwidths between neighbours."""
+    travelled = np.concatenate([[0], np.cumsum(steps + 1e-12)])
+    count = int(np.ceil(travelled[-1] * per_beamwidth)) + 1
+    return np.interp(np.linspace(0, travelled[-1], count), travelled, values)
