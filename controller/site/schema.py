@@ -14,7 +14,7 @@ from controller.site.sections import (
 )
 from drivers.config import Section
 from drivers.links.settings import MqttSettings
-from drivers.meters.settings import MeterSettings
+from drivers.meters.visa.settings import MeterSettings
 
 
 class SiteFile(Section):

@@ -10,8 +10,8 @@ from controller.station.fleet import AllStuckError, PanelState
 from controller.station.motion import site_motion
 from controller.station.station import Station
 from drivers.errors import HardwareError
-from drivers.meters import Meter
-from drivers.panels.conformance import check_conformance
+from drivers.meters import VisaMeter
+from drivers.panels.native.conformance import check_conformance
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _panel(name: str, state: PanelState, speed_steps_per_s: int) -> Check:
     return Check(subject, True, f"{state.state}, {motors}, firmware {identity.firmware}")
 
 
-def _meter(meter: Meter | None, zero: bool) -> list[Check]:
+def _meter(meter: VisaMeter | None, zero: bool) -> list[Check]:
     if meter is None:
         return []
     try:

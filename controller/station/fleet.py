@@ -11,7 +11,7 @@ import numpy as np
 from controller.site import Site
 from drivers.elements import Steps
 from drivers.errors import HardwareError
-from drivers.panels import Connector, Identity, Panel
+from drivers.panels import Connector, Identity, NativePanel
 
 T = TypeVar("T")
 
@@ -95,7 +95,7 @@ class Fleet:
         await self._connector.close()
 
     async def each(
-        self, names: Collection[str], action: Callable[[Panel], Awaitable[T]]
+        self, names: Collection[str], action: Callable[[NativePanel], Awaitable[T]]
     ) -> tuple[dict[str, T], dict[str, HardwareError]]:
         """Results and failures by panel. One panel's failure does not cut another short."""
         results: dict[str, T] = {}
@@ -124,9 +124,9 @@ class Fleet:
 
     async def halt(self, names: Collection[str] | None = None) -> dict[str, HardwareError]:
         """Returns the panels that did not confirm."""
-        return (await self.each(self.panels if names is None else names, Panel.stop))[1]
+        return (await self.each(self.panels if names is None else names, NativePanel.stop))[1]
 
-    async def _state(self, panel: Panel) -> PanelState:
+    async def _state(self, panel: NativePanel) -> PanelState:
         status = await panel.status()
         identity = await panel.session.identity(status.boot_id)
         if identity.motors != self._motors[panel.id]:

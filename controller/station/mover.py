@@ -18,7 +18,7 @@ from controller.station.ledger import Ledger
 from controller.station.motion import Move, plan_move, site_motion
 from drivers.elements import Steps
 from drivers.errors import HardwareError
-from drivers.panels import NotHomedError, Panel, UnreachableError, home_time_s
+from drivers.panels import NativePanel, NotHomedError, UnreachableError, home_time_s
 from optimizer.results import Progress
 
 NOTHING_MOVED = "Nothing was moved."
@@ -41,7 +41,7 @@ class Mover:
         if busy := [name for name, state in states.items() if state.busy]:
             _log.warning("Waiting for %s to end an earlier move.", ", ".join(busy))
             async with self._guard(busy, 0.0, None):
-                await self._fleet.each(busy, Panel.wait)
+                await self._fleet.each(busy, NativePanel.wait)
             states |= await self._fleet.survey(busy)
         self._ledger.reconcile(states)
         return states
@@ -101,7 +101,7 @@ class Mover:
             self.refuse_if_stopped()
             if failures:
                 raise PanelsError(failures, NOTHING_MOVED)
-            started, failures = await fleet.each(move.panels, Panel.commit)
+            started, failures = await fleet.each(move.panels, NativePanel.commit)
             await self._finish(started, failures, homed=False)
 
     async def home(
@@ -142,7 +142,7 @@ class Mover:
         self, started: Collection[str], failures: dict[str, HardwareError], homed: bool
     ) -> dict[str, PanelState]:
         """A panel that fails does not hold up the others, so that their state is certain."""
-        arrived, late = await self._fleet.each(started, Panel.wait)
+        arrived, late = await self._fleet.each(started, NativePanel.wait)
         states = await self._fleet.survey(arrived)
         self._ledger.note(states, homed=homed)
         failures |= late | {name: state.error for name, state in states.items() if state.error}

@@ -26,7 +26,7 @@ from drivers.errors import HardwareError
 from optimizer.results import Progress
 
 if TYPE_CHECKING:
-    from drivers.meters import Meter, Reading
+    from drivers.meters import Reading, VisaMeter
 
 _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring it back."
 
@@ -34,16 +34,16 @@ _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring 
 class Station(Drive):
     """The drive, together with designs, the calibration and the meter."""
 
-    _meter: "Meter | None" = None
+    _meter: "VisaMeter | None" = None
 
     @property
-    def meter(self) -> "Meter":
+    def meter(self) -> "VisaMeter":
         """Its calls block, so make them in a thread."""
-        from drivers.meters import Meter
+        from drivers.meters import VisaMeter
 
         if self.site.meter is None:
             raise InputError("this site has no meter", "Add [meter] and [probe].", self.site.path)
-        self._meter = self._meter or Meter(self.site.meter, self.site.frequency_hz)
+        self._meter = self._meter or VisaMeter(self.site.meter, self.site.frequency_hz)
         return self._meter
 
     def design(self) -> Design | None:

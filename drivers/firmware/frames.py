@@ -1,4 +1,4 @@
-"""The framing of the panel protocol, shared by the panel and the controller."""
+"""The framing and the MQTT topics of the panel protocol, shared by panel and controller."""
 
 from binascii import crc32
 
@@ -12,6 +12,8 @@ REPLY = b"<"
 UNKNOWN = "?"
 NO_HOME = "nohome"
 ON_SENSOR = "onsensor"
+HEARTBEAT_S = 5
+OFFLINE = b"offline"
 
 
 class Frame:
@@ -85,3 +87,8 @@ class Lines:
         lines = (self._rest + data).split(b"\n")
         self._rest = lines.pop()[-MAX_LINE:]
         return [line[-MAX_LINE:] for line in lines]
+
+
+def topic(prefix: str, panel_id: str, leaf: str) -> str:
+    """`leaf` is command, reply or status."""
+    return f"{prefix}/panels/{panel_id}/{leaf}"

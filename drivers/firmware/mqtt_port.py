@@ -1,7 +1,7 @@
 """The protocol over Wi-Fi and MQTT, with umqtt.simple."""
 
+from .frames import HEARTBEAT_S, OFFLINE, topic
 from .streams import watch
-from .topics import HEARTBEAT_S, OFFLINE, topic
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-Receiver = Callable[[bytes], None]
+OnData = Callable[[bytes], None]
 
 
 class LinkError(Exception):
@@ -20,7 +20,7 @@ class Link(Protocol):
     def transit_s(self, size: int) -> float:
         """How long this many bytes may be under way although nothing is wrong."""
 
-    def listen(self, receive: Receiver) -> None:
+    def listen(self, receive: OnData) -> None:
         """Name the function that gets whatever arrives. It is called on the event loop."""
 
     async def send(self, line: bytes) -> None:

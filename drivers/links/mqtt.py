@@ -2,9 +2,9 @@
 
 import time
 
-from drivers.firmware.topics import HEARTBEAT_S, OFFLINE, topic
+from drivers.firmware.frames import HEARTBEAT_S, OFFLINE, topic
 from drivers.links.broker import BrokerClient
-from drivers.links.link import LinkError, Receiver
+from drivers.links.link import LinkError, OnData
 
 _QUEUED_S = 0.005
 
@@ -24,7 +24,7 @@ class MqttLink:
         # All panels queue on one connection. Repeating what merely waits there would jam it.
         return _QUEUED_S * self._broker.topics
 
-    def listen(self, receive: Receiver) -> None:
+    def listen(self, receive: OnData) -> None:
         def on_reply(payload: bytes, retained: bool) -> None:
             if not retained:
                 receive(payload.rstrip(b"\n") + b"\n")

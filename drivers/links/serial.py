@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import serial
 
-from drivers.links.link import LinkError, Receiver
+from drivers.links.link import LinkError, OnData
 
 _WRITE_TIMEOUT_S = 2.0
 _OPEN_TIMEOUT_S = 6.0
@@ -23,7 +23,7 @@ class _Connection:
     as Exception, because an unplugged port also raises termios.error, which is no OSError.
     """
 
-    def __init__(self, url: str, baud: int, receive: Receiver) -> None:
+    def __init__(self, url: str, baud: int, receive: OnData) -> None:
         self._url, self._baud, self._receive = url, baud, receive
         self._loop = asyncio.get_running_loop()
         self._lines: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
@@ -112,13 +112,13 @@ class SerialLink:
 
     def __init__(self, url: str, baud: int) -> None:
         self._url, self._baud = url, baud
-        self._receive: Receiver = lambda data: None
+        self._receive: OnData = lambda data: None
         self._connection: _Connection | None = None
 
     def transit_s(self, size: int) -> float:
         return 10 * size / self._baud
 
-    def listen(self, receive: Receiver) -> None:
+    def listen(self, receive: OnData) -> None:
         self._receive = receive
 
     async def send(self, line: bytes) -> None:

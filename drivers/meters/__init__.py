@@ -1,5 +1,6 @@
 """Power meters and spectrum analysers, through VISA."""
 
-from drivers.meters.meter import Meter, Reading
+from drivers.meters.receiver import Reading
+from drivers.meters.visa.meter import VisaMeter
 
-__all__ = ["Meter", "Reading"]
+__all__ = ["Reading", "VisaMeter"]

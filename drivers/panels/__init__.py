@@ -8,17 +8,19 @@ async with Connector(mqtt_settings) as connector:
 """
 
 from drivers.panels.connector import Connector
-from drivers.panels.errors import (
+from drivers.panels.driver import (
+    PANEL_ID_PATTERN,
+    Identity,
     IdentityError,
     NotHomedError,
     RestartedError,
+    Status,
     StoppedError,
     UnreachableError,
 )
-from drivers.panels.exchange import Timing
 from drivers.panels.motion import Motion, home_time_s, move_time_s, travel_steps
-from drivers.panels.panel import Panel
-from drivers.panels.types import PANEL_ID_PATTERN, Identity, Status
+from drivers.panels.native.exchange import Timing
+from drivers.panels.native.panel import NativePanel
 
 __all__ = [
     "PANEL_ID_PATTERN",
@@ -26,8 +28,8 @@ __all__ = [
     "Identity",
     "IdentityError",
     "Motion",
+    "NativePanel",
     "NotHomedError",
-    "Panel",
     "RestartedError",
     "Status",
     "StoppedError",

@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 
 from drivers.errors import HardwareError
-from drivers.firmware.topics import HEARTBEAT_S, OFFLINE, topic
+from drivers.firmware.frames import HEARTBEAT_S, OFFLINE, topic
 from drivers.links.broker import BrokerClient, end
 from drivers.links.link import LinkError
 from drivers.links.settings import MqttSettings

@@ -15,7 +15,7 @@ from controller.station import Station
 from controller.station.mapping import panel_targets
 from controller.station.prediction import budget_db
 from drivers.errors import HardwareError
-from drivers.meters import Meter
+from drivers.meters import VisaMeter
 from tests.mosquitto import Mosquitto
 
 PHASES_DEG = np.random.default_rng(1).integers(0, 16, (8, 8)) * 22.5
@@ -113,7 +113,7 @@ def test_a_surface_set_by_hand_and_the_faults_of_its_radio_link(qsirs_rig):
     site = rig.site
     focus = site.aperture.leg(site.source.point) * site.aperture.leg(site.probe.point)
     rig.set_by_hand(-np.degrees(np.angle(focus)))
-    with Meter(site.meter, site.frequency_hz) as meter:
+    with VisaMeter(site.meter, site.frequency_hz) as meter:
         assert "NRP" in meter.identity
         focused_dbm = meter.read().power_dbm
         assert focused_dbm == pytest.approx(-5, abs=0.55)

@@ -9,7 +9,7 @@ from controller.files.phases import format_phases, read_phases
 from controller.simulated import write_site
 from controller.simulated.actions import perform, truth
 from controller.site import load_site
-from drivers.meters import Meter
+from drivers.meters import VisaMeter
 
 
 def test_another_process_moves_the_probe_and_injects_faults(qsirs, qsirs_background, tmp_path):
@@ -25,7 +25,7 @@ def test_another_process_moves_the_probe_and_injects_faults(qsirs, qsirs_backgro
     assert state["probe"] == pytest.approx({"azimuth_deg": -5, "zenith_deg": 120, "distance_m": 12})
     assert [panel["plugged"] for panel in state["panels"]] == [True, False, True, True]
     assert 5 in state["panels"][2]["stuck"]
-    with Meter(site.meter, site.frequency_hz) as meter:
+    with VisaMeter(site.meter, site.frequency_hz) as meter:
         assert meter.read().power_dbm == pytest.approx(state["received_dbm"], abs=0.5)
         assert "transmitter is off" in qsirs("sim", path, "--do", "transmitter off").out
         assert meter.read().below_floor

@@ -14,7 +14,7 @@ from controller.site import load_site
 from controller.state.lock import hold_site
 from controller.station import Station
 from controller.station.fleet import PanelsError
-from drivers.panels import Panel, UnreachableError
+from drivers.panels import NativePanel, UnreachableError
 from tests.controller.station.bench import (
     edit_site,
     kill,
@@ -62,7 +62,7 @@ def test_a_renamed_panel_is_a_hardware_error(rig, beam, qsirs):
 
 def test_a_failed_stage_leaves_the_old_design_in_force(rig, beam, monkeypatch):
     api.apply(rig.site, beam)
-    stage = Panel.stage
+    stage = NativePanel.stage
 
     async def flaky(panel, *order):
         if panel.id == "P2":
@@ -70,7 +70,7 @@ def test_a_failed_stage_leaves_the_old_design_in_force(rig, beam, monkeypatch):
         await stage(panel, *order)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Panel, "stage", flaky)
+        patch.setattr(NativePanel, "stage", flaky)
         for seed in range(3):
             with pytest.raises(PanelsError, match="Nothing was moved"):
                 api.apply(rig.site, random_design(rig.site, seed))
@@ -182,7 +182,7 @@ def test_a_writer_outwaits_a_status_that_is_held_up(tmp_path):
 
 def test_two_site_files_that_race_for_the_same_panels_never_both_win(rig, monkeypatch):
     other = load_site(shutil.copy(rig.site.path, rig.site.path.with_name("other.toml")))
-    both_staged, commit = asyncio.Barrier(2), Panel.commit
+    both_staged, commit = asyncio.Barrier(2), NativePanel.commit
 
     async def commit_together(panel):
         await both_staged.wait()
@@ -197,7 +197,7 @@ def test_two_site_files_that_race_for_the_same_panels_never_both_win(rig, monkey
     async def race():
         return await asyncio.gather(move(rig.site, 100), move(other, 200))
 
-    monkeypatch.setattr(Panel, "commit", commit_together)
+    monkeypatch.setattr(NativePanel, "commit", commit_together)
     [won] = filter(None, asyncio.run(race()))
     assert rig.positions()["P1"].tolist() == [won] * 16
 

@@ -13,7 +13,7 @@ from controller import api
 from controller.state.latch import StoppedError
 from controller.station.checking import check_firmware
 from controller.station.fleet import PanelsError
-from drivers.panels import Panel, UnreachableError
+from drivers.panels import NativePanel, UnreachableError
 from tests.controller.station.bench import (
     edit_site,
     kill,
@@ -180,8 +180,8 @@ def test_ctrl_c_in_a_script_tells_of_a_panel_that_did_not_halt(rig, beam, monkey
     async def silent(panel):
         raise UnreachableError(panel.device, "no answer", "")
 
-    monkeypatch.setattr(Panel, "wait", interrupted)
-    monkeypatch.setattr(Panel, "stop", silent)
+    monkeypatch.setattr(NativePanel, "wait", interrupted)
+    monkeypatch.setattr(NativePanel, "stop", silent)
     with pytest.raises(KeyboardInterrupt):
         api.apply(rig.site, beam)
     wait_until(lambda: "cut the power" in caplog.text)

@@ -15,7 +15,7 @@ from serial.urlhandler import protocol_socket
 from controller.simulated.sites import free_port
 from drivers.links.serial import SerialLink
 from drivers.panels import Connector, IdentityError, UnreachableError
-from drivers.panels.exchange import Exchange
+from drivers.panels.native.exchange import Exchange
 from simulators.panels import Cable, LineFaults, serve
 from tests.drivers.panels.bench import (
     HASTY,

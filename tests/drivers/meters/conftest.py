@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from drivers.meters import Meter
-from drivers.meters.session import Session
-from drivers.meters.settings import MeterSettings
+from drivers.meters import VisaMeter
+from drivers.meters.visa.session import Session
+from drivers.meters.visa.settings import MeterSettings
 from simulators.background import Background
 from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.sensor import Sensor, watts
@@ -20,7 +20,7 @@ HANG_UP = object()
 
 def meter_at(port, **settings):
     resource = f"TCPIP::127.0.0.1::{port}::SOCKET"
-    return Meter(MeterSettings(**{"resource": resource, **settings}), FREQUENCY_HZ)
+    return VisaMeter(MeterSettings(**{"resource": resource, **settings}), FREQUENCY_HZ)
 
 
 @pytest.fixture(autouse=True)

@@ -11,8 +11,8 @@ import pyvisa
 from pydantic import ValidationError
 
 from drivers.errors import HardwareError
-from drivers.meters import Meter
-from drivers.meters.settings import MeterSettings
+from drivers.meters import VisaMeter
+from drivers.meters.visa.settings import MeterSettings
 from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.scpi import ScpiError
 from simulators.meter.sensor import Sensor, watts
@@ -148,7 +148,7 @@ def test_pyvisa_keeps_nothing_of_a_closed_connection(bench):
 
 def test_a_resource_that_is_no_visa_name_gets_an_example():
     with pytest.raises(HardwareError, match="A resource looks like"):
-        Meter(MeterSettings(resource="my meter"), 1e9).open()
+        VisaMeter(MeterSettings(resource="my meter"), 1e9).open()
 
 
 @pytest.mark.parametrize(
@@ -189,7 +189,7 @@ def test_a_late_reply_on_a_serial_line_is_discarded(unanswered):
     thread.start()
     settings = MeterSettings(resource=f"ASRL{os.ttyname(theirs)}::INSTR", baud=19200)
     try:
-        with Meter(settings, FREQUENCY_HZ) as driver:
+        with VisaMeter(settings, FREQUENCY_HZ) as driver:
             assert driver.read().power_dbm == pytest.approx(-33)
     finally:
         os.close(theirs)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from drivers.panels import Connector, Motion, Panel, Timing
+from drivers.panels import Connector, Motion, NativePanel, Timing
 from simulators.clock import Clock
 from simulators.panels import Cable, Mechanics, SimulatedPanel, serve
 
@@ -46,7 +46,7 @@ def simulated(panel_id="A", motors=6, mechanics=MECHANICS):
 
 @dataclass
 class Bench:
-    panel: Panel
+    panel: NativePanel
     sim: SimulatedPanel
     cable: Cable
     connector: Connector

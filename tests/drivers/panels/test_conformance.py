@@ -5,7 +5,7 @@ import pytest
 from drivers.errors import HardwareError
 from drivers.firmware import core, frames
 from drivers.panels import Motion
-from drivers.panels.conformance import check_conformance
+from drivers.panels.native.conformance import check_conformance
 from simulators.panels import Mechanics
 from tests.drivers.panels.bench import MOTION, bench, run, simulated
 from tests.mosquitto import Mosquitto

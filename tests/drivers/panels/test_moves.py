@@ -19,7 +19,7 @@ from drivers.panels import (
     move_time_s,
     travel_steps,
 )
-from drivers.panels import panel as panel_module
+from drivers.panels.native import panel as panel_module
 from simulators.panels import Mechanics
 from tests.drivers.firmware.talk import Talk
 from tests.drivers.panels.bench import MOTION, TARGETS, bench, run, simulated, until

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from drivers.errors import HardwareError
 from drivers.firmware.frames import MAX_LINE, REPLY, REQUEST, Frame, decode, encode, seal
 from drivers.panels import Connector
-from drivers.panels.exchange import Exchange
-from drivers.panels.replies import Reply
+from drivers.panels.native.exchange import Exchange
+from drivers.panels.native.replies import Reply
 from tests.drivers.panels.bench import PATIENT, TARGETS, bench, run
 
 SOUND = {"boot": "1", "ticket": "1", "id": "A", "firmware": "x", "motors": "2", "movers": "1"}

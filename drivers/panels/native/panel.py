@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from drivers.errors import HardwareError
 from drivers.firmware.frames import MAX_STEPS, UNKNOWN, digest
 from drivers.links.link import Link
-from drivers.panels.errors import malformed, refusal
-from drivers.panels.exchange import Exchange, Timing
+from drivers.panels.driver import Identity, Status
 from drivers.panels.motion import Motion
-from drivers.panels.replies import FAULTS, Report
-from drivers.panels.session import Session
-from drivers.panels.types import Identity, Status
+from drivers.panels.native.exchange import Exchange, Timing
+from drivers.panels.native.replies import FAULTS, Report, malformed, refusal
+from drivers.panels.native.session import Session, job_fields
 
 _SHORTEST_POLL_S = 0.002
 _LONGEST_POLL_S = 0.25
@@ -31,7 +30,7 @@ class _Job:
     """The checksum that the position table must have afterwards."""
 
 
-class Panel:
+class NativePanel:
     """Connects when first used, and again after any loss. Every failure is a HardwareError."""
 
     def __init__(self, panel_id: str, where: str, link: Link, timing: Timing) -> None:
@@ -176,17 +175,6 @@ class Panel:
             raise refusal(self.device, "stale")
         if report.state != "idle" or job.outcome not in (None, report.digest):
             raise malformed(self.device, "it reports success, but its motors are elsewhere")
-
-
-def job_fields(report: Report, motion: Motion, valid_s: float) -> dict[str, object]:
-    """The fields that `home` and `commit` share. They hold for `valid_s` after the report."""
-    return {
-        "boot": report.boot,
-        "ticket": report.ticket,
-        "by": report.uptime_s + round(valid_s),
-        "speed": motion.whole_speed,
-        "settle": round(1000 * motion.settle_s),
-    }
 
 
 def _status(report: Report, table: list[str]) -> Status:

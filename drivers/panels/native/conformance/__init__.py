@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from drivers.errors import HardwareError
 from drivers.links.mqtt import MqttLink
-from drivers.panels.conformance import moving, still
-from drivers.panels.conformance.probe import BreachError, P, Probe, Rule
-from drivers.panels.errors import UnreachableError
+from drivers.panels.driver import UnreachableError
 from drivers.panels.motion import Motion
-from drivers.panels.panel import Panel
+from drivers.panels.native.conformance import moving, still
+from drivers.panels.native.conformance.probe import BreachError, P, Probe, Rule
+from drivers.panels.native.panel import NativePanel
 
 __all__ = ["Finding", "check_conformance"]
 
@@ -24,7 +24,7 @@ class Finding:
 
 
 async def check_conformance(
-    panel: Panel, motion: Motion | None = None, stopped: Callable[[], bool] = lambda: False
+    panel: NativePanel, motion: Motion | None = None, stopped: Callable[[], bool] = lambda: False
 ) -> list[Finding]:
     """One finding for each rule that was tried.
 

@@ -5,7 +5,7 @@ from typing import cast
 
 from drivers.firmware.frames import MAX_LINE, MAX_STEPS, REPLY, REQUEST, UNKNOWN, encode, seal
 from drivers.links.mqtt import MqttLink
-from drivers.panels.conformance.probe import Probe, Rule, require
+from drivers.panels.native.conformance.probe import Probe, Rule, require
 
 
 def _status(sequence: int) -> bytes:

@@ -1,8 +1,10 @@
-"""What a panel says about itself."""
+"""What every kind of panel offers, says of itself, and may fail with."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
+
+from drivers.errors import HardwareError
 
 PANEL_ID_PATTERN = r"^[A-Za-z0-9_.-]{1,32}$"
 """An id stands in protocol lines and MQTT topics as it is."""
@@ -44,3 +46,23 @@ class Status:
     @property
     def busy(self) -> bool:
         return self.state in ("homing", "moving")
+
+
+class UnreachableError(HardwareError):
+    """No valid answer came. A move that was committed may still be running."""
+
+
+class IdentityError(HardwareError):
+    """Another panel answers on this link."""
+
+
+class NotHomedError(HardwareError):
+    """The panel does not know where its motors stand."""
+
+
+class RestartedError(HardwareError):
+    """The panel booted again in the middle of an operation. Its status tells if it needs homing."""
+
+
+class StoppedError(HardwareError):
+    """A stop, or another controller's command, overtook this operation."""

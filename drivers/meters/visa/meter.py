@@ -6,14 +6,13 @@ import math
 import statistics
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Self, TypeVar
 
 from drivers.errors import HardwareError
-from drivers.meters.base import Dialect
-from drivers.meters.dialects import choose
-from drivers.meters.session import DEVICE, LinkError, Session
-from drivers.meters.settings import MeterSettings
+from drivers.meters.receiver import Reading
+from drivers.meters.visa.dialects import Dialect, choose
+from drivers.meters.visa.session import DEVICE, LinkError, Session
+from drivers.meters.visa.settings import MeterSettings
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -24,20 +23,7 @@ _SCPI_NAN_FROM = 9.905e37
 _ATTENUATE = "Add an attenuator and count it in probe.cable_loss_db, or lower the transmit power."
 
 
-@dataclass(frozen=True)
-class Reading:
-    """Power at the meter's input.
-
-    Below the noise floor `power_dbm` is the floor, an upper bound, while `power_w` stays
-    what the meter said and may be zero or negative.
-    """
-
-    power_dbm: float
-    power_w: float
-    below_floor: bool
-
-
-class Meter:
+class VisaMeter:
     """Blocking, and safe to call from any thread. Every failure is a HardwareError.
 
     After a timeout it reconnects by itself, because the late reply would answer the next query.

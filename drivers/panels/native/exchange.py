@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from drivers.firmware.frames import MAX_LINE, REPLY, REQUEST, Frame, Lines, decode, encode
 from drivers.links.link import Link, LinkError
-from drivers.panels.errors import UnreachableError
+from drivers.panels.driver import UnreachableError
 
 _SEQUENCES = 999_999
 

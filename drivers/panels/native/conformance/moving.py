@@ -1,16 +1,17 @@
 """The rules that need motion. They run in order, and each leaves the panel at rest."""
 
 from drivers.firmware.frames import digest
-from drivers.panels.conformance.probe import Probe, Rule, require
 from drivers.panels.motion import Motion
-from drivers.panels.panel import Panel, job_fields
-from drivers.panels.replies import FAULTS
+from drivers.panels.native.conformance.probe import Probe, Rule, require
+from drivers.panels.native.panel import NativePanel
+from drivers.panels.native.replies import FAULTS
+from drivers.panels.native.session import job_fields
 
 _VALID_S = 120
 
 
 class MovingProbe(Probe):
-    def __init__(self, panel: Panel, motion: Motion) -> None:
+    def __init__(self, panel: NativePanel, motion: Motion) -> None:
         super().__init__(panel)
         self.motion = motion
         self.low, high = motion.travel_steps or (0, round(motion.steps_per_turn or 0))

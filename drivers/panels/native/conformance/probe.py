@@ -4,8 +4,8 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from drivers.firmware.frames import REQUEST, encode
-from drivers.panels.panel import Panel
-from drivers.panels.replies import Reply, Report
+from drivers.panels.native.panel import NativePanel
+from drivers.panels.native.replies import Reply, Report
 
 
 class BreachError(Exception):
@@ -18,7 +18,7 @@ def require(holds: object, otherwise: str) -> None:
 
 
 class Probe:
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: NativePanel) -> None:
         self.panel, self.session, self.exchange = panel, panel.session, panel.session.exchange
 
     async def send(self, line_for: Callable[[int], bytes]) -> Reply:

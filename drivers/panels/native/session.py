@@ -2,10 +2,10 @@
 
 from drivers.errors import HardwareError
 from drivers.firmware.frames import VERSION, digest, fitting
-from drivers.panels.errors import IdentityError, malformed, refusal
-from drivers.panels.exchange import Exchange
-from drivers.panels.replies import Reply, Report
-from drivers.panels.types import Identity
+from drivers.panels.driver import Identity, IdentityError
+from drivers.panels.motion import Motion
+from drivers.panels.native.exchange import Exchange
+from drivers.panels.native.replies import Reply, Report, malformed, refusal
 
 _TRIES = 4
 
@@ -98,3 +98,14 @@ class Session:
                 "Flash the firmware that comes with this version of qsirs.",
             )
         return Reply(self.device, frame)
+
+
+def job_fields(report: Report, motion: Motion, valid_s: float) -> dict[str, object]:
+    """The fields that `home` and `commit` share. They hold for `valid_s` after the report."""
+    return {
+        "boot": report.boot,
+        "ticket": report.ticket,
+        "by": report.uptime_s + round(valid_s),
+        "speed": motion.whole_speed,
+        "settle": round(1000 * motion.settle_s),
+    }

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from drivers.errors import HardwareError
-from drivers.meters.settings import MeterSettings
+from drivers.meters.visa.settings import MeterSettings
 
 if TYPE_CHECKING:
     from pyvisa.resources import MessageBasedResource

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import cast, get_args
 
+from drivers.errors import HardwareError
 from drivers.firmware.frames import (
     MAX_STEPS,
     NO_HOME,
@@ -13,14 +14,28 @@ from drivers.firmware.frames import (
     Frame,
     integer,
 )
-from drivers.panels.errors import malformed
-from drivers.panels.types import Identity, State
+from drivers.panels.driver import Identity, NotHomedError, RestartedError, State, StoppedError
 
 _MAX_MOTORS = 512 * 512
 _ENTRY = rf"(?:-?\d{{1,9}}|\{UNKNOWN}|{NO_HOME}|{ON_SENSOR})"
 _TABLE = re.compile(rf"{_ENTRY}(?:,{_ENTRY})*")
 
 FAULTS = {NO_HOME: "never reaches its home sensor", ON_SENSOR: "never leaves its home sensor"}
+_REFUSALS: dict[str, tuple[type[HardwareError], str, str]] = {
+    "boot": (RestartedError, "it restarted", "Check its power supply, then try again."),
+    "stale": (StoppedError, "it was stopped", "Repeat the command when it is safe to move."),
+    "unhomed": (NotHomedError, "its motors are not homed", "Run `qsirs home`."),
+    "busy": (HardwareError, "it is still moving", "Wait for it, or run `qsirs stop`."),
+    "expired": (HardwareError, "the command arrived too late", "Check the link, then try again."),
+    "staged": (HardwareError, "it holds other targets than were sent", "Check the link."),
+    "flash": (HardwareError, "it cannot write to its flash", "Flash the board again."),
+    "range": (
+        HardwareError,
+        "a target or a motor setting is beyond its limits",
+        "Compare the site file with the panel's panel.json.",
+    ),
+}
+_FOREIGN = "Test its firmware with `qsirs check --conformance`."
 
 
 @dataclass(frozen=True)
@@ -101,3 +116,15 @@ class Reply:
         if not _TABLE.fullmatch(text) or start + len(entries) > motors:
             raise malformed(self._device, "at is not a part of its position table")
         return entries
+
+
+def refusal(device: str, code: str) -> HardwareError:
+    """The error for one of the protocol's error codes."""
+    kind, cause, remedy = _REFUSALS.get(
+        code, (HardwareError, f"it refused a command with the code {code!r}", _FOREIGN)
+    )
+    return kind(device, cause, remedy)
+
+
+def malformed(device: str, detail: str) -> HardwareError:
+    return HardwareError(device, f"its reply does not follow the protocol ({detail})", _FOREIGN)

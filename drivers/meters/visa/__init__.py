@@ -1,0 +1,1 @@
+"""Power meters and spectrum analysers, through VISA."""

@@ -1,0 +1,1 @@
+"""The controller's side of the qsirs panel protocol, on any link."""
