@@ -10,14 +10,15 @@ from typing import Any, TypeVar
 
 from controller import designs
 from controller.designs import Design
+from controller.designs.choosing import choose_design
 from controller.designs.scenarios import parse_scenario
 from controller.errors import InputError, RunError
 from controller.files.output import check_folder
+from controller.reports import publish_design
 from controller.site import Site, load_site
+from controller.site.levels import site_levels
+from controller.site.load import check_match
 from controller.station.applying import apply_design, home_site, measure_site
-from controller.station.choosing import choose_design
-from controller.station.fitting import check_match
-from controller.station.levels import site_levels
 from controller.station.results import Applied, Homed, Measurement
 from drivers.errors import HardwareError
 from optimizer.errors import ProblemError, SolverError
@@ -80,7 +81,7 @@ def design(
         levels = site_levels(site)
     made = designs.make_design(parsed, name, method=method, seed=seed, levels=levels)
     if out is not None:
-        designs.save_design(made, Path(out), report=report)
+        publish_design(made, Path(out), report=report)
     return made
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.site import Site
-from controller.station.levels import site_levels
+from controller.site.levels import site_levels
 from drivers.elements import Curve, TableElement, wrap_deg
 from optimizer.model.arrays import Floats
 from optimizer.model.levels import Levels

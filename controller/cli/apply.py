@@ -9,10 +9,10 @@ from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async, 
 from controller.cli.text import aligned, count
 from controller.durations import describe_time
 from controller.errors import EXIT_SHORT, InputError
-from controller.state.folder import state_dir
+from controller.files.stored import state_dir
 
 if TYPE_CHECKING:
-    from controller.daemon.client import DaemonClient
+    from controller.station.daemon_client import DaemonClient
     from controller.station.results import Applied
 
 
@@ -45,7 +45,7 @@ def apply(
     as_json: JsonFlag = False,
 ) -> None:
     """Move the surface to a design. Exits 3 if it will miss the sidelobe gap."""
-    from controller.daemon.client import find_daemon
+    from controller.station.daemon_client import find_daemon
 
     if daemon := find_daemon(state_dir(site_path)):
         if dry_run or without or as_is or design_path is None:
@@ -57,9 +57,9 @@ def apply(
         return
     if hold_for:
         raise InputError("--for needs a running daemon", "Leave it out: the design stays anyway.")
+    from controller.designs.choosing import choose_design
     from controller.site import load_site
     from controller.station.applying import apply_design
-    from controller.station.choosing import choose_design
 
     site = load_site(site_path)
     with progress("planning" if dry_run else "applying") as step:

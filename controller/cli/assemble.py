@@ -45,7 +45,7 @@ def assemble(
     from controller.assembly.store import FOLDER, SHEETS, read_earlier, save_assembly, summary
     from controller.designs import load_design
     from controller.site import load_site
-    from controller.station.fitting import check_match
+    from controller.site.load import check_match
 
     chosen, place = load_design(design), load_site(site) if site else None
     if place is not None:

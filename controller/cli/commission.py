@@ -100,8 +100,8 @@ def commission(
 
 def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Point]":
     from controller.commissioning import second_position
-    from controller.commissioning.people import describe_point
     from controller.commissioning.settings import parse_position
+    from controller.station.operator import describe_point
 
     probes = [parse_position(text) for text in texts if text.lower() != "auto"]
     if (second := second_position(site, probes)) is None:

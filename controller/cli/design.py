@@ -57,9 +57,10 @@ def design(
     Writes phases.csv, design.json and report.html with its plots. If the required gap cannot be
     met, writes the best compromise and exits with 3.
     """
-    from controller.designs import find_scenario, load_scenario, make_design, save_design
-    from controller.designs.request import levels_of_site, with_tolerance
+    from controller.designs import find_scenario, load_scenario, make_design
+    from controller.designs.choosing import levels_of_site, with_tolerance
     from controller.files.output import check_folder
+    from controller.reports import publish_design
     from optimizer.paper.records import Options
 
     wanted = with_tolerance(load_scenario(find_scenario(scenario)), phase_rms_deg, keep_margin)
@@ -78,7 +79,7 @@ def design(
             options=options,
             progress=step,
         )
-    save_design(made, out, report=not no_report)
+    publish_design(made, out, report=not no_report)
     conclude(made, out, not no_report, as_json)
 
 

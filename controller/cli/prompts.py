@@ -11,7 +11,7 @@ from controller.cli.common import note
 from controller.errors import RunError
 
 if TYPE_CHECKING:
-    from controller.commissioning.people import Operator
+    from controller.station.operator import Operator
     from optimizer.model.geometry import Point
 
 MoveCommand = Annotated[
@@ -27,7 +27,7 @@ MoveCommand = Annotated[
 def operator(
     move_command: str | None, progress: Callable[[float, str], None], *, attended: bool
 ) -> "Operator":
-    from controller.commissioning.people import Operator, describe_point, positioner
+    from controller.station.operator import Operator, describe_point, positioner
 
     async def move_probe(point: "Point") -> None:
         await wait_for_enter(f"Put the probe at {describe_point(point)}, facing the surface.")

@@ -7,7 +7,7 @@ import typer
 from controller.cli.common import JsonFlag, SiteArg, emit, warn
 from controller.cli.text import aligned
 from controller.errors import InputError
-from controller.state.folder import state_dir
+from controller.files.stored import state_dir
 
 
 def schedule(
@@ -26,10 +26,10 @@ def schedule(
     as_json: JsonFlag = False,
 ) -> None:
     """List the beam that is scheduled now, and the coming switches."""
-    from controller.daemon.client import find_daemon
     from controller.daemon.config import read_config
     from controller.daemon.listing import list_switches, parse_time
     from controller.site import load_site
+    from controller.station.daemon_client import find_daemon
 
     config = read_config(load_site(site_path))
     now = parse_time(start, config.zone)

@@ -7,12 +7,12 @@ import typer
 from controller.cli.common import JsonFlag, SiteArg, emit, run_async
 from controller.cli.text import aligned
 from controller.errors import EXIT_FAILED
-from controller.state.folder import state_dir
+from controller.files.stored import state_dir
 
 
 def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
     """Show each panel's state and the last move. Moves nothing. Exits 1 if a panel has failed."""
-    from controller.daemon.client import find_daemon
+    from controller.station.daemon_client import find_daemon
 
     if daemon := find_daemon(state_dir(site_path)):
         from controller.daemon.summary import describe

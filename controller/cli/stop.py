@@ -8,7 +8,7 @@ import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, run_async
 from controller.errors import InputError, RunError
-from controller.state.folder import state_dir
+from controller.files.stored import state_dir
 from controller.state.latch import Latch
 
 # A daemon that takes longer to answer must not hold up the stop.
@@ -46,7 +46,7 @@ def stop(
 
 
 def _halt(site_path: Path) -> None:
-    from controller.daemon.client import find_daemon
+    from controller.station.daemon_client import find_daemon
 
     # The daemon knows its panels even while the site file is being edited.
     if daemon := find_daemon(state_dir(site_path), STUCK_DAEMON_S):

@@ -2,9 +2,9 @@
 
 from controller.commissioning.errors import RefusedError
 from controller.commissioning.findings import Finding
-from controller.commissioning.people import Operator
 from controller.commissioning.result import Result
 from controller.commissioning.run import commission, refresh, second_position
+from controller.station.operator import Operator
 
 __all__ = [
     "Finding",

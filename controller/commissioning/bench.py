@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 from controller.calibration import Calibration
 from controller.commissioning.errors import silence
 from controller.commissioning.journal import Journal
-from controller.commissioning.people import Operator
 from controller.commissioning.plan import Plan
 from controller.commissioning.samples import Sample
 from controller.commissioning.scene import Scene
@@ -19,6 +18,7 @@ from controller.durations import describe_time
 from controller.errors import RunError
 from controller.station import Station
 from controller.station.mapping import panel_targets
+from controller.station.operator import Operator
 from controller.station.prediction import budget_db
 from optimizer.model.arrays import Floats
 from optimizer.model.geometry import Point

@@ -13,9 +13,9 @@ from controller.commissioning.errors import RefusedError
 from controller.commissioning.estimate import fit_panels, fit_phases
 from controller.commissioning.findings import apart_deg
 from controller.commissioning.patterns import scattered
-from controller.commissioning.people import describe_point
 from controller.commissioning.samples import Sample
 from controller.commissioning.scene import Scene
+from controller.station.operator import describe_point
 from drivers.elements import wrap_deg
 
 # A probe that seems not to have moved may be off by the first, and any other by the second.

@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.calibration import Calibration
 from controller.commissioning.patterns import scattered
-from controller.commissioning.people import Operator
 from controller.commissioning.scene import Scene
 from controller.commissioning.settings import CommissioningSettings
 from controller.durations import describe_time
@@ -21,6 +20,7 @@ from controller.station.fleet import PanelsError, PanelState
 from controller.station.mapping import home_positions, panel_targets
 from controller.station.motion import plan_move, site_motion
 from controller.station.mover import NOTHING_MOVED
+from controller.station.operator import Operator
 from drivers.errors import HardwareError
 from drivers.panels import home_time_s
 from optimizer.model.geometry import Point

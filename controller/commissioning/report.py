@@ -4,12 +4,12 @@ from pathlib import Path
 
 from controller.commissioning import plots
 from controller.commissioning.findings import apart_deg
-from controller.commissioning.people import describe_point
 from controller.commissioning.result import Result
 from controller.durations import describe_time
 from controller.files.output import write_file
 from controller.reports.page import render
 from controller.site import Site
+from controller.station.operator import describe_point
 
 
 def write_report(path: Path, site: Site, result: Result | None, failure: str | None) -> None:

@@ -17,7 +17,6 @@ from controller.commissioning.bench import Bench, think
 from controller.commissioning.errors import RefusedError
 from controller.commissioning.findings import findings, limits, open_question
 from controller.commissioning.journal import Journal
-from controller.commissioning.people import Operator
 from controller.commissioning.plan import Plan
 from controller.commissioning.procedure import calibrate
 from controller.commissioning.rephase import rephase, seen_from
@@ -29,6 +28,7 @@ from controller.errors import InputError
 from controller.files.output import check_writable
 from controller.site import Site
 from controller.station import Station
+from controller.station.operator import Operator
 from optimizer.model.geometry import Point
 
 NOBODY = Operator()

@@ -11,11 +11,11 @@ from controller import calibration as calibrations
 from controller.daemon.settings import DaemonSettings, EntrySettings
 from controller.daemon.timetable import DAY_S, Entry, Timetable
 from controller.designs import AnyScenario, Design, load_design, load_scenario
+from controller.designs.choosing import is_design_folder
 from controller.files.toml import key_error, validate
 from controller.site import Site
-from controller.station.choosing import is_design_folder
-from controller.station.fitting import check_match
-from controller.station.levels import site_levels
+from controller.site.levels import site_levels
+from controller.site.load import check_match
 from controller.station.motion import site_motion
 from drivers.config import Section
 

@@ -14,8 +14,8 @@ from controller.daemon.worker import Worker
 from controller.designs import AnyScenario, Design, load_design, make_design, save_design
 from controller.errors import InputError
 from controller.site import Site
+from controller.site.levels import site_levels
 from controller.station.fitting import Faults, Fit, fit_design
-from controller.station.levels import site_levels
 
 
 class Library:
@@ -70,7 +70,7 @@ class Library:
             )
             score = source.score
             log("designed", design=beam.name, gain_db=score.gain_db, gap_met=score.gap_met)
-        await asyncio.to_thread(save_design, source, folder, report=False)
+        await asyncio.to_thread(save_design, source, folder)
         return source
 
 

@@ -14,13 +14,13 @@ from pathlib import Path
 from aiohttp import web
 
 from controller.daemon import systemd
-from controller.daemon.client import ENDPOINT_FILE, LOOPBACK
 from controller.daemon.config import Config
 from controller.daemon.logs import log, log_fault
 from controller.daemon.service import Daemon
 from controller.daemon.settings import Address, is_loopback
 from controller.daemon.web import make_app
 from controller.errors import InputError, RunError
+from controller.station.daemon_client import ENDPOINT_FILE, LOOPBACK
 
 TOKEN_ENV, TOKEN_FILE = "QSIRS_TOKEN", "daemon.token"
 SHORTEST_TOKEN = 16

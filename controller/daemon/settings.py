@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, model_validator
 
-from controller.daemon.client import LOOPBACK
+from controller.station.daemon_client import LOOPBACK
 from drivers.config import Section
 
 

@@ -11,7 +11,6 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from controller import calibration as calibrations
 from controller.daemon import views
-from controller.daemon.client import INSTANCE_HEADER
 from controller.daemon.guard import guard, refusal
 from controller.daemon.logs import explain, log_fault
 from controller.daemon.metrics import format_metrics
@@ -19,6 +18,7 @@ from controller.daemon.service import Daemon
 from controller.daemon.summary import LONGEST_OVERRIDE_S
 from controller.errors import InputError, RunError
 from controller.reports.page import render
+from controller.station.daemon_client import INSTANCE_HEADER
 from controller.station.fitting import site_response
 from drivers.config import Section
 from drivers.errors import HardwareError

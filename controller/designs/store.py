@@ -1,6 +1,7 @@
 """A design's folder: phases.csv, design.json and the report."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -65,10 +66,17 @@ def figures(design: Design) -> dict[str, object]:
     }
 
 
-def save_design(design: Design, folder: Path, *, report: bool = True, phases: bool = True) -> None:
+def save_design(
+    design: Design,
+    folder: Path,
+    report: Mapping[str, str | bytes] | None = None,
+    *,
+    phases: bool = True,
+) -> None:
     """Write all files or none. What is left of an earlier design's report is removed.
 
-    `phases` is false when the folder's own table is where they came from.
+    `report` holds further files by name. `phases` is false when the folder's own table is
+    where they came from.
     """
     levels = design.levels
     record = figures(design) | {
@@ -83,10 +91,7 @@ def save_design(design: Design, folder: Path, *, report: bool = True, phases: bo
     files: dict[str, str | bytes] = {RECORD: format_json(record)}
     if phases:
         files[PHASES] = format_phases(design.phases_deg)
-    if report:
-        from controller.reports.design import report_files
-
-        files |= report_files(design)
+    files |= report or {}
     write_files(folder, files)
     for name in (REPORT, *PLOTS):
         if name not in files and (folder / name).is_file():

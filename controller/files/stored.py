@@ -1,4 +1,4 @@
-"""JSON files that qsirs wrote earlier. Each carries the version of its format."""
+"""Files that qsirs wrote earlier: where a site keeps them, and the version of their format."""
 
 import json
 from pathlib import Path
@@ -27,3 +27,8 @@ def read_json(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
         problem = f"this {kind} has format {version}, and this qsirs reads up to {newest_version}"
         raise InputError(problem, "Upgrade qsirs.", path, "version")
     return dict(data)
+
+
+def state_dir(site_path: Path) -> Path:
+    """`NAME.state` beside the site file. Symbolic links to one file share one folder."""
+    return site_path.resolve().with_suffix(".state")

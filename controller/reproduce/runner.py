@@ -86,7 +86,7 @@ def _make(run: Run, folder: Path, seed: int) -> Outcome:
         started_s = time.process_time()
         design = make_design(run.scenario, run.name, method=run.method, seed=seed)
         cpu_s = time.process_time() - started_s
-    save_design(design, folder / run.name, report=False)
+    save_design(design, folder / run.name)
     write_file(folder / run.name / TIMING, format_json({"version": VERSION, "cpu_s": cpu_s}))
     return Outcome(design, cpu_s)
 

@@ -9,12 +9,12 @@ from pydantic import ConfigDict
 
 from controller.errors import InputError
 from controller.files.curve import read_curve
+from controller.files.stored import state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
 from controller.site.schema import SiteFile
 from controller.site.sections import MQTT_LINK, PanelSettings
 from controller.site.trim import Trim, read_trim
-from controller.state.folder import state_dir
 from drivers.elements import Curve, TableElement
 from optimizer.model.aperture import Aperture
 
@@ -89,3 +89,22 @@ def _located(panel: PanelSettings, site_path: Path) -> PanelSettings:
     if link == MQTT_LINK or _URL_OR_COM_PORT.fullmatch(link) or sys.platform == "win32":
         return panel
     return panel.model_copy(update={"link": str(site_path.parent.absolute() / link)})
+
+
+def check_match(site: Site, theirs: Aperture, name: str) -> None:
+    """Refuse a design or a scenario that is for another surface."""
+    ours = site.aperture
+    for what, here, there in (
+        ("columns", ours.columns, theirs.columns),
+        ("rows", ours.rows, theirs.rows),
+        ("frequency_ghz", ours.frequency_hz / 1e9, theirs.frequency_hz / 1e9),
+        ("spacing_wavelengths", ours.column_spacing_wavelengths, theirs.column_spacing_wavelengths),
+        ("row_spacing_wavelengths", ours.row_spacing_wavelengths, theirs.row_spacing_wavelengths),
+    ):
+        if abs(here - there) > 1e-4 * here:
+            raise InputError(
+                f"the site has {here:g}, but {name!r} is for {there:g}",
+                "Give the scenario the site's surface and frequency, and design again.",
+                site.path,
+                what,
+            )

@@ -21,7 +21,7 @@ class AppliedDesigns:
         try:
             load_design(self._folder / key)
         except InputError:  # Absent or damaged.
-            save_design(design, self._folder / key, report=False)
+            save_design(design, self._folder / key)
         for copy in self._folder.iterdir():
             if copy.name not in (key, *also):
                 shutil.rmtree(copy, ignore_errors=True)

@@ -18,10 +18,10 @@ from controller.errors import InputError, RunError
 from controller.files.output import format_json, write_file
 from controller.files.stored import read_json
 from controller.site import Site
-from controller.station.levels import site_levels
+from controller.site.levels import site_levels
+from controller.site.load import check_match
 from controller.station.mapping import home_positions, panel_targets, surface_weights
 from drivers.elements import Complexes, Floats, Steps
-from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Flags
 from optimizer.model.levels import Freedom
 from optimizer.results import Progress, Score
@@ -99,25 +99,6 @@ def site_response(site: Site, design: Design, calibration: Calibration | None) -
     if calibration:
         return calibration.response(site, design.source, design.centre)
     return site.aperture.leg(site.source.point) / site.aperture.leg(design.source)
-
-
-def check_match(site: Site, theirs: Aperture, name: str) -> None:
-    """Refuse a design or a scenario that is for another surface."""
-    ours = site.aperture
-    for what, here, there in (
-        ("columns", ours.columns, theirs.columns),
-        ("rows", ours.rows, theirs.rows),
-        ("frequency_ghz", ours.frequency_hz / 1e9, theirs.frequency_hz / 1e9),
-        ("spacing_wavelengths", ours.column_spacing_wavelengths, theirs.column_spacing_wavelengths),
-        ("row_spacing_wavelengths", ours.row_spacing_wavelengths, theirs.row_spacing_wavelengths),
-    ):
-        if abs(here - there) > 1e-4 * here:
-            raise InputError(
-                f"the site has {here:g}, but {name!r} is for {there:g}",
-                "Give the scenario the site's surface and frequency, and design again.",
-                site.path,
-                what,
-            )
 
 
 def _error(radiated: Complexes, wanted: Complexes) -> float:

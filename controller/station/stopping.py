@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.errors import InputError, RunError
+from controller.files.stored import state_dir
 from controller.site import load_site
-from controller.state.folder import state_dir
 from controller.state.latch import Latch
 from controller.state.lock import is_held
 from controller.station.fleet import UNCONFIRMED, Fleet, PanelsError

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from controller import calibration as calibrations
-from controller.commissioning.people import Operator, describe_point
 from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
+from controller.site.load import check_match
 from controller.site.sections import Antenna
 from controller.station import Station
-from controller.station.fitting import Faults, check_match, fit_design
+from controller.station.fitting import Faults, fit_design
 from controller.station.fleet import PanelsError
 from controller.station.mapping import home_positions, panel_targets, surface_weights
+from controller.station.operator import Operator, describe_point
 from controller.station.prediction import budget_db, hand_set_weights, predict_db
 from controller.station.results import Measurement
 from controller.survey.points import read_places, read_walk

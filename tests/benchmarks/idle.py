@@ -12,9 +12,9 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from controller.daemon.client import find_daemon
 from controller.daemon.worker import LINGER_S
 from controller.site import load_site
+from controller.station.daemon_client import find_daemon
 from tests.commands import Background, run_process
 from tests.controller.daemon.live import eventually, settled
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.designs import Design
+from controller.designs.choosing import with_tolerance
 from controller.designs.design import AnyScenario
-from controller.designs.request import with_tolerance
 from controller.simulated.serving import SimulatedSite
 from controller.station import Station
 from controller.station.results import Applied, Measurement

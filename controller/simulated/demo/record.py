@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from controller.designs import save_design
 from controller.designs.summary import describe
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases
+from controller.reports import publish_design
 from controller.simulated.demo.loop import Beam, Commissioned, Outcome
 from optimizer.results import Score
 
@@ -56,7 +56,7 @@ def save(outcome: Outcome, run: dict[str, Any], folder: Path, *, report: bool) -
     if outcome.commissioned and outcome.commissioned.report_html:
         files[COMMISSIONING] = outcome.commissioned.report_html
         files[PICTURE] = _picture(outcome, outcome.commissioned)
-    save_design(outcome.design, folder, report=report)
+    publish_design(outcome.design, folder, report=report)
     write_files(folder, files)
     for name in {PICTURE, COMMISSIONING} - files.keys():
         (folder / name).unlink(missing_ok=True)

@@ -31,7 +31,7 @@ def scenario(shape, bits=None):
 
 def write_design(folder, phases_deg, bits=None, levels=None, name="hall"):
     design = assess_phases(scenario(phases_deg.shape, bits), name, phases_deg % 360, levels=levels)
-    save_design(design, folder, report=False)
+    save_design(design, folder)
     return folder
 
 

@@ -10,7 +10,7 @@ from tests.controller.assembly.building import rebuild, scenario
 @pytest.mark.parametrize(("mistake", "status"), [(False, 0), (True, 3)])
 def test_a_surface_built_from_its_sheets_measures_as_predicted(qsirs, tmp_path, mistake, status):
     site, design = write_site(tmp_path, motors=None), tmp_path / "design"
-    save_design(make_design(scenario((8, 8), 2), "hall", method="focused"), design, report=False)
+    save_design(make_design(scenario((8, 8), 2), "hall", method="focused"), design)
     qsirs("assemble", design, "--site", site, "--tiles", "mirror")
     built_deg = rebuild(design / "assembly", (8, 8))
     with simulate(site) as rig:

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 from controller.assembly.kits import choose_kit
 from controller.assembly.plan import best_global_phase_deg
 from controller.site import load_site
-from controller.station.levels import site_levels
+from controller.site.levels import site_levels
 from optimizer.model.levels import Levels
 from tests.controller.assembly.building import (
     assert_same_beam,

@@ -6,7 +6,7 @@ import pytest
 
 from controller.simulated import write_site
 from controller.site import load_site
-from controller.station.levels import site_levels
+from controller.site.levels import site_levels
 from tests.controller.assembly.building import (
     CURVE,
     assert_same_beam,

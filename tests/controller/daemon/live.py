@@ -4,7 +4,7 @@ import json
 import time
 from datetime import UTC, datetime
 
-from controller.daemon.client import find_daemon
+from controller.station.daemon_client import find_daemon
 from tests.commands import TIMEOUT_S
 
 

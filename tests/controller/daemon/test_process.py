@@ -10,9 +10,9 @@ import urllib.request
 import numpy as np
 import pytest
 
-from controller.daemon.client import find_daemon
 from controller.designs import load_design
 from controller.site import load_site
+from controller.station.daemon_client import find_daemon
 from tests.controller.daemon.bench import edit, true_beam, write_daemon_site
 from tests.controller.daemon.live import day_now, endpoint, events, eventually, settled
 

@@ -17,7 +17,7 @@ LOSSY = Levels([0, 50, 110, 170, 240, 290], [1, 0.9, 0.6, 0.7, 0.9, 1])
 @pytest.fixture
 def folder(tmp_path):
     design = make_design(load_scenario(write_scenario(tmp_path)), "small", method="random")
-    save_design(design, tmp_path / "out", report=False)
+    save_design(design, tmp_path / "out")
     return tmp_path / "out"
 
 
@@ -25,7 +25,7 @@ def folder(tmp_path):
 def test_a_design_reads_back_with_the_score_of_its_file(tmp_path, text):
     made = make_design(load_scenario(write_scenario(tmp_path, text)), "small", levels=LOSSY, seed=3)
     made = replace(made, spread=Spread(5, 40, None), warnings=("Careful.",))
-    save_design(made, tmp_path / "out", report=False)
+    save_design(made, tmp_path / "out")
     read = load_design(tmp_path / "out")
     for name in ("name", "scenario", "score", "spread", "warnings", "method", "seed", "power_dbm"):
         assert getattr(read, name) == getattr(made, name)

@@ -27,7 +27,7 @@ def make(runs, folder, **options):
 def leave_a_quick_design(run, folder):
     """A focused beam in the place of a real solve, which would only repeat the square's."""
     design = make_design(run.scenario, run.name, method="focused")
-    save_design(replace(design, method=run.method), folder / run.name, report=False)
+    save_design(replace(design, method=run.method), folder / run.name)
     (folder / run.name / "timing.json").write_text('{"version": 1, "cpu_s": 0}', encoding="utf-8")
 
 

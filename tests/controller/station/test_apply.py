@@ -5,7 +5,7 @@ import pytest
 
 from controller import api, calibration
 from controller.commissioning.belief import as_written, edit_panels
-from controller.station.levels import site_levels
+from controller.site.levels import site_levels
 from controller.station.mapping import home_positions, panel_targets
 from simulators.radio.geometry import Antenna
 from tests.controller.station.bench import cut_links, scenario, with_station, worst_error_deg

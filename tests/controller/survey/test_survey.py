@@ -45,7 +45,7 @@ def focused_design(folder, text):
     scenario = load_scenario(folder / "scenario.toml")
     paths = scenario.aperture.leg(scenario.source_point) * scenario.aperture.leg(scenario.centre)
     design = assess_phases(scenario, "spot", -np.degrees(np.angle(paths)) % 360)
-    save_design(design, folder / "design", report=False)
+    save_design(design, folder / "design")
     return design
 
 

@@ -1,13 +1,36 @@
-"""What the command line adds to a scenario file."""
+"""The design, or the scenario and its levels, that a command's arguments stand for."""
 
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from controller.designs.design import AnyScenario
+from controller.designs.design import AnyScenario, Design
+from controller.designs.making import make_design
+from controller.designs.scenarios import find_scenario, load_scenario
+from controller.designs.store import load_design
 from controller.errors import InputError
+from controller.site import Site, load_site
+from controller.site.levels import site_levels
+from controller.site.load import check_match
 from optimizer.model.levels import Levels
+from optimizer.results import Progress
 from optimizer.solver.tolerance import Tolerance
+
+
+def is_design_folder(path: Path) -> bool:
+    return path.is_dir() or path.suffix.lower() in (".csv", ".json")
+
+
+def choose_design(site: Site, path: Path, progress: Progress | None = None) -> Design:
+    """A design's folder as it is, or a scenario designed now for the site's mechanics."""
+    if is_design_folder(path):
+        if path.is_file() and not (path.parent / "design.json").is_file():
+            remedy = "Make it one with `qsirs evaluate SCENARIO PHASES --out DIR`, and apply DIR."
+            raise InputError("this file is not part of a design", remedy, path)
+        return load_design(path)
+    scenario = load_scenario(find_scenario(path))
+    check_match(site, scenario.aperture, path.stem)
+    return make_design(scenario, path.stem, levels=site_levels(site), progress=progress)
 
 
 def with_tolerance(
@@ -33,10 +56,6 @@ def with_tolerance(
 
 def levels_of_site(path: Path, scenario: AnyScenario, name: str) -> Levels | None:
     """The phases that a site's mechanics reach, if it has the scenario's surface."""
-    from controller.site import load_site
-    from controller.station.fitting import check_match
-    from controller.station.levels import site_levels
-
     site = load_site(path)
     check_match(site, scenario.aperture, scenario.name or name)
     return site_levels(site)
