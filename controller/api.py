@@ -18,8 +18,8 @@ from controller.reports import publish_design
 from controller.site import Site, load_site
 from controller.site.levels import site_levels
 from controller.site.load import check_match
-from controller.station.applying import apply_design, home_site, measure_site
 from controller.station.results import Applied, Homed, Measurement
+from controller.station.tasks.applying import apply_design, home_site, measure_site
 from drivers.errors import HardwareError
 from optimizer.errors import ProblemError, SolverError
 

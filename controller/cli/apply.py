@@ -59,7 +59,7 @@ def apply(
         raise InputError("--for needs a running daemon", "Leave it out: the design stays anyway.")
     from controller.designs.choosing import choose_design
     from controller.site import load_site
-    from controller.station.applying import apply_design
+    from controller.station.tasks.applying import apply_design
 
     site = load_site(site_path)
     with progress("planning" if dry_run else "applying") as step:

@@ -28,10 +28,10 @@ def check(
 ) -> None:
     """Check the site file, every link and the meter."""
     from controller.commissioning.settings import read_settings
-    from controller.daemon.config import read_config
+    from controller.daemon.config.loading import read_config
     from controller.site import load_site
     from controller.station import Station
-    from controller.station.checking import Check, check_firmware, check_hardware
+    from controller.station.tasks.checking import Check, check_firmware, check_hardware
 
     if not conformance and (panel or move is not None):
         raise InputError("--panel, --yes and --no-move belong to --conformance", "Add it.")

@@ -23,11 +23,11 @@ def daemon(
     """Follow the site's schedule and watch the beam, until stopped. SIGHUP reloads."""
     from threadpoolctl import threadpool_limits
 
-    from controller.daemon.config import read_runnable
+    from controller.daemon.config.loading import read_runnable
+    from controller.daemon.config.settings import Address
     from controller.daemon.logs import log_to_stderr
-    from controller.daemon.serving import serve
-    from controller.daemon.settings import Address
-    from controller.daemon.systemd import unit_text
+    from controller.daemon.process.serving import serve
+    from controller.daemon.process.systemd import unit_text
     from controller.site import load_site
 
     config = read_runnable(load_site(site_path))

@@ -18,7 +18,7 @@ def home(
 ) -> None:
     """Run every motor to its home sensor. Exits 3 if some find none."""
     from controller.site import load_site
-    from controller.station.applying import home_site
+    from controller.station.tasks.applying import home_site
 
     site = load_site(site_path)
     with progress("homing") as step:

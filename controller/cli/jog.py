@@ -27,7 +27,7 @@ def jog(
     """Nudge one motor or one panel, to check wiring and direction."""
     from controller.site import load_site
     from controller.station import Station
-    from controller.station.jogging import jog_motors, resolve_jog
+    from controller.station.tasks.jogging import jog_motors, resolve_jog
 
     site = load_site(site_path)
     order = resolve_jog(site, panel, motor, element, steps, deg)

@@ -12,7 +12,7 @@ from controller.errors import EXIT_SHORT
 def measure(site_path: SiteArg, as_json: JsonFlag = False) -> None:
     """Read the realized gain, beside its prediction. Exits 3 if it is over 3 dB short."""
     from controller.site import load_site
-    from controller.station.applying import SHORT_DB, measure_site, shortfall
+    from controller.station.tasks.applying import SHORT_DB, measure_site, shortfall
 
     result = run_async(measure_site(load_site(site_path)))
     bound, predicted_db = "at most " * result.below_floor, result.predicted_db

@@ -26,7 +26,7 @@ def schedule(
     as_json: JsonFlag = False,
 ) -> None:
     """List the beam that is scheduled now, and the coming switches."""
-    from controller.daemon.config import read_config
+    from controller.daemon.config.loading import read_config
     from controller.daemon.listing import list_switches, parse_time
     from controller.site import load_site
     from controller.station.daemon_client import find_daemon

@@ -22,7 +22,7 @@ def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
         failed = any(panel["health"] in ("offline", "failing") for panel in data["panels"])
         raise typer.Exit(EXIT_FAILED if failed else 0)
     from controller.site import load_site
-    from controller.station.overview import overview
+    from controller.station.tasks.overview import overview
 
     data = run_async(overview(load_site(site_path)))
     emit(as_json, data, _text(data))
@@ -52,7 +52,7 @@ def _outcome(data: dict[str, Any]) -> str:
 
 
 def _text(data: dict[str, Any]) -> str:
-    from controller.station.fleet import describe_failures
+    from controller.station.motors.fleet import describe_failures
 
     move, last = data["move"], "none"
     if move:

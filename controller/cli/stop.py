@@ -53,6 +53,6 @@ def _halt(site_path: Path) -> None:
         with suppress(RunError):
             daemon.stop()
             return
-    from controller.station.stopping import halt_site
+    from controller.station.motors.stopping import halt_site
 
     run_async(halt_site(site_path))

@@ -1,9 +1,9 @@
 """Finding out, with a power meter alone, how a mounted surface differs from its site file."""
 
 from controller.commissioning.errors import RefusedError
-from controller.commissioning.findings import Finding
-from controller.commissioning.result import Result
-from controller.commissioning.run import commission, refresh, second_position
+from controller.commissioning.procedures.run import commission, refresh, second_position
+from controller.commissioning.report.findings import Finding
+from controller.commissioning.report.result import Result
 from controller.station.operator import Operator
 
 __all__ = [

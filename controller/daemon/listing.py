@@ -5,8 +5,8 @@ from datetime import datetime, tzinfo
 from typing import Any
 
 from controller.daemon.clock import stamp
-from controller.daemon.config import Beam, Config
-from controller.daemon.timetable import Slot
+from controller.daemon.config.loading import Beam, Config
+from controller.daemon.config.timetable import Slot
 from controller.errors import InputError
 
 _YEARS = range(2000, 3000)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from controller.daemon.settings import DaemonSettings
+from controller.daemon.config.settings import DaemonSettings
 from controller.station.results import Measurement
 
 Verdict = Literal["good", "marginal", "changed", "short", "outside", "silent"]

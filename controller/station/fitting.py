@@ -20,7 +20,7 @@ from controller.files.stored import read_json
 from controller.site import Site
 from controller.site.levels import site_levels
 from controller.site.load import check_match
-from controller.station.mapping import home_positions, panel_targets, surface_weights
+from controller.station.motors.mapping import home_positions, panel_targets, surface_weights
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.model.arrays import Flags
 from optimizer.model.levels import Freedom

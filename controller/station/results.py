@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from controller.station.fleet import PanelState
-from controller.station.motion import Move
+from controller.station.motors.fleet import PanelState
+from controller.station.motors.motion import Move
 from drivers.errors import HardwareError
 from optimizer.results import Score
 

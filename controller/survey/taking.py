@@ -13,8 +13,8 @@ from controller.site.load import check_match
 from controller.site.sections import Antenna
 from controller.station import Station
 from controller.station.fitting import Faults, fit_design
-from controller.station.fleet import PanelsError
-from controller.station.mapping import home_positions, panel_targets, surface_weights
+from controller.station.motors.fleet import PanelsError
+from controller.station.motors.mapping import home_positions, panel_targets, surface_weights
 from controller.station.operator import Operator, describe_point
 from controller.station.prediction import budget_db, hand_set_weights, predict_db
 from controller.station.results import Measurement

@@ -12,7 +12,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from controller.daemon.worker import LINGER_S
+from controller.daemon.control.worker import LINGER_S
 from controller.site import load_site
 from controller.station.daemon_client import find_daemon
 from tests.commands import Background, run_process

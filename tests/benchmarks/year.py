@@ -16,7 +16,7 @@ from collections import Counter
 from datetime import datetime
 from pathlib import Path
 
-from controller.daemon.worker import Worker
+from controller.daemon.control.worker import Worker
 from controller.simulated import simulate
 from tests.benchmarks.idle import resident_mib
 from tests.controller.daemon.bench import Bench, at, write_daemon_site

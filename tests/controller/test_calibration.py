@@ -3,7 +3,7 @@
 import pytest
 
 from controller import calibration
-from controller.commissioning.belief import as_written, edit_panels
+from controller.commissioning.fitting.parameters import as_written, edit_panels
 from controller.errors import InputError
 from controller.simulated import write_site
 from controller.site import load_site

@@ -82,7 +82,7 @@ def _probe(design: Design) -> Point:
 
 def _fit_for_commissioning(site: Site, design: Design) -> Site:
     """Move the probe aside, within the beam if possible, where a mirror would reach it too."""
-    from controller.commissioning.acquire import check_geometry
+    from controller.commissioning.procedures.acquire import check_geometry
 
     assert site.probe is not None
     centre, aperture = site.probe.point, design.aperture

@@ -1,6 +1,6 @@
 import numpy as np
 
-from controller.commissioning.field import FieldModel
+from controller.commissioning.fitting.field import FieldModel
 
 
 def test_the_jacobian_is_the_derivative_of_the_prediction():

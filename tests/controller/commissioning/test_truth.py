@@ -5,7 +5,7 @@ import pytest
 
 from controller import api, calibration
 from controller.commissioning import refresh
-from controller.commissioning.findings import apart_deg
+from controller.commissioning.report.findings import apart_deg
 from drivers.elements import wrap_deg
 from optimizer.model.geometry import Point
 from tests.controller.commissioning.rigs import error_deg, hands, named, run

@@ -12,9 +12,9 @@ from typing import ClassVar
 from controller import calibration
 from controller.commissioning import commission
 from controller.daemon.clock import Clock
-from controller.daemon.config import read_runnable
-from controller.daemon.service import Daemon
-from controller.daemon.worker import Worker
+from controller.daemon.config.loading import read_runnable
+from controller.daemon.control.service import Daemon
+from controller.daemon.control.worker import Worker
 from controller.designs import make_design
 from controller.simulated import simulate, write_site
 from controller.site import load_site

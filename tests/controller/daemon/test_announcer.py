@@ -1,8 +1,8 @@
 import asyncio
 import json
 
-from controller.daemon import announcer, views
-from controller.daemon.views import status
+from controller.daemon.control import announcer, views
+from controller.daemon.control.views import status
 from drivers.links.broker import BrokerClient
 from tests.mosquitto import Mosquitto
 

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from controller.daemon import memory, service
+from controller.daemon.control import memory, service
 from controller.errors import RunError
 from controller.state import database
 from controller.state.latch import StoppedError

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.daemon.timetable import DAY_S, Entry, Timetable
+from controller.daemon.config.timetable import DAY_S, Entry, Timetable
 
 BERLIN = ZoneInfo("Europe/Berlin")
 

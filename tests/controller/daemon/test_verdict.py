@@ -1,6 +1,6 @@
 import pytest
 
-from controller.daemon.settings import DaemonSettings
+from controller.daemon.config.settings import DaemonSettings
 from controller.daemon.verdict import judge
 from controller.station.results import Measurement
 

@@ -7,9 +7,9 @@ import pytest
 from aiohttp.test_utils import TestServer as Server
 from prometheus_client.parser import text_string_to_metric_families
 
-from controller.daemon import context
-from controller.daemon.settings import Address, is_loopback
-from controller.daemon.web import make_app
+from controller.daemon.config.settings import Address, is_loopback
+from controller.daemon.control import context
+from controller.daemon.http.routes import make_app
 from tests.controller.daemon.bench import SCHEDULE, true_beam
 
 TOKEN = "a-token-of-some-length"

@@ -4,9 +4,9 @@ import time
 
 import pytest
 
-from controller.daemon import worker as module
+from controller.daemon.control import worker as module
+from controller.daemon.control.worker import Worker
 from controller.daemon.summary import parse_duration_s
-from controller.daemon.worker import Worker
 from controller.errors import InputError, RunError
 
 

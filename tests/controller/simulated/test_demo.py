@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from controller.commissioning.acquire import check_geometry
+from controller.commissioning.procedures.acquire import check_geometry
 from controller.designs import load_design, load_scenario, make_design
 from controller.errors import InputError
 from controller.files.phases import read_phases

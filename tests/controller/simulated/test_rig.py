@@ -12,7 +12,7 @@ from controller.errors import InputError, RunError
 from controller.simulated import simulate, write_site
 from controller.site import load_site
 from controller.station import Station
-from controller.station.mapping import panel_targets
+from controller.station.motors.mapping import panel_targets
 from controller.station.prediction import budget_db
 from drivers.errors import HardwareError
 from drivers.meters import VisaMeter

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from controller import api, calibration
-from controller.commissioning.belief import as_written, edit_panels
+from controller.commissioning.fitting.parameters import as_written, edit_panels
 from controller.site.levels import site_levels
-from controller.station.mapping import home_positions, panel_targets
+from controller.station.motors.mapping import home_positions, panel_targets
 from simulators.radio.geometry import Antenna
 from tests.controller.station.bench import cut_links, scenario, with_station, worst_error_deg
 

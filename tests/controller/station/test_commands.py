@@ -10,7 +10,7 @@ import pytest
 from controller import api
 from controller.simulated import write_site
 from controller.site import load_site
-from controller.station.jogging import resolve_jog
+from controller.station.tasks.jogging import resolve_jog
 from tests.controller.station.bench import cut_links, scenario
 
 

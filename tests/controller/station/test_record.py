@@ -13,7 +13,7 @@ from controller import api
 from controller.site import load_site
 from controller.state.lock import hold_site
 from controller.station import Station
-from controller.station.fleet import PanelsError
+from controller.station.motors.fleet import PanelsError
 from drivers.panels import NativePanel, UnreachableError
 from tests.controller.station.bench import (
     edit_site,

@@ -11,8 +11,8 @@ import pytest
 
 from controller import api
 from controller.state.latch import StoppedError
-from controller.station.checking import check_firmware
-from controller.station.fleet import PanelsError
+from controller.station.motors.fleet import PanelsError
+from controller.station.tasks.checking import check_firmware
 from drivers.panels import NativePanel, UnreachableError
 from tests.controller.station.bench import (
     edit_site,

@@ -1,0 +1,1 @@
+"""From readings to a calibration. Pure numerics: nothing here moves the surface."""

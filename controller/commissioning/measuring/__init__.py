@@ -1,0 +1,1 @@
+"""Choosing configurations, and taking and keeping their readings."""

@@ -1,0 +1,1 @@
+"""What a run found, for programs, for the terminal and as a page."""

@@ -1,0 +1,154 @@
+"""Everything that the daemon reads from files, checked as a whole before any of it is used."""
+
+import hashlib
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from controller import calibration as calibrations
+from controller.daemon.config.settings import DaemonSettings, EntrySettings
+from controller.daemon.config.timetable import DAY_S, Entry, Timetable
+from controller.designs import AnyScenario, Design, load_design, load_scenario
+from controller.designs.choosing import is_design_folder
+from controller.files.toml import key_error, validate
+from controller.site import Site
+from controller.site.levels import site_levels
+from controller.site.load import check_match
+from controller.station.motors.motion import site_motion
+from drivers.config import Section
+
+_NOT_HARDWARE = {"name", "path", "daemon", "schedule", "simulator", "curve", "trim"}
+_NOT_GEOMETRY = {"mqtt", "meter", "probe", "motors", "commissioning"}
+_SENSING = {"frequency_ghz", "surface", "element", "source", "probe"}
+
+
+class Beam(Section):
+    """A name, and the key of its design in the library. The key follows from the content."""
+
+    name: str
+    key: str
+
+
+class _Tables(Section):
+    daemon: DaemonSettings
+    schedule: tuple[EntrySettings, ...]
+
+
+@dataclass(frozen=True)
+class Config:
+    site: Site
+    settings: DaemonSettings
+    timetable: Timetable[Beam]
+    sources: dict[Beam, AnyScenario | Design]
+    """Held in memory, so that a file edited since the last reload changes nothing."""
+
+    @property
+    def name(self) -> str:
+        return self.site.name or self.site.path.stem
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.settings.timezone)
+
+    @cached_property
+    def hardware(self) -> str:
+        """Changes when the links must be opened anew."""
+        return _site_digest(self.site, _NOT_HARDWARE)
+
+    @cached_property
+    def geometry(self) -> str:
+        """Changes when the same design may need other motor positions."""
+        return _site_digest(self.site, _NOT_HARDWARE | _NOT_GEOMETRY)
+
+    @cached_property
+    def sensing(self) -> str:
+        """Changes when a sound beam may read otherwise."""
+        digest = _site_digest(self.site, set(Site.model_fields) - _SENSING)
+        return f"{digest} {self.site.meter.resource}" if self.site.meter else digest
+
+    def warnings(self, now: float) -> list[str]:
+        found = []
+        if self.site.meter is None:
+            found.append("The site has no meter, so the daemon runs open-loop and checks no beam.")
+        if not self.timetable.entries:
+            found.append("The site has no [[schedule]], so the design last applied stays in force.")
+        limit = self.settings.max_switches_per_day
+        week = itertools.takewhile(
+            lambda slot: slot.start < now + 7 * DAY_S, self.timetable.switches(now)
+        )
+        times = [slot.start for slot in itertools.islice(week, 7 * limit + 1)]
+        if any(
+            last - first < DAY_S - 3600 for first, last in zip(times, times[limit:], strict=False)
+        ):
+            found.append(
+                f"The schedule has more than {limit} switches in a day, and those beyond "
+                "max_switches_per_day will not be made."
+            )
+        return found
+
+
+def read_config(site: Site) -> Config:
+    """Raises InputError for a fault in the two tables, or in a file that they name."""
+    tables = validate(_Tables, {"daemon": site.daemon, "schedule": site.schedule}, site.path)
+    if tables.daemon.mqtt_topic and site.mqtt is None:
+        key = ("daemon", "mqtt_topic")
+        raise key_error(site.path, key, "the site names no broker", "Add an [mqtt] table.")
+    sources: dict[Beam, AnyScenario | Design] = {}
+
+    def add(key: tuple[str, str | int], file: str, name: str | None = None) -> Beam:
+        beam, source = read_beam(site, site.path.parent / file, name)
+        if any(other.name == beam.name and other != beam for other in sources):
+            problem = f"two different beams are called {beam.name!r}"
+            raise key_error(site.path, key, problem, "Give one of them another name.")
+        sources[beam] = source
+        return beam
+
+    entries = [
+        Entry(
+            entry.cron,
+            ZoneInfo(entry.timezone or tables.daemon.timezone),
+            add(("schedule", index), entry.scenario or entry.design or "", entry.name),
+        )
+        for index, entry in enumerate(tables.schedule)
+    ]
+    for file in tables.daemon.presets:
+        add(("daemon", "presets"), file)
+    return Config(site, tables.daemon, Timetable(entries), sources)
+
+
+def read_runnable(site: Site) -> Config:
+    """As `read_config`, for a site that the daemon can move: motors, and a fitting calibration."""
+    site_motion(site)
+    calibrations.current(site)
+    return read_config(site)
+
+
+def read_beam(site: Site, path: Path, name: str | None = None) -> tuple[Beam, AnyScenario | Design]:
+    """From a scenario file or a design's folder."""
+    source: AnyScenario | Design
+    if is_design_folder(path) or not (path.suffix or path.exists()):
+        source = load_design(path)
+        beam = design_beam(source, name)
+    else:
+        source, levels = load_scenario(path), site_levels(site)
+        key = _digest(source.model_dump_json(), levels and levels.values.tobytes())
+        beam = Beam(name=name or source.name or path.stem, key=key)
+    check_match(site, source.aperture, beam.name)
+    return beam, source
+
+
+def design_beam(design: Design, name: str | None = None) -> Beam:
+    key = _digest(design.scenario.model_dump_json(), design.phases_deg.tobytes(), design.method)
+    return Beam(name=name or design.name, key=key)
+
+
+def _site_digest(site: Site, without: set[str]) -> str:
+    curve = site.curve and site.curve.weights(site.curve.settings).tobytes()
+    trim = site.trim.direction.tobytes(), site.trim.zero_deg.tobytes()
+    return _digest(site.model_dump_json(exclude=without), curve, *trim)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]

@@ -1,0 +1,1 @@
+"""The control loop: what should be in force, whether it is, and what to do if not."""

@@ -1,0 +1,149 @@
+"""The HTTP interface: health, metrics, status, commands and the live page."""
+
+import asyncio
+import secrets
+from pathlib import Path
+from typing import Annotated
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from pydantic import Field, TypeAdapter, ValidationError
+
+from controller import calibration as calibrations
+from controller.daemon.control import views
+from controller.daemon.control.service import Daemon
+from controller.daemon.http.guard import guard, refusal
+from controller.daemon.http.metrics import format_metrics
+from controller.daemon.logs import explain, log_fault
+from controller.daemon.summary import LONGEST_OVERRIDE_S
+from controller.errors import InputError, RunError
+from controller.reports.page import render
+from controller.station.daemon_client import INSTANCE_HEADER
+from controller.station.fitting import site_response
+from drivers.config import Section
+from drivers.errors import HardwareError
+
+_HOURS: TypeAdapter[float] = TypeAdapter(Annotated[float, Field(gt=0, le=1e6)])
+_POLICY = (
+    "default-src 'none'; script-src 'nonce-{0}'; style-src 'nonce-{0}'; img-src 'self' data:; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+
+
+class _Override(Section):
+    name: str | None = None
+    path: str | None = Field(None, pattern=r"^[^\x00]+$")
+    for_s: float | None = Field(None, gt=0, le=LONGEST_OVERRIDE_S)
+
+
+def make_app(
+    daemon: Daemon, token: str, instance: str, *, on_loopback: bool, takes_paths: bool
+) -> web.Application:
+    """`takes_paths` is for the control endpoint, whose callers share the daemon's files."""
+
+    async def mark(_: web.Request, response: web.StreamResponse) -> None:
+        response.headers[INSTANCE_HEADER] = instance
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
+        response.headers["Cache-Control"] = "no-store"
+
+    routes = _Routes(daemon, takes_paths)
+    middlewares = [guard(token, on_loopback=on_loopback), _refuse_failures]
+    app = web.Application(middlewares=middlewares, client_max_size=2**16)
+    app.on_response_prepare.append(mark)
+    app.add_routes(
+        [
+            web.get("/", routes.page),
+            web.get("/healthz", routes.health),
+            web.get("/metrics", routes.metrics),
+            web.get("/api/status", routes.status),
+            web.get("/api/history", routes.history),
+            web.get("/api/phases", routes.phases),
+            web.get("/api/coverage.png", routes.coverage),
+            web.post("/api/apply", routes.apply),
+            web.post("/api/{command:stop|resume|reload}", routes.command),
+        ]
+    )
+    return app
+
+
+@web.middleware
+async def _refuse_failures(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = ": ".join([*map(str, first["loc"]), first["msg"]])
+        return refusal(400, problem, "Correct the request.")
+    except InputError as error:
+        where = "".join(f"{part}: " for part in (error.file, error.place) if part)
+        return refusal(400, where + error.problem, error.remedy)
+    except RunError as error:
+        return refusal(409, error.problem, error.remedy)
+    except HardwareError as error:
+        return refusal(502, "the hardware failed", str(error))
+    except web.HTTPException:
+        raise
+    except Exception as error:
+        log_fault(error)
+        return refusal(500, explain(error), "Read the daemon's log.")
+
+
+class _Routes:
+    def __init__(self, daemon: Daemon, takes_paths: bool) -> None:
+        self._daemon, self._context, self._takes_paths = daemon, daemon.context, takes_paths
+        self._drawing, self._drawn = asyncio.Lock(), (0.0, b"")
+
+    async def page(self, _: web.Request) -> web.Response:
+        nonce = secrets.token_urlsafe(16)
+        text = render(__package__, "live.html", site=self._context.config.name, nonce=nonce)
+        headers = {"Content-Security-Policy": _POLICY.format(nonce), "X-Frame-Options": "DENY"}
+        return web.Response(text=text, content_type="text/html", headers=headers)
+
+    async def health(self, _: web.Request) -> web.Response:
+        """Fails only for what a restart might cure. A dead panel is not that."""
+        alerts, hung = list(self._context.memory.alerts), self._context.hung
+        word = "hung" if hung else "degraded" if alerts else "ok"
+        return web.json_response({"status": word, "alerts": alerts}, status=503 if hung else 200)
+
+    async def metrics(self, _: web.Request) -> web.Response:
+        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=format_metrics(self._daemon.status()), headers=headers)
+
+    async def status(self, _: web.Request) -> web.Response:
+        return web.json_response(self._daemon.status())
+
+    async def history(self, request: web.Request) -> web.Response:
+        hours = _HOURS.validate_python(request.query.get("hours", 48))
+        return web.json_response(views.history(self._context, 3600 * hours))
+
+    async def phases(self, _: web.Request) -> web.Response:
+        return web.json_response(views.phases(self._context))
+
+    async def coverage(self, _: web.Request) -> web.Response:
+        """Drawn when first asked for, and once for each move."""
+        station, site = self._context.station, self._context.config.site
+        async with self._drawing:
+            placed, design = self._daemon.keeper.placer.placed, station.design()
+            if placed is None or design is None:
+                return refusal(404, "No beam is in force", "Ask again after the move.")
+            if self._drawn[0] != placed.time:
+                calibration = calibrations.current(site)
+                weights = station.weights(calibration) * site_response(site, design, calibration)
+                png = await self._daemon.worker.call(views.draw_coverage, design.scenario, weights)
+                self._drawn = placed.time, png
+        return web.Response(body=self._drawn[1], content_type="image/png")
+
+    async def apply(self, request: web.Request) -> web.Response:
+        asked = _Override.model_validate_json(await request.read())
+        if asked.name is not None and asked.path is None:
+            await self._daemon.apply(asked.name, asked.for_s)
+        elif asked.name is None and asked.path and self._takes_paths:
+            await self._daemon.apply(Path(asked.path), asked.for_s)
+        else:
+            raise InputError("the request must name a design", 'Send {"name": "day"}.')
+        return await self.status(request)
+
+    async def command(self, request: web.Request) -> web.Response:
+        await getattr(self._daemon, request.match_info["command"])()
+        return await self.status(request)

@@ -1,0 +1,1 @@
+"""The motors of a site: from phases to targets, and from there to a confirmed move."""

@@ -1,0 +1,182 @@
+"""A site's motors under its lock: positions, homing, moves and the stop."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from dataclasses import replace
+from typing import Any, Self
+
+from controller.errors import InputError
+from controller.site import Site
+from controller.state.latch import Latch
+from controller.state.lock import WAIT_S, hold_site
+from controller.state.positions import Intent
+from controller.state.store import Store
+from controller.station.fitting import Faults
+from controller.station.motors.fleet import Fleet, PanelsError
+from controller.station.motors.ledger import Ledger
+from controller.station.motors.motion import Move, site_motion
+from controller.station.motors.mover import Mover, standing
+from controller.station.motors.stopping import obey_latch
+from controller.station.results import Homed, Status, StuckMotor
+from drivers.elements import Steps
+from optimizer.results import Progress
+
+UNFINISHED = (
+    "A killed command left its move unfinished. The next `measure`, `survey` or `jog` finishes it,"
+    " and `apply` or `home` takes its place."
+)
+_BLOCKED = (
+    " The move of a killed command has to be finished first."
+    " To cancel it instead, run `qsirs stop`, then `qsirs stop --clear`."
+)
+_log = logging.getLogger(__name__)
+
+
+class Drive:
+    """Use it with `async with`, which takes the site's lock. Links open when first used.
+
+    The block is one run in the history, unless `record` is false.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        command: str,
+        *,
+        record: bool = True,
+        now: Callable[[], float] = time.time,
+        lock_wait_s: float = WAIT_S,
+    ) -> None:
+        self.site, self.latch, self.fleet = site, Latch(site.state_dir), Fleet(site)
+        self._command, self._record, self._now = command, record, now
+        self._lock_wait_s = lock_wait_s
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            stack.enter_context(hold_site(self.site.state_dir, self._command, self._lock_wait_s))
+            self.store = Store(self.site.state_dir, self._now)
+            stack.callback(self.store.close)
+            self.store.take_over(stopped=self.latch.is_set())
+            self.ledger = Ledger(self.site, self.store.positions)
+            self._mover = Mover(self.site, self.fleet, self.ledger, self._now)
+            stack.push_async_callback(self._close)
+            watcher = asyncio.create_task(obey_latch(self.latch, self.fleet, self._mover.active))
+            stack.callback(watcher.cancel)
+            if self._record:
+                stack.enter_context(self.store.history.run(self._command))
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *failure: Any) -> None:
+        await self._stack.__aexit__(*failure)
+
+    @property
+    def positions(self) -> dict[str, Steps]:
+        """As last seen, for the panels whose positions are known."""
+        return self.ledger.known
+
+    @property
+    def reminders(self) -> tuple[str, ...]:
+        """What a command that moves nothing should tell, once it has asked the panels."""
+        return (UNFINISHED,) if self.ledger.latest("started") else ()
+
+    def faults(self, without: Collection[str] = ()) -> Faults:
+        """As last seen, with the panels in `without` taken as dead."""
+        stuck = {name: each.stuck for name, each in self.ledger.panels.items() if each.stuck}
+        return Faults(stuck, {name: self.positions.get(name) for name in without})
+
+    async def status(self) -> Status:
+        """Never moves a motor, and raises for no panel's failure."""
+        states = await self.fleet.survey()
+        self.ledger.reconcile(states)
+        return Status(states, tuple(self.ledger.off_target()))
+
+    async def home(
+        self, names: Collection[str] | None = None, progress: Progress | None = None
+    ) -> Homed:
+        """Home these panels, or all."""
+        names = self._working(()) if names is None else self.site.panel_ids(names)
+        if not names:
+            raise InputError("no panel is named", "Name at least one.")
+        stuck = []
+        for name, state in (await self._mover.home(names, progress)).items():
+            columns, rows = self.site.panel(name).placement.elements
+            stuck += [
+                StuckMotor(name, motor, int(columns[motor]), int(rows[motor]), cause)
+                for motor, cause in state.stuck.items()
+            ]
+        return Homed(tuple(names), tuple(stuck))
+
+    async def home_if_needed(
+        self, without: Collection[str] = (), progress: Progress | None = None
+    ) -> None:
+        states = await self._mover.reachable(self._working(without))
+        if unhomed := [name for name, state in states.items() if state.state == "unhomed"]:
+            await self.home(unhomed, progress)
+
+    async def locate(self, names: Collection[str]) -> dict[str, Steps]:
+        """Where these panels stand now. Raises unless each is homed."""
+        return standing(await self._mover.ready(names))
+
+    def handed_over(self, names: Collection[str]) -> AbstractAsyncContextManager[None]:
+        """For a block that drives these panels itself. A stop or Ctrl-C still halts them."""
+        return self._mover.handed_over(names)
+
+    async def move(self, targets: Mapping[str, Steps], progress: Progress | None = None) -> Move:
+        """Send panels to these positions. Those not named stay as they are."""
+        return await self._make(await self._plan(targets), progress)
+
+    async def finish(self, progress: Progress | None = None) -> Move | None:
+        """Complete the move of a command that was killed, if there is one."""
+        if (intent := self.ledger.latest("started")) is None:
+            return None
+        try:
+            move = await self._plan(intent.targets)
+        except PanelsError as error:
+            error.outcome += _BLOCKED
+            raise
+        if self.ledger.latest("started"):
+            _log.warning("Completing the move of a killed command: %d motors.", move.motors)
+            await self._mover.move(move, intent, progress)
+            self._count(move)
+        return move
+
+    async def stop(self) -> dict[str, str]:
+        """Latch the stop and halt every panel. Returns why some did not confirm."""
+        try:
+            self.latch.set()
+        finally:
+            failures = await self.fleet.halt()
+        return {name: str(error) for name, error in failures.items()}
+
+    async def _close(self) -> None:
+        await self.fleet.close()
+
+    def _working(self, without: Collection[str]) -> list[str]:
+        site_motion(self.site)
+        without = self.site.panel_ids(without)
+        if not (names := [name for name in self.fleet.panels if name not in without]):
+            raise InputError("every panel is left out", "Leave out only those that have failed.")
+        return names
+
+    async def _plan(self, targets: Mapping[str, Steps]) -> Move:
+        return self._mover.plan(await self._mover.ready(targets), targets)
+
+    async def _make(
+        self, move: Move, progress: Progress | None, name: str | None = None, key: str | None = None
+    ) -> Move:
+        """`name` and `key` are those of the design that the move brings into force."""
+        intent = Intent("started", self._now(), move.targets, name, key)
+        if self.site.motors is None:
+            self.ledger.begin(replace(intent, state="done"))
+        else:
+            await self._mover.move(move, intent, progress)
+        self._count(move)
+        return move
+
+    def _count(self, move: Move) -> None:
+        if run := self.store.history.current:
+            run.travel_steps += move.travel_steps

@@ -1,0 +1,73 @@
+"""The stop, from both ends: the process that asks for it and the one that holds the links."""
+
+import asyncio
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from controller.errors import InputError, RunError
+from controller.files.stored import state_dir
+from controller.site import load_site
+from controller.state.latch import Latch
+from controller.state.lock import is_held
+from controller.station.motors.fleet import UNCONFIRMED, Fleet, PanelsError
+from drivers.panels import Timing
+
+_MOVING_POLL_S = 0.02
+_RESTING_POLL_S = 0.5
+# As long as a panel is given to answer.
+_RECEIPT_S = Timing().patience_s
+
+
+async def obey_latch(latch: Latch, fleet: Fleet, moving: asyncio.Event) -> None:
+    """Runs beside the holder of the lock, which may be the only process able to open the ports."""
+    while True:
+        if moving.is_set():
+            await asyncio.sleep(_MOVING_POLL_S)
+        else:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_RESTING_POLL_S):
+                    await moving.wait()
+        # Repeated during a move, in case a command was on its way when the first stop went out.
+        if latch.awaits_receipt() or (moving.is_set() and latch.is_set()):
+            if not await fleet.halt():
+                with suppress(OSError):
+                    latch.write_receipt()
+            else:
+                await asyncio.sleep(_RESTING_POLL_S)
+
+
+async def halt_site(site_path: Path) -> None:
+    """Halt every panel, once the latch is set. Raises unless each has confirmed.
+
+    The receipt of the lock's holder will do, but it may be frozen or absent: so ask as well.
+    """
+    folder, deadline_s = state_dir(site_path), time.monotonic() + _RECEIPT_S
+    latch = Latch(folder)
+    if latch.has_receipt():
+        return
+    try:
+        fleet = Fleet(load_site(site_path))
+    except InputError as error:
+        if await _receipt_comes(folder, deadline_s):
+            return
+        raise RunError(
+            "no panel was told to halt, since the site file cannot be read",
+            f"Cut the power if a motor still runs.\n{error}",
+        ) from error
+    try:
+        failures = await fleet.halt()
+    finally:
+        await fleet.close()
+    # Where a port takes one process at a time, only the holder can have got through.
+    if failures and not await _receipt_comes(folder, deadline_s):
+        others = len(fleet.panels) - len(failures)
+        halted = f" The other {others} are halted." if others else ""
+        raise PanelsError(failures, f"{UNCONFIRMED}{halted}")
+
+
+async def _receipt_comes(folder: Path, deadline_s: float) -> bool:
+    latch = Latch(folder)
+    while not latch.has_receipt() and is_held(folder) and time.monotonic() < deadline_s:
+        await asyncio.sleep(_MOVING_POLL_S)
+    return latch.has_receipt()

@@ -1,0 +1,116 @@
+"""Homing, applying and measuring from start to end, for the command line and the Python API."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from controller import calibration as calibrations
+from controller.designs import Design
+from controller.errors import InputError
+from controller.site import Site
+from controller.station.motors.fleet import UNCONFIRMED, AllStuckError, PanelsError
+from controller.station.results import Applied, Homed, Measurement
+from controller.station.station import Station
+from drivers.panels import UnreachableError
+from optimizer.results import Progress
+
+# Half the power. A sound surface is within a few tenths of a dB of its prediction.
+SHORT_DB = 3.0
+# Failures that neither homing nor another try will mend.
+_DEAD = (UnreachableError, AllStuckError)
+
+
+async def home_site(
+    site: Site, panels: Collection[str] | None, progress: Progress | None = None
+) -> Homed:
+    async with Station(site, "home") as station:
+        homed = await station.home(panels, progress)
+        if homed.stuck:
+            station.store.history.conclude("short", f"stuck motors: {len(homed.stuck)}")
+        return homed
+
+
+async def apply_design(
+    site: Site,
+    design: Design | None,
+    without: Collection[str] = (),
+    progress: Progress | None = None,
+    *,
+    dry_run: bool = False,
+    home: bool = False,
+    reoptimize: bool = True,
+) -> Applied:
+    """None stands for the design last asked for, which also completes a move that was cut short.
+
+    Only a panel that the calibration has given up on is left out unasked.
+    """
+    async with Station(site, "apply", record=not dry_run) as station:
+        if (design := design or station.last_design()) is None:
+            raise InputError("no design has been applied here yet", "Name one.", site.path)
+        without = site.panel_ids(without)
+        given_up = await _dark_and_dead(station, without)
+        without += given_up
+        try:
+            applied = await station.apply(
+                design,
+                without=without,
+                reoptimize=reoptimize,
+                home=home,
+                dry_run=dry_run,
+                progress=progress,
+            )
+        except PanelsError as error:
+            _offer_way_round(error, len(site.panels) - len(without))
+            raise
+        met, short_db = applied.score.gap_met, applied.score.shortfall_db
+        details = [f"without {', '.join(without)}"] if without else []
+        details += [] if met else [f"the gap is {short_db:.2f} dB short"]
+        station.store.history.conclude("passed" if met else "short", "; ".join(details))
+        return replace(applied, warnings=(*applied.warnings, *given_up.values()))
+
+
+async def measure_site(site: Site) -> Measurement:
+    """Completes a killed move first. A panel that is silent, unhomed or astray fails the run."""
+    if site.meter is None:
+        raise InputError("this site has no meter", "Add [meter] and [probe].", site.path)
+    async with Station(site, "measure") as station:
+        await station.finish()
+        result = await station.measure()
+        if result.panel_problems:
+            raise PanelsError(
+                result.panel_problems,
+                f"The meter reads {result.power_dbm:.2f} dBm, or {result.measured_db:.2f} dB.",
+            )
+        if problem := shortfall(result):
+            station.store.history.conclude("short", problem)
+        return result
+
+
+def shortfall(result: Measurement) -> str | None:
+    """What is wrong with a measurement, and what to do."""
+    if result.below_floor:
+        return "The meter sees only noise. Check the transmitter, the probe and its cable."
+    if (result.loss_db or 0) <= SHORT_DB:
+        return None
+    if result.calibration:
+        return "The gain is short of its prediction. Try `qsirs home`, then `commission --refresh`."
+    return "The gain is short of its prediction. Check the link budget, then `qsirs commission`."
+
+
+async def _dark_and_dead(station: Station, without: Collection[str]) -> dict[str, str]:
+    """The panels that the calibration found dark and that cannot move now, with a warning each."""
+    calibration = calibrations.current(station.site) if station.site.motors else None
+    panels = calibration.panels if calibration else ()
+    states = await station.fleet.survey([p.id for p in panels if p.dark and p.id not in without])
+    return {
+        name: f"Panel {name} is left out: {why.detail}"
+        for name, state in states.items()
+        if isinstance(why := AllStuckError.of(name) if state.all_stuck else state.error, _DEAD)
+    }
+
+
+def _offer_way_round(error: PanelsError, panels: int) -> None:
+    dead = [name for name, why in error.failures.items() if isinstance(why, _DEAD)]
+    # After a halt that was not confirmed, the one thing to say is to cut the power.
+    if 0 < len(dead) < panels and error.outcome != UNCONFIRMED:
+        flags, them = " ".join(f"--without {name}" for name in dead), "them" if dead[1:] else "it"
+        error.outcome = f"{error.outcome.rstrip()} To design around {them}, add `{flags}`.".lstrip()

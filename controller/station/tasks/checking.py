@@ -1,0 +1,82 @@
+"""Bring-up checks: does everything that the site file names answer as it should?"""
+
+import asyncio
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from controller import calibration as calibrations
+from controller.errors import InputError
+from controller.station.motors.fleet import AllStuckError, PanelState
+from controller.station.motors.motion import site_motion
+from controller.station.station import Station
+from drivers.errors import HardwareError
+from drivers.meters import VisaMeter
+from drivers.panels.native.conformance import check_conformance
+
+
+@dataclass(frozen=True)
+class Check:
+    subject: str
+    passed: bool
+    detail: str
+
+
+async def check_hardware(station: Station, *, zero: bool = False) -> list[Check]:
+    """Tries everything, and moves nothing."""
+    meter = station.meter if zero or station.site.meter else None
+    status, read = await asyncio.gather(station.status(), asyncio.to_thread(_meter, meter, zero))
+    speed = station.site.motors.speed_steps_per_s if station.site.motors else 0
+    panels = [_panel(name, state, speed) for name, state in status.panels.items()]
+    return [*panels, *read, *_calibration(station)]
+
+
+async def check_firmware(station: Station, names: Collection[str], *, move: bool) -> list[Check]:
+    """Test panels against the protocol. With `move` they are homed and moved."""
+    motion, stopped = site_motion(station.site), station.latch.is_set
+    async with station.handed_over(names if move else ()):
+        findings, failures = await station.fleet.each(
+            names, lambda panel: check_conformance(panel, motion if move else None, stopped)
+        )
+    return [
+        *(Check(f"panel {name}", False, error.detail) for name, error in failures.items()),
+        *(
+            Check(f"panel {name}", each.passed, ": ".join(filter(None, (each.name, each.detail))))
+            for name, found in findings.items()
+            for each in found
+        ),
+    ]
+
+
+def _panel(name: str, state: PanelState, speed_steps_per_s: int) -> Check:
+    subject, identity = f"panel {name}", state.identity
+    if state.error or identity is None:
+        return Check(subject, False, state.error.detail if state.error else "no identity")
+    if state.all_stuck:
+        return Check(subject, False, AllStuckError.of(name).detail)
+    if speed_steps_per_s > (fastest := identity.max_speed_steps_per_s):
+        remedy = "Lower speed_steps_per_s in the site file."
+        return Check(subject, False, f"its motors make at most {fastest} steps/s. {remedy}")
+    motors = f"{identity.motors} motors" + f", {len(state.stuck)} stuck" * bool(state.stuck)
+    return Check(subject, True, f"{state.state}, {motors}, firmware {identity.firmware}")
+
+
+def _meter(meter: VisaMeter | None, zero: bool) -> list[Check]:
+    if meter is None:
+        return []
+    try:
+        if zero:
+            meter.zero()
+        reading = meter.read()
+    except HardwareError as error:
+        return [Check("meter", False, error.detail)]
+    level = f"{'under ' * reading.below_floor}{reading.power_dbm:.2f} dBm"
+    zeroed = (", zeroed" if meter.can_zero else ", which has no zero") * zero
+    return [Check("meter", True, f"{meter.identity}{zeroed}, reading {level}")]
+
+
+def _calibration(station: Station) -> list[Check]:
+    try:
+        found = calibrations.current(station.site)
+    except InputError as error:
+        return [Check("calibration", False, str(error))]
+    return [Check("calibration", True, f"version {found.version}")] if found else []

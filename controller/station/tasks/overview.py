@@ -1,0 +1,60 @@
+"""A site's state as plain data, from its panels or, while another command has them, the record."""
+
+from contextlib import closing
+from typing import Any
+
+from controller.calibration.store import current_version
+from controller.site import Site
+from controller.state.export import timestamp
+from controller.state.latch import Latch
+from controller.state.lock import BusyError
+from controller.state.store import Store
+from controller.station.motors.drive import Drive
+from controller.station.motors.fleet import PanelState
+from controller.station.motors.ledger import Ledger
+
+
+async def overview(site: Site) -> dict[str, Any]:
+    """Moves nothing."""
+    try:
+        async with Drive(site, "status", record=False, lock_wait_s=0.3) as drive:
+            return _overview(site, drive.ledger, dict((await drive.status()).panels), None)
+    except BusyError as busy:
+        with closing(Store(site.state_dir)) as store:
+            return _overview(site, Ledger(site, store.positions), {}, busy.holder)
+
+
+def _overview(
+    site: Site, ledger: Ledger, states: dict[str, PanelState], holder: str | None
+) -> dict[str, Any]:
+    intent, off_target = ledger.intent, ledger.off_target()
+    panels = []
+    for panel in site.panels if site.motors else ():
+        state, record = states.get(panel.id), ledger.panels[panel.id]
+        error = state.error if state else None
+        sent = intent is not None and panel.id in intent.targets
+        panels.append(
+            {
+                "id": panel.id,
+                "link": panel.link,
+                "state": state.state if state else "in use",
+                "on_target": panel.id not in off_target if sent and not error else None,
+                "stuck_motors": len(record.stuck),
+                "most_wear_steps": int(record.wear_steps.max()),
+                "problem": error and error.detail,
+            }
+        )
+    return {
+        "site": site.name or site.path.stem,
+        "holder": holder,
+        "stopped": Latch(site.state_dir).is_set(),
+        "calibration": current_version(site),
+        "move": intent
+        and {
+            "state": intent.state,
+            "time": timestamp(intent.time_s),
+            "design": intent.design,
+            "outdated": ledger.outdated,
+        },
+        "panels": panels,
+    }
