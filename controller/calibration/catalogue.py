@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from controller.calibration import store
-from controller.calibration.basis import changes
+from controller.calibration.model import changes
 from controller.errors import InputError
 from controller.site import Site
 from controller.state.lock import hold_site

@@ -4,6 +4,7 @@ Every array here is indexed by where an element really is, so it goes with the w
 `calibration.mounted(site)`, not those of the site file as written.
 """
 
+import hashlib
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, Literal
@@ -23,6 +24,7 @@ SAME_SPOT_DEG = 1e-3
 SAME_SPOT_M = 1e-3
 # A panel that gives less of its field than this does not do what it is told.
 DARK_AMPLITUDE = 0.7
+_MOUNTING = {"column", "row", "columns", "rows", "orientation_deg", "direction"}
 
 
 class Direction(Section):
@@ -166,3 +168,32 @@ def slope_per_tilt(aperture: Aperture, source: Point, toward: Point) -> Floats:
     """The same for one degree of tilt, which shortens both legs."""
     obliquity = source.unit[0] + toward.unit[0]
     return np.asarray(slope_per_cosine(aperture) * obliquity * np.radians(1), np.float64)
+
+
+def basis(site: Site) -> dict[str, Any]:
+    """The settings that a calibration builds on, by their place in the site file."""
+    element, source = site.element, site.source
+    tables = [*vars(site.trim).values(), *(vars(site.curve).values() if site.curve else ())]
+    digest = hashlib.sha256(b"".join(np.asarray(table, "<f8").tobytes() for table in tables))
+    return {
+        "frequency_ghz": site.frequency_ghz,
+        "[surface]": {k: x for k, x in vars(site.aperture).items() if k != "frequency_hz"},
+        "[element]": element.model_dump(include={"kind", "steps_per_turn", "steps_per_unit"}),
+        "[element] handedness": element.handedness,
+        "[element] table or trim": digest.hexdigest(),
+        "[source] direction": [source.azimuth_deg, source.zenith_deg],
+        "[source] distance_m": source.point.distance_m,
+        **{f"panel {panel.id}": panel.model_dump(include=_MOUNTING) for panel in site.panels},
+    }
+
+
+def changes(calibration: Calibration, site: Site) -> list[str]:
+    """What was edited since. Copying a calibration's own findings into the file changes nothing."""
+    now, then = basis(site), calibration.basis
+    if now.keys() != then.keys():
+        return ["[[panels]]"]
+    found = basis(calibration.mounted(site))
+    for panel in calibration.panels:
+        found[f"panel {panel.id}"] = panel.model_dump(include=_MOUNTING)
+    allowed = {key: found[key] for key in found if key.startswith(("panel ", "[element] hand"))}
+    return [key for key in now if now[key] not in (then[key], allowed.get(key, then[key]))]

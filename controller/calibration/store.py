@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from controller.calibration.basis import changes
-from controller.calibration.model import Calibration
+from controller.calibration.model import Calibration, changes
 from controller.errors import InputError
 from controller.files.output import format_json, write_file
 from controller.files.stored import read_json

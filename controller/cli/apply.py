@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async, warn
-from controller.cli.text import aligned, count
-from controller.durations import describe_time
 from controller.errors import EXIT_SHORT, InputError
 from controller.files.stored import state_dir
+from controller.wording import aligned, count, describe_time
 
 if TYPE_CHECKING:
     from controller.station.daemon_client import DaemonClient

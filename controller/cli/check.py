@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, note, run_async, warn
-from controller.cli.text import aligned, count
 from controller.errors import EXIT_FAILED, InputError
+from controller.wording import aligned, count
 
 
 def check(

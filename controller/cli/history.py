@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit
-from controller.cli.text import aligned, count
 from controller.errors import InputError
+from controller.wording import aligned, count
 
 SHOWN = 20
 _ONLY_EXPORTED = ("ended", "azimuth_deg", "zenith_deg", "distance_m")

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
-from controller.cli.text import aligned, count
 from controller.errors import EXIT_SHORT
+from controller.wording import aligned, count
 
 
 def home(

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
-from controller.cli.text import count
+from controller.wording import count
 
 
 def jog(

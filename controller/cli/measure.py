@@ -5,8 +5,8 @@ from dataclasses import asdict
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, run_async, warn
-from controller.cli.text import aligned
 from controller.errors import EXIT_SHORT
+from controller.wording import aligned
 
 
 def measure(site_path: SiteArg, as_json: JsonFlag = False) -> None:

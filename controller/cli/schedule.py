@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, warn
-from controller.cli.text import aligned
 from controller.errors import InputError
 from controller.files.stored import state_dir
+from controller.wording import aligned
 
 
 def schedule(
@@ -26,8 +26,7 @@ def schedule(
     as_json: JsonFlag = False,
 ) -> None:
     """List the beam that is scheduled now, and the coming switches."""
-    from controller.daemon.config.loading import read_config
-    from controller.daemon.listing import list_switches, parse_time
+    from controller.daemon.config.loading import list_switches, parse_time, read_config
     from controller.site import load_site
     from controller.station.daemon_client import find_daemon
 

@@ -5,9 +5,9 @@ from typing import Any
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, run_async
-from controller.cli.text import aligned
 from controller.errors import EXIT_FAILED
 from controller.files.stored import state_dir
+from controller.wording import aligned
 
 
 def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:

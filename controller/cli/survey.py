@@ -8,8 +8,8 @@ import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
 from controller.cli.prompts import MoveCommand, operator
-from controller.cli.text import aligned
 from controller.errors import EXIT_SHORT, InputError
+from controller.wording import aligned
 
 if TYPE_CHECKING:
     from controller.survey.results import Survey

@@ -1,7 +1,8 @@
-"""A design's folder: phases.csv, design.json and the report."""
+"""A design's folder (phases.csv, design.json and the report), and a site's own copies of it."""
 
 import hashlib
-from collections.abc import Mapping
+import shutil
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from controller.errors import InputError
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases, read_phases
 from controller.files.stored import read_json
+from controller.site import Site
 from optimizer.model.arrays import Floats
 from optimizer.model.levels import Levels
 from optimizer.paper.records import Iteration
@@ -135,6 +137,33 @@ def load_design(folder: Path) -> Design:
         options=record.options,
         history=record.history,
     )
+
+
+class AppliedDesigns:
+    """The copies of the designs that a site still needs, which outlive the user's folders."""
+
+    def __init__(self, site: Site) -> None:
+        self._folder = site.state_dir / "applied"
+        self._loaded: tuple[str, Design] | None = None
+
+    def keep(self, design: Design, also: Collection[str | None]) -> str:
+        """Returns the copy's key. Copies other than this one and those in `also` are removed."""
+        content = repr((design.name, design.method, design.score, design.scenario)).encode()
+        key = hashlib.sha256(content + design.phases_deg.tobytes()).hexdigest()[:16]
+        try:
+            load_design(self._folder / key)
+        except InputError:  # Absent or damaged.
+            save_design(design, self._folder / key)
+        for copy in self._folder.iterdir():
+            if copy.name not in (key, *also):
+                shutil.rmtree(copy, ignore_errors=True)
+        self._loaded = key, design
+        return key
+
+    def get(self, key: str) -> Design:
+        if self._loaded is None or self._loaded[0] != key:
+            self._loaded = key, load_design(self._folder / key)
+        return self._loaded[1]
 
 
 def _read_record(path: Path) -> tuple[_Record, Levels | None]:

@@ -2,7 +2,7 @@
 
 from controller.files.toml import validate
 from controller.site import Site
-from controller.site.sections import Antenna as SiteAntenna
+from controller.site.schema import Antenna as SiteAntenna
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.geometry import Antenna, Mount, Surface
 from simulators.rig import RigSettings

@@ -9,7 +9,7 @@ from controller.errors import RunError
 from controller.files.toml import key_error
 from controller.simulated.drawing import draw, read_settings
 from controller.site import Site, load_site
-from controller.site.sections import MQTT_LINK
+from controller.site.schema import MQTT_LINK
 from optimizer.model.geometry import Point
 from simulators.background import Background
 from simulators.broker import embedded_broker

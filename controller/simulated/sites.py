@@ -11,7 +11,7 @@ from typing import Any, Literal
 from controller.files.output import write_file
 from controller.simulated.drawing import draw
 from controller.site import load_site
-from controller.site.sections import MQTT_LINK
+from controller.site.schema import MQTT_LINK
 from simulators.radio.field import Field
 
 LinkKind = Literal["serial", "pty", "mqtt", "mixed"]

@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.files.toml import key_error
-from controller.site.schema import SiteFile
-from controller.site.sections import MQTT_LINK, PanelSettings
+from controller.site.schema import MQTT_LINK, PanelSettings, SiteFile
 from drivers.elements import TableElement
 
 MAX_TRAVEL_STEPS = 1_000_000

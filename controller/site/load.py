@@ -8,13 +8,11 @@ from pathlib import Path
 from pydantic import ConfigDict
 
 from controller.errors import InputError
-from controller.files.curve import read_curve
 from controller.files.stored import state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
-from controller.site.schema import SiteFile
-from controller.site.sections import MQTT_LINK, PanelSettings
-from controller.site.trim import Trim, read_trim
+from controller.site.schema import MQTT_LINK, PanelSettings, SiteFile
+from controller.site.tables import Trim, read_curve, read_trim
 from drivers.elements import Curve, TableElement
 from optimizer.model.aperture import Aperture
 

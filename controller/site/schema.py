@@ -1,20 +1,118 @@
-"""The site file as a whole."""
+"""The site file and its tables."""
 
-from typing import Any, Literal
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
-from controller.site.sections import (
-    Antenna,
-    ElementSettings,
-    MotorSettings,
-    PanelSettings,
-    SourceSettings,
-    SurfaceSettings,
-)
 from drivers.config import Section
+from drivers.layout import Placement
 from drivers.links.settings import MqttSettings
 from drivers.meters.visa.settings import MeterSettings
+from drivers.panels import PANEL_ID_PATTERN
+from optimizer.model.geometry import Point
+from optimizer.model.schema import MAX_ELEMENTS, MAX_SIDE
+
+MQTT_LINK = "mqtt"
+Count = Annotated[int, Field(ge=1, le=MAX_SIDE)]
+Offset = Annotated[int, Field(ge=0, lt=MAX_SIDE)]
+Decibels = Annotated[float, Field(ge=-200, le=200)]
+Azimuth = Annotated[float, Field(gt=-90, lt=90)]
+Zenith = Annotated[float, Field(gt=0, lt=180)]
+Distance = Annotated[float, Field(gt=0, le=1e8)]
+
+
+class SurfaceSettings(Section):
+    columns: Count
+    rows: Count
+    spacing_wavelengths: float = Field(default=0.5, gt=0, le=10)
+    row_spacing_wavelengths: float | None = Field(default=None, gt=0, le=10)
+    element_gain_db: float = Field(default=4.0, ge=3, le=20)
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if self.columns * self.rows > MAX_ELEMENTS:
+            raise ValueError(f"the surface is too large. Use at most {MAX_ELEMENTS:,} elements.")
+        return self
+
+
+class ElementSettings(Section):
+    kind: Literal["rotation", "table"] = "rotation"
+    handedness: Literal["right", "left"] = "right"
+    steps_per_turn: float = Field(default=2048.0, ge=4, le=1e6)
+    trim: str | None = None
+    table: str | None = None
+    steps_per_unit: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        foreign = {
+            "rotation": {"table", "steps_per_unit"},
+            "table": {"handedness", "steps_per_turn", "trim"},
+        }[self.kind] & self.model_fields_set
+        if foreign:
+            raise ValueError(
+                f'{min(foreign)} does not apply to kind = "{self.kind}". Remove it or change kind.'
+            )
+        if self.kind == "table" and self.table is None:
+            raise ValueError('a table element needs its curve. Add table = "curve.csv".')
+        return self
+
+
+class MotorSettings(Section):
+    speed_steps_per_s: int = Field(default=500, ge=1, le=100_000)
+    takeup_steps: int = Field(default=0, ge=0, le=10_000)
+    settle_s: float = Field(default=0.1, ge=0, le=60)
+
+
+class PanelSettings(Section):
+    id: str = Field(coerce_numbers_to_str=True)
+    column: Offset
+    row: Offset
+    columns: Count
+    rows: Count
+    orientation_deg: Literal[0, 90, 180, 270] = 0
+    direction: Literal[1, -1] = 1
+    link: str | None = Field(default=None, min_length=1)
+    baud: int = Field(default=115_200, ge=300, le=12_000_000)
+
+    @field_validator("id")
+    @classmethod
+    def _plain_id(cls, value: str) -> str:
+        # The id travels in protocol lines and MQTT topics.
+        if not re.fullmatch(PANEL_ID_PATTERN, value):
+            raise ValueError(f"{value!r} is no panel id. Use up to 32 of A-Z a-z 0-9 . - _")
+        return value
+
+    @property
+    def placement(self) -> Placement:
+        return Placement(self.column, self.row, self.columns, self.rows, self.orientation_deg)
+
+
+class Antenna(Section):
+    """One end of the radio link, placed from the surface's centre."""
+
+    azimuth_deg: Azimuth
+    zenith_deg: Zenith
+    distance_m: Distance
+    gain_db: Decibels = 0.0
+    cable_loss_db: float = Field(default=0.0, ge=0, le=200)
+
+    @property
+    def point(self) -> Point:
+        return Point(self.azimuth_deg, self.zenith_deg, self.distance_m)
+
+
+class SourceSettings(Antenna):
+    power_dbm: Decibels
+    plane_wave: bool = False
+
+    @property
+    def point(self) -> Point:
+        """Where the wavefront comes from. The distance of a plane wave sets only its path loss."""
+        return Point(
+            self.azimuth_deg, self.zenith_deg, None if self.plane_wave else self.distance_m
+        )
 
 
 class SiteFile(Section):

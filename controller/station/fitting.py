@@ -24,12 +24,15 @@ from controller.station.motors.mapping import home_positions, panel_targets, sur
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.model.arrays import Flags
 from optimizer.model.levels import Freedom
+from optimizer.problems.angles.advice import far_field_warning
+from optimizer.problems.angles.scenario import Scenario
 from optimizer.results import Progress, Score
 
 # An rms error of 1% of the field, or 0.6°, costs the gain and the gap about 0.1 dB.
 NEGLIGIBLE_ERROR = 0.01
 CACHE_VERSION = 1
 CACHED_FITS = 64
+SAME_SOURCE_DEG = 0.5
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,23 @@ def site_response(site: Site, design: Design, calibration: Calibration | None) -
     if calibration:
         return calibration.response(site, design.source, design.centre)
     return site.aperture.leg(site.source.point) / site.aperture.leg(design.source)
+
+
+def cautions(site: Site, design: Design, calibration: Calibration | None) -> tuple[str, ...]:
+    found = []
+    cosine = np.clip(site.source.point.unit @ design.source.unit, -1, 1)
+    if (apart_deg := np.degrees(np.arccos(cosine))) > SAME_SOURCE_DEG:
+        outcome = "The phases allow for it." if site.motors else "Design for the site's source."
+        found.append(f"The site's source is {apart_deg:.1f}° from the design's. {outcome}")
+    if site.probe and isinstance(design.scenario, Scenario):
+        found.append(far_field_warning(site.aperture, "probe", site.probe.distance_m) or "")
+    found += [
+        f"Panel {panel.id} gave only {panel.amplitude:.0%} of its field when it was calibrated, "
+        "which the gain allows for. Commission again once it is repaired."
+        for panel in (calibration.panels if calibration else ())
+        if panel.dark
+    ]
+    return tuple(filter(None, found))
 
 
 def _error(radiated: Complexes, wanted: Complexes) -> float:

@@ -8,7 +8,7 @@ from controller.calibration import Calibration
 from controller.designs import Design
 from controller.site import Site
 from controller.site.levels import site_levels
-from controller.site.sections import Antenna
+from controller.site.schema import Antenna
 from optimizer.model.arrays import Complexes
 from optimizer.model.geometry import Point
 from optimizer.problems.floor.scenario import FloorScenario

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from controller.station.motors.fleet import PanelState
-from controller.station.motors.motion import Move
+from controller.station.motors.mapping import Move
 from drivers.errors import HardwareError
 from optimizer.results import Score
 

@@ -9,17 +9,16 @@ import numpy as np
 
 from controller import calibration as calibrations
 from controller.designs import Design
+from controller.designs.store import AppliedDesigns
 from controller.errors import InputError
 from controller.site.load import check_match
-from controller.site.sections import Antenna
+from controller.site.schema import Antenna
 from controller.state.history import Gain
 from controller.station import prediction
-from controller.station.applied import AppliedDesigns
-from controller.station.cautions import cautions
-from controller.station.fitting import Fit, fit_design
+from controller.station.fitting import Fit, cautions, fit_design
 from controller.station.motors import mapping
 from controller.station.motors.drive import Drive
-from controller.station.motors.motion import Move
+from controller.station.motors.mapping import Move
 from controller.station.motors.mover import standing
 from controller.station.prediction import at_site, hand_set_weights
 from controller.station.results import Applied, Measurement

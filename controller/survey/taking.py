@@ -10,7 +10,7 @@ from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
 from controller.site.load import check_match
-from controller.site.sections import Antenna
+from controller.site.schema import Antenna
 from controller.station import Station
 from controller.station.fitting import Faults, fit_design
 from controller.station.motors.fleet import PanelsError

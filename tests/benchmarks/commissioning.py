@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.cli.text import aligned
 from controller.commissioning import Operator, commission, refresh, second_position
 from controller.designs import load_scenario, make_design
 from controller.examples import example_path
@@ -22,6 +21,7 @@ from controller.files.phases import format_phases
 from controller.simulated.demo.loop import with_margin
 from controller.simulated.demo.site import demo_rig
 from controller.station import Station
+from controller.wording import aligned
 
 SQUARE = example_path("square")
 LEAST_GAIN_DB, LEAST_GAP_DB = 65.4, 8.0

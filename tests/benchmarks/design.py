@@ -13,7 +13,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controller.cli.text import aligned
+from controller.wording import aligned
 from tests.commands import QSIRS
 from tests.optimizer.scenarios import box, settings
 

@@ -19,11 +19,11 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.cli.text import aligned
 from controller.commissioning import commission
 from controller.simulated import simulate
 from controller.site.starter import write_starter
 from controller.station import Station
+from controller.wording import aligned
 from tests.controller.daemon.bench import Bench, edit
 
 CHECK_H = 300 / 3600

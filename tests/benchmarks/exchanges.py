@@ -14,21 +14,20 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from controller.cli.text import aligned
 from controller.commissioning import Operator, second_position
 from controller.commissioning.fitting import exchange
 from controller.commissioning.fitting.parameters import as_written
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.journal import Journal
 from controller.commissioning.measuring.recorder import Bench
-from controller.commissioning.plan import Plan
 from controller.commissioning.procedures.full import calibrate
 from controller.commissioning.report.findings import findings
-from controller.commissioning.settings import read_settings
+from controller.commissioning.settings import Plan, read_settings
 from controller.simulated import write_site
 from controller.simulated.drawing import draw
 from controller.site import load_site
 from controller.station.motors.mapping import home_positions
+from controller.wording import aligned
 from simulators.flaws import Flaws
 from simulators.meter.sensor import Sensor
 from simulators.radio.geometry import Antenna

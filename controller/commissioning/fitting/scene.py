@@ -13,7 +13,7 @@ from controller.commissioning.fitting.parameters import found_point
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.settings import CommissioningSettings
 from controller.site import Site
-from controller.site.sections import PanelSettings
+from controller.site.schema import PanelSettings
 from controller.station.motors.mapping import panel_element
 from optimizer.model.arrays import Complexes, Floats
 

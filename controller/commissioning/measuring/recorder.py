@@ -9,17 +9,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from controller.calibration import Calibration
-from controller.commissioning.errors import silence
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.journal import Journal
-from controller.commissioning.plan import Plan
-from controller.durations import describe_time
+from controller.commissioning.settings import Plan
 from controller.errors import RunError
 from controller.station import Station
 from controller.station.motors.mapping import panel_targets
 from controller.station.operator import Operator
 from controller.station.prediction import budget_db
+from controller.wording import describe_time
 from optimizer.model.arrays import Floats
 from optimizer.model.geometry import Point
 
@@ -30,6 +29,18 @@ VERIFYING = ("verifying", "before", "after")
 
 Arguments = ParamSpec("Arguments")
 T = TypeVar("T")
+
+
+class RefusedError(RunError):
+    """The readings cannot support a calibration, so resuming the run would not help."""
+
+
+def silence(floor_dbm: float) -> tuple[str, str]:
+    """The problem and its remedy."""
+    return (
+        f"no signal: the meter reads only its noise floor ({floor_dbm:.0f} dBm)",
+        "Switch the transmitter on, and check its frequency and the probe's cable.",
+    )
 
 
 class Bench:

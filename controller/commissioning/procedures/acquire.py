@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.calibration import Calibration
-from controller.commissioning.errors import RefusedError, silence
 from controller.commissioning.fitting.mounting import Mistake, opposite
 from controller.commissioning.fitting.parameters import edit_spot
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.measuring.recorder import GUESSING, Bench
+from controller.commissioning.measuring.recorder import GUESSING, Bench, RefusedError, silence
 from controller.errors import InputError
 from controller.site import Site
 from optimizer.model.geometry import Point

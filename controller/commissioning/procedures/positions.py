@@ -5,14 +5,13 @@ from itertools import groupby
 import numpy as np
 
 from controller.calibration import Calibration
-from controller.commissioning.errors import RefusedError
 from controller.commissioning.fitting import exchange
 from controller.commissioning.fitting import parameters as beliefs
 from controller.commissioning.fitting.estimate import fit_panels, fit_phases
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.measuring.recorder import Bench, think
+from controller.commissioning.measuring.recorder import Bench, RefusedError, think
 from controller.commissioning.procedures.acquire import check_strength
 from controller.commissioning.report.findings import apart_deg
 from controller.station.operator import describe_point

@@ -11,16 +11,15 @@ from controller.calibration import Calibration
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.patterns import scattered
 from controller.commissioning.settings import CommissioningSettings
-from controller.durations import describe_time
 from controller.errors import InputError
 from controller.site import Site
 from controller.state.latch import StoppedError
 from controller.station import Station
 from controller.station.motors.fleet import PanelsError, PanelState
-from controller.station.motors.mapping import home_positions, panel_targets
-from controller.station.motors.motion import plan_move, site_motion
+from controller.station.motors.mapping import home_positions, panel_targets, plan_move, site_motion
 from controller.station.motors.mover import NOTHING_MOVED
 from controller.station.operator import Operator
+from controller.wording import describe_time
 from drivers.errors import HardwareError
 from drivers.panels import home_time_s
 from optimizer.model.geometry import Point

@@ -10,13 +10,11 @@ import numpy as np
 
 from controller import calibration as calibrations
 from controller.calibration import Calibration
-from controller.commissioning.errors import RefusedError
 from controller.commissioning.fitting import exchange
 from controller.commissioning.fitting.parameters import as_written
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.journal import Journal
-from controller.commissioning.measuring.recorder import Bench, think
-from controller.commissioning.plan import Plan
+from controller.commissioning.measuring.recorder import Bench, RefusedError, think
 from controller.commissioning.procedures import prepare
 from controller.commissioning.procedures.acquire import check_geometry
 from controller.commissioning.procedures.full import calibrate
@@ -24,7 +22,7 @@ from controller.commissioning.procedures.refresh import rephase, seen_from
 from controller.commissioning.procedures.verify import refusal, verify
 from controller.commissioning.report.findings import findings, limits, open_question
 from controller.commissioning.report.result import Result
-from controller.commissioning.settings import read_settings
+from controller.commissioning.settings import Plan, read_settings
 from controller.errors import InputError
 from controller.files.output import check_writable
 from controller.site import Site
@@ -181,7 +179,7 @@ async def _report(
 ) -> Path | None:
     if report is False:
         return None
-    from controller.commissioning.page_ import write_report  # The daemon needs no matplotlib.
+    from controller.commissioning.report.page import write_report
 
     path = report if isinstance(report, Path) else folder(site) / f"{name}.html"
     await asyncio.to_thread(write_report, path, site, result, failure)

@@ -3,11 +3,10 @@
 import numpy as np
 
 from controller.calibration import Calibration
-from controller.commissioning.errors import RefusedError
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.patterns import focused, scattered
-from controller.commissioning.measuring.recorder import Bench
+from controller.commissioning.measuring.recorder import Bench, RefusedError
 from controller.commissioning.report.result import Check, Verification
 from controller.station.motors.mapping import surface_weights
 from controller.station.prediction import predict_db

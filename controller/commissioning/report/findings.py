@@ -15,7 +15,7 @@ from controller.commissioning.fitting.exchange import (
 )
 from controller.commissioning.fitting.parameters import found_point
 from controller.commissioning.fitting.scene import Scene
-from controller.site.sections import PanelSettings
+from controller.site.schema import PanelSettings
 from optimizer.model.geometry import Point
 
 Kind = Literal["handedness", "turned", "backwards", "exchanged", "tilted", "dark", "doubt"]

@@ -1,4 +1,6 @@
-"""The pictures of the commissioning report."""
+"""The commissioning report: one self-contained HTML page, and its pictures."""
+
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,15 +8,52 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from controller.calibration import PanelCalibration
+from controller.commissioning.report.findings import apart_deg
 from controller.commissioning.report.result import Result
+from controller.files.output import write_file
 from controller.reports.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, plot
+from controller.reports.page import render
+from controller.site import Site
+from controller.station.operator import describe_point
+from controller.wording import describe_time
 
 # With more panels than this, their names no longer fit.
 MOST_LABELS = 64
 
 
+def write_report(path: Path, site: Site, result: Result | None, failure: str | None) -> None:
+    """A run that failed before its fit has no `result`."""
+    context = {"site": site, "result": result, "failure": failure}
+    details = _details(site, result) if result else {}
+    write_file(path, render("controller.commissioning.report", "report.html", **context, **details))
+
+
+def _details(site: Site, result: Result) -> dict[str, object]:
+    found = result.calibration
+    source, spot = found.source_point(site), found.spots[-1]
+    background = abs(found.background(spot.point)) / 10 ** (result.ideal_db / 20)
+    return {
+        "map_png": _surface_map(result),
+        "verification_png": _verification(result),
+        "panels_png": _panel_errors(found.panels),
+        "motor_time": describe_time(result.motor_s),
+        "facts": [
+            ("Probe", "; ".join(describe_point(each.point) for each in found.spots)),
+            (
+                "Source",
+                f"azimuth {source.azimuth_deg:.2f}°, zenith {source.zenith_deg:.2f}°, which is "
+                f"{apart_deg(source, site.source.point):.2f}° ± {found.source_sigma_deg:.2f}° "
+                "from the site file",
+            ),
+            ("Link budget", f"the meter reads {spot.gain_db:+z.1f} dB against the site file"),
+            ("Background", f"{background:.1%} of the focused field, stuck elements included"),
+            ("Phases", f"known to {found.phase_sigma_deg:.1f}° rms, single elements' errors aside"),
+        ],
+    }
+
+
 @plot
-def surface_map(result: Result) -> Figure:
+def _surface_map(result: Result) -> Figure:
     """Each panel where it really hangs, with its faulty motors."""
     figure = Figure(figsize=(5.6, 5.4))
     axes, panels = figure.subplots(), result.calibration.panels
@@ -39,7 +78,7 @@ def surface_map(result: Result) -> Figure:
 
 
 @plot
-def verification(result: Result) -> Figure:
+def _verification(result: Result) -> Figure:
     figure = Figure(figsize=(5.6, 5.4))
     axes, checks = figure.subplots(), result.verification
     others = np.array([(check.predicted_db, check.error_db) for check in checks.others])
@@ -55,7 +94,7 @@ def verification(result: Result) -> Figure:
 
 
 @plot
-def panel_errors(panels: tuple[PanelCalibration, ...]) -> Figure:
+def _panel_errors(panels: tuple[PanelCalibration, ...]) -> Figure:
     figure = Figure(figsize=(9.5, 4.6))
     offsets, tilts = figure.subplots(2, 1, sharex=True)
     lit = np.array([[np.nan if panel.dark else 1.0] for panel in panels])

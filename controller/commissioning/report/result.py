@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.calibration import Calibration
 from controller.commissioning.report.findings import Finding
-from controller.durations import describe_time
+from controller.wording import describe_time
 
 
 @dataclass(frozen=True)

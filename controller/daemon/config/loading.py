@@ -3,25 +3,30 @@
 import hashlib
 import itertools
 from dataclasses import dataclass
+from datetime import datetime, tzinfo
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from controller import calibration as calibrations
+from controller.daemon.clock import stamp
 from controller.daemon.config.settings import DaemonSettings, EntrySettings
-from controller.daemon.config.timetable import DAY_S, Entry, Timetable
+from controller.daemon.config.timetable import DAY_S, Entry, Slot, Timetable
 from controller.designs import AnyScenario, Design, load_design, load_scenario
 from controller.designs.choosing import is_design_folder
+from controller.errors import InputError
 from controller.files.toml import key_error, validate
 from controller.site import Site
 from controller.site.levels import site_levels
 from controller.site.load import check_match
-from controller.station.motors.motion import site_motion
+from controller.station.motors.mapping import site_motion
 from drivers.config import Section
 
 _NOT_HARDWARE = {"name", "path", "daemon", "schedule", "simulator", "curve", "trim"}
 _NOT_GEOMETRY = {"mqtt", "meter", "probe", "motors", "commissioning"}
 _SENSING = {"frequency_ghz", "surface", "element", "source", "probe"}
+_YEARS = range(2000, 3000)
 
 
 class Beam(Section):
@@ -152,3 +157,26 @@ def _site_digest(site: Site, without: set[str]) -> str:
 
 def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+def parse_time(text: str | None, zone: tzinfo) -> float:
+    """An ISO 8601 time, in `zone` unless it has an offset. None is now."""
+    try:
+        moment = datetime.fromisoformat(text) if text else datetime.now(zone)
+    except ValueError:
+        moment = None
+    if moment is None or moment.year not in _YEARS:
+        raise InputError(f"{text!r} is no time", "Write 2027-03-27 or 2027-03-27T18:30.")
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+
+def list_switches(config: Config, now: float, count: int) -> dict[str, Any]:
+    def show(slot: Slot[Beam]) -> dict[str, str]:
+        return {"time": stamp(slot.start, config.zone), "name": slot.beam.name}
+
+    current = config.timetable.in_force(now)
+    return {
+        "timezone": config.settings.timezone,
+        "scheduled": show(current) if current else None,
+        "switches": list(map(show, itertools.islice(config.timetable.switches(now), count))),
+    }

@@ -17,7 +17,7 @@ from controller.state.store import Store
 from controller.station.fitting import Faults
 from controller.station.motors.fleet import Fleet, PanelsError
 from controller.station.motors.ledger import Ledger
-from controller.station.motors.motion import Move, site_motion
+from controller.station.motors.mapping import Move, site_motion
 from controller.station.motors.mover import Mover, standing
 from controller.station.motors.stopping import obey_latch
 from controller.station.results import Homed, Status, StuckMotor

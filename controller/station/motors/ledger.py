@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.calibration.basis import basis
+from controller.calibration.model import basis
 from controller.site import Site
 from controller.state.positions import Intent, MoveState, PanelRecord, Positions
 from controller.station.motors.fleet import PanelState
-from controller.station.motors.motion import site_motion
+from controller.station.motors.mapping import site_motion
 from drivers.elements import Steps
 from drivers.panels import travel_steps
 

@@ -1,11 +1,13 @@
-"""Between the surface's phases and each panel's motor positions. Pure, for any site."""
+"""From the surface's phases to motor targets and the move there. Pure, so a dry run is free."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from controller.errors import InputError
 from controller.site import Site
-from controller.site.sections import PanelSettings
+from controller.site.schema import PanelSettings
 from drivers.elements import (
     Complexes,
     Element,
@@ -15,6 +17,7 @@ from drivers.elements import (
     TableElement,
     wrap_deg,
 )
+from drivers.panels import Motion, move_time_s, travel_steps
 
 SHIFTS_TRIED = 72
 
@@ -75,3 +78,41 @@ def cheapest_shift_deg(site: Site, phases_deg: Floats, standing: Complexes) -> f
     shifts_deg = np.rint(tried_deg / step_deg) * step_deg
     travel_deg = [np.abs(wrap_deg(needed_deg - shift_deg)).sum() for shift_deg in shifts_deg]
     return float(shifts_deg[np.argmin(np.round(travel_deg, 6))] % 360)
+
+
+@dataclass(frozen=True)
+class Move:
+    """Panels move at the same time, so `motor_s` is that of the slowest."""
+
+    targets: Mapping[str, Steps] = field(default_factory=dict, repr=False)
+    panels: tuple[str, ...] = ()
+    motors: int = 0
+    travel_steps: int = 0
+    motor_s: float = 0.0
+
+
+def site_motion(site: Site) -> Motion:
+    motors = site.motors
+    if motors is None:
+        remedy = "It is set by hand: `qsirs assemble` prints the sheets."
+        raise InputError("this site has no motors", remedy, site.path)
+    pace = motors.speed_steps_per_s, motors.takeup_steps, motors.settle_s
+    if site.curve is None:
+        return Motion(*pace, steps_per_turn=site.element.steps_per_turn)
+    limit = TableElement(site.curve, site.element.steps_per_unit or 1.0).travel_steps
+    return Motion(*pace, travel_steps=(0, limit))
+
+
+def plan_move(
+    site: Site,
+    positions: Mapping[str, Steps],
+    targets: Mapping[str, Steps],
+    max_moving: Mapping[str, int],
+) -> Move:
+    """Panels that already stand at their targets are not counted among `panels`."""
+    motion = site_motion(site)
+    moving = [name for name in targets if (targets[name] != positions[name]).any()]
+    trips = {name: (positions[name].tolist(), targets[name].tolist()) for name in moving}
+    steps = [each for trip in trips.values() for each in travel_steps(*trip, motion) if each]
+    times_s = [move_time_s(*trips[name], motion, max_moving[name]) for name in moving]
+    return Move(targets, tuple(moving), len(steps), sum(steps), max(times_s, default=0.0))

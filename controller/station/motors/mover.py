@@ -21,7 +21,7 @@ from controller.station.motors.fleet import (
     PanelState,
 )
 from controller.station.motors.ledger import Ledger
-from controller.station.motors.motion import Move, plan_move, site_motion
+from controller.station.motors.mapping import Move, plan_move, site_motion
 from drivers.elements import Steps
 from drivers.errors import HardwareError
 from drivers.panels import NativePanel, NotHomedError, UnreachableError, home_time_s

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from controller import calibration as calibrations
 from controller.errors import InputError
 from controller.station.motors.fleet import AllStuckError, PanelState
-from controller.station.motors.motion import site_motion
+from controller.station.motors.mapping import site_motion
 from controller.station.station import Station
 from drivers.errors import HardwareError
 from drivers.meters import VisaMeter

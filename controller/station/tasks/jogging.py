@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.errors import InputError, RunError
 from controller.site import Site
-from controller.site.sections import PanelSettings
-from controller.station.motors.motion import site_motion
+from controller.site.schema import PanelSettings
+from controller.station.motors.mapping import site_motion
 from controller.station.station import Station
 from drivers.elements import Steps
 from optimizer.results import Progress

@@ -1,6 +1,13 @@
-"""Small pieces of the commands' text output."""
+"""Times, counts and tables, as text for people."""
 
 from collections.abc import Iterable, Sequence
+
+
+def describe_time(seconds: float) -> str:
+    """With no more digits than an estimate deserves."""
+    if seconds < 9.95:
+        return f"{seconds:.1f} s"
+    return f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
 
 
 def aligned(rows: Iterable[Sequence[object]]) -> str:
