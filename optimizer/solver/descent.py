@@ -26,7 +26,7 @@ class Stage:
     sharpness: float
     steps: int
     grip: float = 0.0
-    toll: float = 0.0
+    penalty: float = 0.0
     side_share: float = 0.35
     """The sidelobes' sharpness, as a share of the target's."""
 
@@ -52,9 +52,9 @@ def descend(
     samples: Samples, objective: Objective, track: Track, angles: Reals, steps: int
 ) -> tuple[Reals, float]:
     def cost(trial: Reals) -> tuple[float, Reals]:
-        weights, slopes, toll, toll_slopes = track(trial)
+        weights, slopes, penalty, penalty_slopes = track(trial)
         value, pulls = objective(samples.fields(weights))
-        return value + toll, (samples.adjoint(pulls).conj() * slopes).real + toll_slopes
+        return value + penalty, (samples.adjoint(pulls).conj() * slopes).real + penalty_slopes
 
     return minimize(cost, angles, steps)
 
@@ -82,8 +82,8 @@ class Search:
     def steps(self, nominal: int) -> int:
         return max(round(nominal * self.effort), 4)
 
-    def track(self, grip: float = 0.0, toll: float = 0.0) -> Track:
-        return Track(self.freedom, self.start_deg, grip, toll)
+    def track(self, grip: float = 0.0, penalty: float = 0.0) -> Track:
+        return Track(self.freedom, self.start_deg, grip, penalty)
 
     def phases_deg(self, angles: Reals) -> Floats:
         """What to build: on the levels, and with fixed elements where they stand."""
@@ -119,7 +119,7 @@ class Search:
 
     def advance(self, samples: Samples, angles: Reals, stage: Stage, margin_db: float = 0) -> Reals:
         """One round of descent, after which the gap has a new price."""
-        track, objective = self.track(stage.grip, stage.toll), self.objective(samples, stage)
+        track, objective = self.track(stage.grip, stage.penalty), self.objective(samples, stage)
         if self.problem.gap_db is None:
             samples = samples.main_only()
         self.aim(objective, samples.fields(track(angles)[0]), margin_db)

@@ -8,7 +8,7 @@ from optimizer.solver.descent import Search, Stage
 from optimizer.solver.tabu import move_elements
 
 SCHEDULE = ((0.5, 0), (1, 0), (1, 0.2), (1, 0.5), (1, 1), (1, 2), (1, 4), (1, 10), (1, 30))
-"""The grip and the toll of each stage."""
+"""The grip and the penalty of each stage."""
 STAGE_STEPS = 80
 SIDE_SHARE = 0.2
 """Rounding is noise, which a pattern bears better if few of its sidelobes touch the limit."""
@@ -40,8 +40,8 @@ def _sharpness(levels: Levels, elements: int) -> float:
 
 def _pass(search: Search, angles: Reals, sharpness: float, margin_db: float) -> Reals:
     rising = np.geomspace(min(sharpness / 3, 30), sharpness, len(SCHEDULE)).tolist()
-    for sharp, (grip, toll) in zip(rising, SCHEDULE, strict=True):
-        stage = Stage(sharp, STAGE_STEPS, grip, toll, SIDE_SHARE)
+    for sharp, (grip, penalty) in zip(rising, SCHEDULE, strict=True):
+        stage = Stage(sharp, STAGE_STEPS, grip, penalty, SIDE_SHARE)
         relaxed = search.track(grip)(angles)[0].reshape(search.start_deg.shape)
         samples = search.problem.samples(relaxed.astype(np.complex128))
         angles = search.advance(samples, angles, stage, margin_db)

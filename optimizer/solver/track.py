@@ -16,21 +16,21 @@ class Track:
     Without levels that is the unit circle. With them it is the polygon through the levels: a
     point on a side is the mean of its two ends, and the spread about that mean is what rounding
     will add as noise. `grip` slows the weight near each corner, so at 1 the corners are smooth
-    resting places, and `toll` charges for the spread.
+    resting places, and `penalty` charges for the spread.
     """
 
     def __init__(
-        self, freedom: Freedom, start_deg: Floats, grip: float = 0.0, toll: float = 0.0
+        self, freedom: Freedom, start_deg: Floats, grip: float = 0.0, penalty: float = 0.0
     ) -> None:
         fixed = np.zeros(start_deg.shape, bool) if freedom.fixed is None else freedom.fixed
         response = 1.0 if freedom.response is None else freedom.response
         self.gains: Singles = np.where(fixed, 0, response).astype(np.complex64).ravel()
         self.held: Singles = (freedom.weights(start_deg) * fixed).astype(np.complex64).ravel()
         self._tables = None if freedom.levels is None else _tables(freedom.levels, grip)
-        self._tolls = np.abs(self.gains) ** 2 * np.float32(toll / self.gains.size)
+        self._penalties = np.abs(self.gains) ** 2 * np.float32(penalty / self.gains.size)
 
     def __call__(self, angles: Reals) -> tuple[Singles, Singles, float, Reals | float]:
-        """Weights and their derivatives, then the toll and its gradient."""
+        """Weights and their derivatives, then the penalty and its gradient."""
         if self._tables is None:
             moving = phasors(angles) * self.gains
             return moving + self.held, moving * np.complex64(1j), 0.0, 0.0
@@ -40,9 +40,9 @@ class Track:
         index, part = whole.astype(np.intp) & (TABLE_SIZE - 1), place - whole
         step, rise = steps.take(index) * self.gains, rises.take(index)
         weights = values.take(index) * self.gains + part * step + self.held
-        toll = float(self._tolls @ (spreads.take(index) + part * rise))
+        penalty = float(self._penalties @ (spreads.take(index) + part * rise))
         per_radian = np.float32(TABLE_SIZE / (2 * np.pi))
-        return weights, step * per_radian, toll, self._tolls * rise * per_radian
+        return weights, step * per_radian, penalty, self._penalties * rise * per_radian
 
 
 def _tables(levels: Levels, grip: float) -> tuple[Singles, Singles, Reals, Reals]:

@@ -19,7 +19,7 @@ from controller.commissioning.fitting import exchange
 from controller.commissioning.fitting.parameters import as_written
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.journal import Journal
-from controller.commissioning.measuring.recorder import Bench
+from controller.commissioning.measuring.recorder import Recorder
 from controller.commissioning.procedures.full import calibrate
 from controller.commissioning.report.findings import findings
 from controller.commissioning.settings import Plan, read_settings
@@ -43,7 +43,7 @@ OUTCOMES = ["right", "doubt", "other doubt", "unsettled", "missed", "false"]
 
 
 class Unwired:
-    """What a Bench needs of a Station, straight from the simulator's world."""
+    """What a Recorder needs of a Station, straight from the simulator's world."""
 
     def __init__(self, site, flaws, gain_spread_db):
         self.world, self.positions = World(draw(site), flaws), home_positions(site)
@@ -90,9 +90,9 @@ def trial(site, pair, seed, options):
     points = [second_position(site)] * (options.positions - 1) + [site.probe.point]
     scene, plan = Scene(site, settings, rig.working), Plan.full(site, settings, len(points))
     journal = Journal(site.path.with_name("readings.jsonl"), {})
-    bench = Bench(rig, scene, plan, Operator(move_probe=rig.move_probe), journal, [], seed)
-    found = asyncio.run(calibrate(bench, as_written(site, points)))
-    rivals = exchange.rivals(scene, found, bench.samples)
+    recorder = Recorder(rig, scene, plan, Operator(move_probe=rig.move_probe), journal, [], seed)
+    found = asyncio.run(calibrate(recorder, as_written(site, points)))
+    rivals = exchange.rivals(scene, found, recorder.samples)
     said = {(each.kind, frozenset(each.panels)) for each in findings(scene, found, rivals)}
     truth = frozenset(pair)
     if said == ({("exchanged", truth)} if pair else set()):
@@ -105,7 +105,7 @@ def trial(site, pair, seed, options):
         outcome = "false"
     else:
         outcome = "unsettled" if any(set(rival.moves) == truth for rival in rivals) else "missed"
-    return outcome, len(rivals), len(bench.samples) + plan.verify
+    return outcome, len(rivals), len(recorder.samples) + plan.verify
 
 
 def main():

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.calibration import Calibration
-from controller.commissioning.fitting import parameters as beliefs
+from controller.commissioning.fitting import parameters
 from controller.commissioning.fitting.field import NEPERS_PER_DB, FieldModel
 from controller.commissioning.fitting.samples import Sample, drift_steps
 from controller.commissioning.fitting.scene import Scene
@@ -31,7 +31,7 @@ PHASE_ATTEMPTS = 8
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fit, and the belief that it started from. Its spot is the one at `position`."""
+    """A fit, and the draft that it started from. Its spot is the one at `position`."""
 
     scene: Scene
     start: Calibration
@@ -75,62 +75,62 @@ class Estimate:
         at, x = self.problem.model.unknowns, self.solution.x
         gain_db = float(self.problem.model.drift[-1] @ x[at.gain] / NEPERS_PER_DB)
         thorough = self.problem.sigma[at.tilt].any()
-        update = beliefs.with_panels if thorough else beliefs.with_spot
+        update = parameters.with_panels if thorough else parameters.with_spot
         found = update(self.scene.site, self.start, self.position, x, self.covariance, gain_db)
         return found.model_copy(update={"phase_sigma_deg": self.error_deg}) if thorough else found
 
 
 def fit_panels(
-    scene: Scene, belief: Calibration, samples: Sequence[Sample], *, fresh: bool, pool: bool = False
+    scene: Scene, draft: Calibration, samples: Sequence[Sample], *, fresh: bool, pool: bool = False
 ) -> Estimate:
     """Everything about each panel, and the source's direction.
 
-    `fresh` searches beyond the belief. With `pool`, panels that respond are taken to be alike.
+    `fresh` searches beyond the draft. With `pool`, panels that respond are taken to be alike.
     """
-    problem, start = _pose_panels(scene, belief, samples)
+    problem, start = _pose_panels(scene, draft, samples)
     if pool:
-        dark = np.flatnonzero([panel.dark for panel in belief.panels])
+        dark = np.flatnonzero([panel.dark for panel in draft.panels])
         problem.mean[dark] = 0
     start = search(problem, start) if fresh else start
-    return Estimate(scene, belief, tuple(samples), *settle(problem, start, pool=pool))
+    return Estimate(scene, draft, tuple(samples), *settle(problem, start, pool=pool))
 
 
-def fit_freely(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> Estimate:
+def fit_freely(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> Estimate:
     """What the readings alone say of each panel, with next to no pull toward what is usual."""
-    problem, start = _pose_panels(scene, belief, samples)
+    problem, start = _pose_panels(scene, draft, samples)
     tilt_sigma_deg = FREE_TILT_SIGMAS * max(scene.settings.max_tilt_deg, 1)
     problem.sigma[problem.model.unknowns.tilt] = tilt_sigma_deg
     # With few readings to spare, a fit that finds less noise than expected was just lucky.
-    return Estimate(scene, belief, tuple(samples), *settle(problem, start, least=1.0))
+    return Estimate(scene, draft, tuple(samples), *settle(problem, start, least=1.0))
 
 
-def fit_phases(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> Estimate:
+def fit_phases(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> Estimate:
     """One phase for each panel, with amplitudes and tilts as believed. Only the spot changes."""
-    problem, start = _pose(scene, belief, samples)
+    problem, start = _pose(scene, draft, samples)
     problem.sigma[problem.model.unknowns.shift] = np.radians(SHIFT_SIGMA_DEG)
     settled = settle(problem, search(problem, start, PHASE_ATTEMPTS))
-    return Estimate(scene, belief, tuple(samples), *settled)
+    return Estimate(scene, draft, tuple(samples), *settled)
 
 
 def _pose_panels(
-    scene: Scene, belief: Calibration, samples: Sequence[Sample]
+    scene: Scene, draft: Calibration, samples: Sequence[Sample]
 ) -> tuple[Problem, Floats]:
-    problem, start = _pose(scene, belief, samples)
+    problem, start = _pose(scene, draft, samples)
     at, site = problem.model.unknowns, scene.site
     problem.mean[at.amplitude], problem.sigma[at.amplitude] = 1, AMPLITUDE_SIGMA
     problem.mean[at.tilt], problem.sigma[at.tilt] = 0, scene.settings.max_tilt_deg / 2
-    problem.mean[at.shift] = (site.source.point.unit - belief.source_point(site).unit)[1:]
+    problem.mean[at.shift] = (site.source.point.unit - draft.source_point(site).unit)[1:]
     problem.sigma[at.shift] = np.radians(SOURCE_SIGMA_DEG)
     return problem, start
 
 
-def _pose(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> tuple[Problem, Floats]:
-    """The problem with only phases, background and gain free, and the belief as its start."""
+def _pose(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> tuple[Problem, Floats]:
+    """The problem with only phases, background and gain free, and the draft as its start."""
     position = samples[0].position
     drift, drift_sigma_db = drift_steps(samples)
-    model = scene.model(belief, position, scene.weights(belief, samples), drift)
+    model = scene.model(draft, position, scene.weights(draft, samples), drift)
     measured = np.array([sample.amplitude for sample in samples])
-    start = beliefs.as_vector(belief, position, drift.shape[1])
+    start = parameters.as_vector(draft, position, drift.shape[1])
     at, sigma = model.unknowns, np.zeros(len(start))
     sigma[at.phase] = PHASE_SIGMA
     sigma[at.background] = np.abs(model.terms[:, 0]).sum() / 4

@@ -49,17 +49,17 @@ class Rival:
         return self.odds / (1 + self.odds)
 
 
-def rivals(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> list[Rival]:
+def rivals(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> list[Rival]:
     """Those that the readings leave open, the likeliest first."""
-    evidence = gather(scene, belief, [sample for sample in samples if sample.position == 0])
+    evidence = gather(scene, draft, [sample for sample in samples if sample.position == 0])
     if not evidence:
         return []
-    ids, staying = [panel.id for panel in belief.panels], np.arange(len(belief.panels))
+    ids, staying = [panel.id for panel in draft.panels], np.arange(len(draft.panels))
     written = {(panel.column, panel.row): index for index, panel in enumerate(scene.site.panels)}
-    owners = np.array([written[panel.column, panel.row] for panel in belief.panels])
+    owners = np.array([written[panel.column, panel.row] for panel in draft.panels])
     worth = sum(trace.outline() for trace in evidence)
     worth += (staying[:, None] != owners) * np.log(PRIOR_ODDS) / 2
-    orders = _contenders(np.where(exchange_traces.interchangeable(belief), worth, -np.inf))
+    orders = _contenders(np.where(exchange_traces.interchangeable(draft), worth, -np.inf))
     if not len(orders):
         return []
     further = np.array([_exchanges(owners[order]) for order in orders]) - _exchanges(owners)
@@ -72,43 +72,41 @@ def rivals(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> list
     ]
 
 
-def moved(belief: Calibration, moves: dict[str, str]) -> Calibration:
-    places = {panel.id: {"column": panel.column, "row": panel.row} for panel in belief.panels}
+def moved(draft: Calibration, moves: dict[str, str]) -> Calibration:
+    places = {panel.id: {"column": panel.column, "row": panel.row} for panel in draft.panels}
     edits = {each: {**places[other], "tilt_deg": (0.0, 0.0)} for each, other in moves.items()}
-    return edit_panels(belief, edits)
+    return edit_panels(draft, edits)
 
 
-def dark_pairs(scene: Scene, belief: Calibration) -> list[dict[str, str]]:
+def dark_pairs(scene: Scene, draft: Calibration) -> list[dict[str, str]]:
     """Exchanges that would explain a dark panel: so far apart that the two miss the probe."""
-    site, panels = scene.site, belief.panels
-    slopes = slope_per_tilt(site.aperture, belief.source_point(site), belief.spots[0].point)
+    site, panels = scene.site, draft.panels
+    slopes = slope_per_tilt(site.aperture, draft.source_point(site), draft.spots[0].point)
     halves = np.array([(panel.columns / 2, panel.rows / 2) for panel in panels])[:, None]
-    edge = np.linalg.norm(
-        exchange_traces.apparent_tilts_deg(site, belief) * slopes * halves, axis=2
-    )
+    edge = np.linalg.norm(exchange_traces.apparent_tilts_deg(site, draft) * slopes * halves, axis=2)
     dark = np.array([panel.dark for panel in panels])
     # The fit may have followed one of the two, as a tilt that no mounting has.
     astray = dark | [np.hypot(*p.tilt_deg) > 2 * scene.settings.max_tilt_deg for p in panels]
     suspects = astray & astray[:, None] & (dark | dark[:, None])
-    likely = np.triu(exchange_traces.interchangeable(belief) & suspects & (edge > DARK_EDGE_PHASE))
+    likely = np.triu(exchange_traces.interchangeable(draft) & suspects & (edge > DARK_EDGE_PHASE))
     pairs = [(panels[p].id, panels[q].id) for p, q in np.argwhere(likely)[:MOST_DARK_PAIRS]]
     return [{one: other, other: one} for one, other in pairs]
 
 
-def hidden_pairs(scene: Scene, belief: Calibration) -> NDArray[np.bool_]:
-    """[panel, place]: exchanges that allowed tilts could hide from all of the belief's spots."""
-    apparent_deg = np.linalg.norm(exchange_traces.apparent_tilts_deg(scene.site, belief), axis=2)
+def hidden_pairs(scene: Scene, draft: Calibration) -> NDArray[np.bool_]:
+    """[panel, place]: exchanges that allowed tilts could hide from all of the draft's spots."""
+    apparent_deg = np.linalg.norm(exchange_traces.apparent_tilts_deg(scene.site, draft), axis=2)
     passable = apparent_deg < 2.2 * scene.settings.max_tilt_deg
-    hidden = np.triu(exchange_traces.interchangeable(belief), 1) & passable
-    for spot in belief.spots[1:]:
-        changes_deg = exchange_traces.phase_changes_deg(scene.site, belief, found_point(spot))
+    hidden = np.triu(exchange_traces.interchangeable(draft), 1) & passable
+    for spot in draft.spots[1:]:
+        changes_deg = exchange_traces.phase_changes_deg(scene.site, draft, found_point(spot))
         hidden &= np.abs(changes_deg) < 4 * PHASE_SIGMA_DEG
     return np.asarray(hidden)
 
 
-def telling_position(scene: Scene, belief: Calibration, pairs: NDArray[np.bool_]) -> Point:
+def telling_position(scene: Scene, draft: Calibration, pairs: NDArray[np.bool_]) -> Point:
     """A probe position near the first from which none of these exchanges could hide."""
-    first = belief.spots[0].point
+    first = draft.spots[0].point
     nearby = [
         replace(first, azimuth_deg=first.azimuth_deg + across, zenith_deg=first.zenith_deg + down)
         for across, down in itertools.product((-8, -5, -3, -2, 2, 3, 5, 8), repeat=2)
@@ -116,7 +114,7 @@ def telling_position(scene: Scene, belief: Calibration, pairs: NDArray[np.bool_]
     ]
     return max(
         nearby,
-        key=lambda p: np.abs(exchange_traces.phase_changes_deg(scene.site, belief, p))[pairs].min(),
+        key=lambda p: np.abs(exchange_traces.phase_changes_deg(scene.site, draft, p))[pairs].min(),
     )
 
 

@@ -63,28 +63,26 @@ class Trace:
         return np.asarray(joint - logsumexp(joint))
 
 
-def gather(scene: Scene, belief: Calibration, samples: Sequence[Sample]) -> list[Trace]:
-    """From the first position's readings, and the phases that the belief has for the others."""
-    heard = np.array([scene.heard(panel) for panel in belief.panels])
+def gather(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> list[Trace]:
+    """From the first position's readings, and the phases that the draft has for the others."""
+    heard = np.array([scene.heard(panel) for panel in draft.panels])
     if heard.sum() < 2:
         return []
-    fit = fit_freely(scene, belief, samples)
+    fit = fit_freely(scene, draft, samples)
     at, x, site = fit.problem.model.unknowns, fit.solution.x, scene.site
     # What all panels share went to the source's direction and the link budget, or came from them.
     fitted_deg = x[at.tilt].reshape(-1, 2)
     limit_deg, middle_deg = scene.settings.max_tilt_deg, np.median(fitted_deg[heard], axis=0)
     middle_deg += np.clip(fitted_deg[heard] - middle_deg, -2 * limit_deg, 2 * limit_deg).mean(0)
-    tilts_deg = (fitted_deg - middle_deg)[:, None] - exchange_traces.apparent_tilts_deg(
-        site, belief
-    )
+    tilts_deg = (fitted_deg - middle_deg)[:, None] - exchange_traces.apparent_tilts_deg(site, draft)
     amplitudes = np.maximum(x[at.amplitude], 0.01)
-    gains = np.log(amplitudes)[:, None] - exchange_traces.apparent_gains(site, belief, tilts_deg)
+    gains = np.log(amplitudes)[:, None] - exchange_traces.apparent_gains(site, draft, tilts_deg)
     gains -= np.median(np.diag(gains)[heard])
     tilt_sigmas_deg = np.hypot(_sigmas(fit, at.tilt, heard), _chance_tilts_deg(fit))
     found = [
         _tilts(tilts_deg, tilt_sigmas_deg, limit_deg, heard.sum()),
         _gains(gains, _sigmas(fit, at.amplitude, heard)[:, 0] / amplitudes, heard),
-        _phases(scene, belief),
+        _phases(scene, draft),
     ]
     return [Trace(each.chances, each.likelihoods * heard[:, None]) for each in found]
 
@@ -133,14 +131,14 @@ def _gains(gains: Floats, sigmas: Floats, heard: NDArray[np.bool_]) -> Trace:
     return Trace(np.concatenate(chances), np.concatenate(likelihoods))
 
 
-def _phases(scene: Scene, belief: Calibration) -> Trace:
-    costs, first = np.zeros((len(belief.panels),) * 2), belief.spots[0].panel_phases_deg
-    for spot in (spot for spot in belief.spots[1:] if spot.panel_phases_deg):
+def _phases(scene: Scene, draft: Calibration) -> Trace:
+    costs, first = np.zeros((len(draft.panels),) * 2), draft.spots[0].panel_phases_deg
+    for spot in (spot for spot in draft.spots[1:] if spot.panel_phases_deg):
         seen_deg = np.array(
-            [spot.panel_phases_deg[panel.id] - first.get(panel.id, 0) for panel in belief.panels]
+            [spot.panel_phases_deg[panel.id] - first.get(panel.id, 0) for panel in draft.panels]
         )
         common_deg = seen_deg[_phase_cost(seen_deg[:, None] - seen_deg).sum(axis=0).argmin()]
-        expected_deg = exchange_traces.phase_changes_deg(scene.site, belief, found_point(spot))
+        expected_deg = exchange_traces.phase_changes_deg(scene.site, draft, found_point(spot))
         costs += _phase_cost(seen_deg[:, None] - common_deg - expected_deg)
     return Trace(np.zeros(1), -costs[None] / 2)
 

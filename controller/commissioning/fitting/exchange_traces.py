@@ -17,42 +17,42 @@ from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.geometry import Point
 
 
-def interchangeable(belief: Calibration) -> NDArray[np.bool_]:
-    sizes = np.array([(panel.columns, panel.rows) for panel in belief.panels])
+def interchangeable(draft: Calibration) -> NDArray[np.bool_]:
+    sizes = np.array([(panel.columns, panel.rows) for panel in draft.panels])
     return np.asarray((sizes[:, None] == sizes).all(axis=2))
 
 
-def apparent_tilts_deg(site: Site, belief: Calibration) -> Floats:
+def apparent_tilts_deg(site: Site, draft: Calibration) -> Floats:
     """[panel, place, axis]: the tilt that a flat panel would seem to have."""
-    blocks = _paths(site, belief)
+    blocks = _paths(site, draft)
     steps = np.array([(np.vdot(b[:-1], b[1:]), np.vdot(b[:, :-1], b[:, 1:])) for b in blocks])
     slopes = np.angle(steps * steps.conj()[:, None])
-    return np.asarray(slopes / slope_per_tilt(site.aperture, *_ends(site, belief)))
+    return np.asarray(slopes / slope_per_tilt(site.aperture, *_ends(site, draft)))
 
 
-def apparent_gains(site: Site, belief: Calibration, tilts_deg: Floats) -> Floats:
+def apparent_gains(site: Site, draft: Calibration, tilts_deg: Floats) -> Floats:
     """In nepers, given the tilts that the panel would truly have there."""
-    strengths = np.log([np.abs(block).mean() for block in _paths(site, belief)])
+    strengths = np.log([np.abs(block).mean() for block in _paths(site, draft)])
     gains = strengths - strengths[:, None]
     # A tilt also turns the elements' pattern toward each end of the link, or away from it.
     pattern = site.aperture.element_pattern
-    for end in _ends(site, belief):
+    for end in _ends(site, draft):
         cosines = np.maximum(end.unit[0] - np.radians(tilts_deg) @ end.unit[1:], end.unit[0] / 2)
         gains += np.log(pattern(cosines) / pattern(end.unit[0])) / 2
     return np.asarray(gains)
 
 
-def phase_changes_deg(site: Site, belief: Calibration, probe: Point) -> Floats:
+def phase_changes_deg(site: Site, draft: Calibration, probe: Point) -> Floats:
     """The phase that the panel would seem to gain when the probe moves there."""
-    change = path_change(site, belief, found_point(belief.spots[0]), probe)
+    change = path_change(site, draft, found_point(draft.spots[0]), probe)
     return wrap_deg(np.degrees(change - change[:, None]))
 
 
-def _ends(site: Site, belief: Calibration) -> tuple[Point, Point]:
-    return belief.source_point(site), found_point(belief.spots[0])
+def _ends(site: Site, draft: Calibration) -> tuple[Point, Point]:
+    return draft.source_point(site), found_point(draft.spots[0])
 
 
-def _paths(site: Site, belief: Calibration) -> list[Complexes]:
-    source, probe = _ends(site, belief)
+def _paths(site: Site, draft: Calibration) -> list[Complexes]:
+    source, probe = _ends(site, draft)
     paths = site.aperture.leg(source) * site.aperture.leg(probe)
-    return [paths[panel.placement.area] for panel in belief.panels]
+    return [paths[panel.placement.area] for panel in draft.panels]

@@ -29,8 +29,8 @@ class Mistake:
         fits = self.turn_deg % 180 == 0 or panel.columns == panel.rows
         return fits and (site.element.kind == "rotation" or not self.backwards)
 
-    def made_by(self, site: Site, belief: Calibration, ids: Sequence[str]) -> Calibration:
-        """The belief with this mistake on those of the panels that can make it."""
+    def made_by(self, site: Site, draft: Calibration, ids: Sequence[str]) -> Calibration:
+        """The draft with this mistake on those of the panels that can make it."""
         edits = {
             panel.id: {
                 "orientation_deg": (panel.orientation_deg + self.turn_deg) % 360,
@@ -38,10 +38,10 @@ class Mistake:
                 "amplitude": max(panel.amplitude, 0.5),
                 "tilt_deg": (0.0, 0.0),
             }
-            for panel in belief.panels
+            for panel in draft.panels
             if panel.id in ids and self.possible(site, panel)
         }
-        return edit_panels(belief, edits)
+        return edit_panels(draft, edits)
 
 
 def lit_by(turn_deg: int) -> tuple[Mistake, ...]:
@@ -53,13 +53,13 @@ def lit_by(turn_deg: int) -> tuple[Mistake, ...]:
     return pair if turn_deg else pair[1:]
 
 
-def dark_panels(belief: Calibration) -> list[str]:
-    return [panel.id for panel in belief.panels if panel.dark]
+def dark_panels(draft: Calibration) -> list[str]:
+    return [panel.id for panel in draft.panels if panel.dark]
 
 
-def opposite(belief: Calibration) -> Calibration:
-    other = "left" if belief.handedness == "right" else "right"
-    return belief.model_copy(update={"handedness": other})
+def opposite(draft: Calibration) -> Calibration:
+    other = "left" if draft.handedness == "right" else "right"
+    return draft.model_copy(update={"handedness": other})
 
 
 def explain(best: Estimate, samples: Sequence[Sample], turn_deg: int) -> Estimate:
@@ -80,11 +80,11 @@ def adopt(best: Estimate, samples: Sequence[Sample], guess: Calibration) -> Esti
     return trial if lit and trial.surprise < best.surprise - CONVINCING else best
 
 
-def unproven(site: Site, belief: Calibration) -> Calibration:
+def unproven(site: Site, draft: Calibration) -> Calibration:
     """A panel that is dark in the end has shown no mistake, whatever was guessed on the way."""
-    keys, dark = {"orientation_deg", "direction"}, dark_panels(belief)
+    keys, dark = {"orientation_deg", "direction"}, dark_panels(draft)
     return edit_panels(
-        belief, {p.id: p.model_dump(include=keys) for p in site.panels if p.id in dark}
+        draft, {p.id: p.model_dump(include=keys) for p in site.panels if p.id in dark}
     )
 
 
@@ -93,13 +93,13 @@ def simplest(best: Estimate, samples: Sequence[Sample]) -> Estimate:
 
     Element trims and the wavefront's curvature can tell them apart. Otherwise fewer mistakes win.
     """
-    site, belief = best.scene.site, best.calibration
+    site, draft = best.scene.site, best.calibration
     if site.element.kind != "rotation":
         return best
-    ids = [panel.id for panel in belief.panels]
-    rivals = [mistake.made_by(site, opposite(belief), ids) for mistake in lit_by(180)]
-    if belief.handedness != site.element.handedness:
-        rivals.append(opposite(belief))  # With two phase levels, handedness makes no difference.
+    ids = [panel.id for panel in draft.panels]
+    rivals = [mistake.made_by(site, opposite(draft), ids) for mistake in lit_by(180)]
+    if draft.handedness != site.element.handedness:
+        rivals.append(opposite(draft))  # With two phase levels, handedness makes no difference.
     fits = [fit_panels(best.scene, rival, samples, fresh=True, pool=True) for rival in rivals]
     return min(best, *fits, key=lambda fit: fit.surprise + _oddness(site, fit.start))
 
@@ -108,10 +108,10 @@ def _trial(
     best: Estimate, samples: Sequence[Sample], mistake: Mistake, dark: list[str]
 ) -> Estimate | None:
     """The fit with the mistake on those panels that it lights up."""
-    site, belief = best.scene.site, best.calibration
-    suspects = [p.id for p in belief.panels if p.id in dark and mistake.possible(site, p)]
+    site, draft = best.scene.site, best.calibration
+    suspects = [p.id for p in draft.panels if p.id in dark and mistake.possible(site, p)]
     while suspects:
-        guess = mistake.made_by(site, belief, suspects)
+        guess = mistake.made_by(site, draft, suspects)
         trial = fit_panels(best.scene, guess, samples, fresh=True)
         lit = [each for each in suspects if each not in dark_panels(trial.calibration)]
         if lit == suspects:
@@ -120,11 +120,11 @@ def _trial(
     return None
 
 
-def _oddness(site: Site, belief: Calibration) -> float:
+def _oddness(site: Site, draft: Calibration) -> float:
     """Added to the surprise. It grows slowly, since one cause can make many mistakes."""
     odd = sum(
         (found.orientation_deg != written.orientation_deg) + (found.direction != written.direction)
-        for found, written in zip(belief.panels, site.panels, strict=True)
+        for found, written in zip(draft.panels, site.panels, strict=True)
     )
     # Of equal accounts, a wrong line in the site file is likelier than a wrongly built panel.
-    return float(4 * np.log2(1 + odd + 0.5 * (belief.handedness != site.element.handedness)))
+    return float(4 * np.log2(1 + odd + 0.5 * (draft.handedness != site.element.handedness)))

@@ -1,4 +1,4 @@
-"""What stays the same during a run, and the field model that it gives for any belief."""
+"""What stays the same during a run, and the field model that it gives for any draft."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -38,17 +38,17 @@ class Scene:
         """Whether the readings say anything about this panel's phase."""
         return not panel.dark and float(np.mean(self.working.get(panel.id, 0))) >= LEAST_WORKING
 
-    def weights(self, belief: Calibration, samples: Sequence[Sample]) -> Weights:
-        mounted = belief.mounted(self.site)
+    def weights(self, draft: Calibration, samples: Sequence[Sample]) -> Weights:
+        mounted = draft.mounted(self.site)
         return lambda panel: panel_element(mounted, panel).weights(
             np.stack([sample.steps[panel.id] for sample in samples])
         )
 
     def model(
-        self, belief: Calibration, position: int, weights: Weights, drift: Floats
+        self, draft: Calibration, position: int, weights: Weights, drift: Floats
     ) -> FieldModel:
-        site, aperture = belief.mounted(self.site), self.site.aperture
-        source, probe = belief.source_point(site), found_point(belief.spots[position])
+        site, aperture = draft.mounted(self.site), self.site.aperture
+        source, probe = draft.source_point(site), found_point(draft.spots[position])
         paths = 10 ** (site.source.gain_db / 20) * aperture.leg(source) * aperture.leg(probe)
         most = max(panel.placement.motors for panel in site.panels)
         terms = np.zeros((len(site.panels), len(drift), most), np.complex64)

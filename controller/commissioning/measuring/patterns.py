@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.calibration import Calibration
 from controller.calibration.model import centred_steps, slope_per_cosine
-from controller.commissioning.fitting import parameters as beliefs
+from controller.commissioning.fitting import parameters
 from controller.commissioning.fitting.estimate import Estimate
 from controller.commissioning.fitting.scene import ideal_weights
 from controller.site import Site
@@ -24,24 +24,24 @@ CANDIDATES_PER_PICK = 16
 MOST_CANDIDATE_ELEMENTS = 4_000_000
 
 
-def focused(site: Site, belief: Calibration, position: int) -> Floats:
+def focused(site: Site, draft: Calibration, position: int) -> Floats:
     """Phases in degrees that put the whole surface in phase at the probe."""
-    return np.asarray(-np.degrees(np.angle(belief.field(site, belief.spots[position].point))))
+    return np.asarray(-np.degrees(np.angle(draft.field(site, draft.spots[position].point))))
 
 
 def scattered(
     site: Site,
-    belief: Calibration,
+    draft: Calibration,
     position: int,
     count: int,
     rng: np.random.Generator,
     doubt_deg: float = 0.0,
 ) -> Floats:
     """[configuration, column, row]. Narrow beams also sweep the `doubt_deg` in their direction."""
-    phases = np.tile(np.radians(focused(site, belief, position)), (count, 1, 1))
+    phases = np.tile(np.radians(focused(site, draft, position)), (count, 1, 1))
     doubt = np.radians(doubt_deg) * slope_per_cosine(site.aperture)
     sweep = rng.uniform(-1, 1, (count, 2))
-    for panel in belief.panels:
+    for panel in draft.panels:
         widest = np.minimum(2 * EDGE_PHASE / np.array([panel.columns, panel.rows]), 1.0)
         slopes = widest * rng.uniform(-1, 1, (count, 2)) + sweep * np.maximum(doubt - widest / 2, 0)
         ramps = np.moveaxis(centred_steps(panel.columns, panel.rows) @ slopes.T, -1, 0)
@@ -58,11 +58,11 @@ def balanced(
     several times more finely than a strong reading does. One that stands `across` the panels'
     fields gives their phases instead.
     """
-    scene, belief = estimate.scene, estimate.calibration
-    site, probe = scene.site, belief.spots[estimate.position].point
-    field, background = np.abs(belief.field(site, probe)), belief.background(probe)
+    scene, draft = estimate.scene, estimate.calibration
+    site, probe = scene.site, draft.spots[estimate.position].point
+    field, background = np.abs(draft.field(site, probe)), draft.background(probe)
     sizes = np.array(
-        [np.sum(field[p.placement.elements] * scene.working.get(p.id, 0)) for p in belief.panels]
+        [np.sum(field[p.placement.elements] * scene.working.get(p.id, 0)) for p in draft.panels]
     )
     # The remainder has to outweigh what the fit's errors add at right angles to it.
     share = max(REMAINDER, 3 * np.radians(estimate.error_deg))
@@ -77,8 +77,8 @@ def balanced(
     heavier = signs * excess > 0
     kept = 1 - heavier * np.abs(excess) / (heavier @ sizes + 1e-30)[:, None]
     dimming = np.arccos(np.maximum(kept, 0))
-    phases = np.tile(np.radians(focused(site, belief, estimate.position)), (count, 1, 1))
-    for panel, turn, dim in zip(belief.panels, turns.T, dimming.T, strict=True):
+    phases = np.tile(np.radians(focused(site, draft, estimate.position)), (count, 1, 1))
+    for panel, turn, dim in zip(draft.panels, turns.T, dimming.T, strict=True):
         chequers = (-1) ** np.indices((panel.columns, panel.rows)).sum(axis=0)
         phases[:, *panel.placement.area] += turn[:, None, None] + dim[:, None, None] * chequers
     return np.asarray(np.degrees(phases))
@@ -86,8 +86,8 @@ def balanced(
 
 def informative(estimate: Estimate, count: int, rng: np.random.Generator) -> Floats:
     """Of many random configurations, those that most reduce the surface's expected error."""
-    site, belief, size = estimate.scene.site, estimate.calibration, _affordable(estimate, count)
-    squinting = scattered(site, belief, estimate.position, size - size // 3, rng)
+    site, draft, size = estimate.scene.site, estimate.calibration, _affordable(estimate, count)
+    squinting = scattered(site, draft, estimate.position, size - size // 3, rng)
     candidates = np.vstack([squinting, balanced(estimate, size // 3, rng, across=True)])
     errors = estimate.problem.model.error_rows(estimate.solution.x)
     return _best(estimate, candidates, errors, count)
@@ -97,15 +97,15 @@ def telling(
     estimate: Estimate, suspects: Collection[str], count: int, rng: np.random.Generator
 ) -> Floats:
     """Those that tell most of the suspects' gains and tilts. Without suspects, of all gains."""
-    site, belief, size = estimate.scene.site, estimate.calibration, _affordable(estimate, count)
+    site, draft, size = estimate.scene.site, estimate.calibration, _affordable(estimate, count)
     at, unit = estimate.problem.model.unknowns, np.eye(len(estimate.covariance))
     rows = np.hstack([unit[at.amplitude, None], unit[at.tilt].reshape(at.panels, 2, -1)])
-    rows -= rows[[estimate.scene.heard(panel) for panel in belief.panels]].mean(axis=0)
+    rows -= rows[[estimate.scene.heard(panel) for panel in draft.panels]].mean(axis=0)
     if not suspects:
         return _best(estimate, balanced(estimate, size, rng), rows[:, 0], count)
-    squinting = scattered(site, belief, estimate.position, size - size // 2, rng)
+    squinting = scattered(site, draft, estimate.position, size - size // 2, rng)
     # A suspect's gain counts only as far as all the others are known to be alike.
-    rows = np.vstack([rows[:, 0], *rows[[panel.id in suspects for panel in belief.panels]]])
+    rows = np.vstack([rows[:, 0], *rows[[panel.id in suspects for panel in draft.panels]]])
     rows /= np.sqrt(np.sum(rows @ estimate.covariance * rows, axis=1))[:, None]
     return _best(estimate, np.vstack([balanced(estimate, size // 2, rng), squinting]), rows, count)
 
@@ -117,10 +117,10 @@ def _affordable(estimate: Estimate, count: int) -> int:
 
 def _best(estimate: Estimate, candidates: Floats, errors: Floats, count: int) -> Floats:
     """The candidates that most reduce the norm of `errors` times the error in the unknowns."""
-    belief, position = estimate.calibration, estimate.position
+    draft, position = estimate.calibration, estimate.position
     drift = np.tile(estimate.problem.model.drift[-1], (len(candidates), 1))
-    model = estimate.scene.model(belief, position, ideal_weights(candidates), drift)
-    x = beliefs.as_vector(belief, position, drift.shape[1])
+    model = estimate.scene.model(draft, position, ideal_weights(candidates), drift)
+    x = parameters.as_vector(draft, position, drift.shape[1])
     amplitudes, jacobian = model.predict(x)
     noise = estimate.noise(model, x, amplitudes)
     # Deep in a null the field's phase is unknown, and with it what the reading would tell.

@@ -43,7 +43,7 @@ def silence(floor_dbm: float) -> tuple[str, str]:
     )
 
 
-class Bench:
+class Recorder:
     """Hands out the readings in `recalled` again before it takes new ones.
 
     A run makes the same choices from the same readings, so that is all it takes to resume one.
@@ -76,14 +76,14 @@ class Bench:
         return max(min(wanted, self.plan.first_limit - len(self.samples)), 0)
 
     async def take(
-        self, stage: str, belief: Calibration, position: int, phases_deg: Floats
+        self, stage: str, draft: Calibration, position: int, phases_deg: Floats
     ) -> list[Sample]:
-        """One reading for each configuration, driven as the belief says the panels are mounted."""
+        """One reading for each configuration, driven as the draft says the panels are mounted."""
         first = len(self.samples)
         for configuration in phases_deg:
             sample = self._recall(stage, position)
             if sample is None:
-                sample = await self._measure(stage, belief, position, configuration)
+                sample = await self._measure(stage, draft, position, configuration)
                 self.journal.add(sample)
             self.samples.append(sample)
             self._check_alive()
@@ -110,16 +110,16 @@ class Bench:
         return None
 
     async def _measure(
-        self, stage: str, belief: Calibration, position: int, phases_deg: Floats
+        self, stage: str, draft: Calibration, position: int, phases_deg: Floats
     ) -> Sample:
-        site, point = self.scene.site, belief.spots[position].point
+        site, point = self.scene.site, draft.spots[position].point
         assert site.probe is not None
-        if len(belief.spots) > 1 and point != self._probe and self.operator.move_probe:
+        if len(draft.spots) > 1 and point != self._probe and self.operator.move_probe:
             await self.operator.move_probe(point)
             self._probe = point
         known = self.station.positions
         standing = {panel: known[panel] for panel in self.scene.working}
-        targets = panel_targets(belief.mounted(site), phases_deg, standing)
+        targets = panel_targets(draft.mounted(site), phases_deg, standing)
         started_s = time.monotonic()
         move = await self.station.move(targets)
         reading = await self.station.read()
@@ -148,7 +148,7 @@ class Bench:
             raise RunError(*silence(last[-1].power_dbm))
 
 
-async def think(
+async def compute(
     work: Callable[Arguments, T], *args: Arguments.args, **kwargs: Arguments.kwargs
 ) -> T:
     """Off the event loop, so that links stay alive and a stop is heard."""

@@ -9,7 +9,7 @@ from controller.commissioning.fitting.mounting import Mistake, opposite
 from controller.commissioning.fitting.parameters import edit_spot
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.measuring.recorder import GUESSING, Bench, RefusedError, silence
+from controller.commissioning.measuring.recorder import GUESSING, Recorder, RefusedError, silence
 from controller.errors import InputError
 from controller.site import Site
 from optimizer.model.geometry import Point
@@ -23,32 +23,32 @@ ROUGH_DB = 5.0
 SQUINT_LOSS = 0.65
 
 
-async def find_signal(bench: Bench, belief: Calibration) -> Calibration:
+async def find_signal(recorder: Recorder, draft: Calibration) -> Calibration:
     """Drive the surface as the site file says, and as it would need if the file were wrong.
 
     Only a right guess steers the panels' beams onto the probe, so that the readings swing.
     """
-    site, guesses = bench.scene.site, _guesses(bench.scene.site, belief)
+    site, guesses = recorder.scene.site, _guesses(recorder.scene.site, draft)
     heard: list[list[Sample]] = [[] for _ in guesses]
     for attempt in range(ROUNDS):
         for index, guess in enumerate(guesses if attempt else guesses[:2]):
             count = 6 if (attempt, index) == (0, 0) else 4
-            phases = scattered(site, guess, 0, count, bench.rng, DOUBT_DEG)
-            heard[index] += await bench.take(GUESSING, guess, 0, phases)
+            phases = scattered(site, guess, 0, count, recorder.rng, DOUBT_DEG)
+            heard[index] += await recorder.take(GUESSING, guess, 0, phases)
         levels = np.array([_level(samples) for samples in heard])
-        if attempt and all(sample.below_floor for sample in bench.samples):
-            raise RefusedError(*silence(bench.samples[-1].power_dbm))
+        if attempt and all(sample.below_floor for sample in recorder.samples):
+            raise RefusedError(*silence(recorder.samples[-1].power_dbm))
         if levels.max() > DECISIVE * np.sort([0, *levels])[-2]:
             break
     # Without a clear winner, as when half of the panels run backwards, trust the site file.
     best = int(levels.argmax()) if levels.max() > DECISIVE / 2 * levels[0] else 0
-    gain_db = _gain_db(site, belief, heard[best])
-    check_strength(bench, gain_db, ROUGH_DB)
+    gain_db = _gain_db(site, draft, heard[best])
+    check_strength(recorder, gain_db, ROUGH_DB)
     return edit_spot(guesses[best], 0, gain_db=gain_db)
 
 
-def check_strength(bench: Bench, gain_db: float, allowance_db: float = 0.0) -> None:
-    if -gain_db > bench.scene.settings.max_shortfall_db + allowance_db:
+def check_strength(recorder: Recorder, gain_db: float, allowance_db: float = 0.0) -> None:
+    if -gain_db > recorder.scene.settings.max_shortfall_db + allowance_db:
         raise RefusedError(
             f"the signal is too weak: about {-gain_db:.0f} dB below the link budget",
             "Check the probe's aim, polarization and cable, the transmit power, and the "
@@ -73,12 +73,12 @@ def check_geometry(site: Site, probe: Point) -> None:
         )
 
 
-def _guesses(site: Site, belief: Calibration) -> list[Calibration]:
-    ids = [panel.id for panel in belief.panels]
-    half, *quarters = (Mistake(turn, False).made_by(site, belief, ids) for turn in (180, 90, 270))
-    square = all(panel.columns == panel.rows for panel in belief.panels)
-    mirrored = opposite(belief) if site.element.kind == "rotation" else half
-    return [belief, mirrored, *(quarters if square else [])]
+def _guesses(site: Site, draft: Calibration) -> list[Calibration]:
+    ids = [panel.id for panel in draft.panels]
+    half, *quarters = (Mistake(turn, False).made_by(site, draft, ids) for turn in (180, 90, 270))
+    square = all(panel.columns == panel.rows for panel in draft.panels)
+    mirrored = opposite(draft) if site.element.kind == "rotation" else half
+    return [draft, mirrored, *(quarters if square else [])]
 
 
 def _level(samples: Sequence[Sample]) -> float:
@@ -90,7 +90,7 @@ def _level(samples: Sequence[Sample]) -> float:
     return float(min(np.sqrt(np.mean(amplitudes**2)), swing))
 
 
-def _gain_db(site: Site, belief: Calibration, samples: Sequence[Sample]) -> float:
-    field = np.abs(belief.field(site, belief.spots[0].point))
-    panels = [field[panel.placement.area].sum() for panel in belief.panels]
+def _gain_db(site: Site, draft: Calibration, samples: Sequence[Sample]) -> float:
+    field = np.abs(draft.field(site, draft.spots[0].point))
+    panels = [field[panel.placement.area].sum() for panel in draft.panels]
     return float(20 * np.log10(_level(samples) / (SQUINT_LOSS * np.linalg.norm(panels))))

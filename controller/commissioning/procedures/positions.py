@@ -5,13 +5,12 @@ from itertools import groupby
 import numpy as np
 
 from controller.calibration import Calibration
-from controller.commissioning.fitting import exchange
-from controller.commissioning.fitting import parameters as beliefs
+from controller.commissioning.fitting import exchange, parameters
 from controller.commissioning.fitting.estimate import fit_panels, fit_phases
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.measuring.recorder import Bench, RefusedError, think
+from controller.commissioning.measuring.recorder import Recorder, RefusedError, compute
 from controller.commissioning.procedures.acquire import check_strength
 from controller.commissioning.report.findings import apart_deg
 from controller.station.operator import describe_point
@@ -21,22 +20,24 @@ from drivers.elements import wrap_deg
 PROBE_OFF_DEG = 1.0, 3.0
 
 
-async def visit(bench: Bench, belief: Calibration, position: int, roughest: float) -> Calibration:
+async def visit(
+    recorder: Recorder, draft: Calibration, position: int, roughest: float
+) -> Calibration:
     """Only the last position is verified, so each has to earn its say here."""
-    belief = beliefs.edit_spot(belief, position, gain_db=belief.gain_db)
-    phases = scattered(bench.scene.site, belief, position, bench.plan.visit, bench.rng)
-    samples = await bench.take("further position", belief, position, phases)
-    estimate = await think(fit_phases, bench.scene, belief, samples)
+    draft = parameters.edit_spot(draft, position, gain_db=draft.gain_db)
+    phases = scattered(recorder.scene.site, draft, position, recorder.plan.visit, recorder.rng)
+    samples = await recorder.take("further position", draft, position, phases)
+    estimate = await compute(fit_phases, recorder.scene, draft, samples)
     if estimate.roughness > roughest:
         raise RefusedError(
-            f"poor fit with the probe at {describe_point(belief.spots[position].point)}",
+            f"poor fit with the probe at {describe_point(draft.spots[position].point)}",
             "Check that it stood there, facing the surface, with nothing moving in the path.",
         )
-    spot, last = estimate.calibration.spots[position], belief.spots[position - 1]
-    check_strength(bench, spot.gain_db)
-    seemed = beliefs.found_point(spot)
+    spot, last = estimate.calibration.spots[position], draft.spots[position - 1]
+    check_strength(recorder, spot.gain_db)
+    seemed = parameters.found_point(spot)
     off_deg = apart_deg(seemed, spot.point)
-    if off_deg > np.clip(apart_deg(seemed, beliefs.found_point(last)), *PROBE_OFF_DEG):
+    if off_deg > np.clip(apart_deg(seemed, parameters.found_point(last)), *PROBE_OFF_DEG):
         raise RefusedError(
             f"the probe seems {off_deg:.1f}° off, between {describe_point(last.point)} and "
             f"{describe_point(spot.point)}",
@@ -46,49 +47,49 @@ async def visit(bench: Bench, belief: Calibration, position: int, roughest: floa
 
 
 def place(
-    scene: Scene, belief: Calibration, samples: list[Sample]
+    scene: Scene, draft: Calibration, samples: list[Sample]
 ) -> tuple[Calibration, list[exchange.Rival]]:
     """Each panel in its likeliest place, as far as the readings so far tell, and what is open."""
-    rivals = exchange.rivals(scene, belief, samples)
-    for _ in belief.panels:
+    rivals = exchange.rivals(scene, draft, samples)
+    for _ in draft.panels:
         if not rivals or rivals[0].odds <= 1:
             break
-        belief = _refit(scene, exchange.moved(belief, rivals[0].moves), samples)
-        rivals = exchange.rivals(scene, belief, samples)
-    return belief, rivals
+        draft = _refit(scene, exchange.moved(draft, rivals[0].moves), samples)
+        rivals = exchange.rivals(scene, draft, samples)
+    return draft, rivals
 
 
-def reconcile(scene: Scene, belief: Calibration, samples: list[Sample]) -> Calibration:
+def reconcile(scene: Scene, draft: Calibration, samples: list[Sample]) -> Calibration:
     """Let every position have its say."""
-    belief = _share_directions(scene, place(scene, belief, samples)[0])
-    return _share_phases(_refit(scene, belief, samples))
+    draft = _share_directions(scene, place(scene, draft, samples)[0])
+    return _share_phases(_refit(scene, draft, samples))
 
 
-def _refit(scene: Scene, belief: Calibration, samples: list[Sample]) -> Calibration:
+def _refit(scene: Scene, draft: Calibration, samples: list[Sample]) -> Calibration:
     first, *others = (list(taken) for _, taken in groupby(samples, lambda s: s.position))
-    belief = fit_panels(scene, belief, first, fresh=True, pool=True).calibration
+    draft = fit_panels(scene, draft, first, fresh=True, pool=True).calibration
     for taken in others:
-        belief = fit_phases(scene, belief, taken).calibration
-    return belief
+        draft = fit_phases(scene, draft, taken).calibration
+    return draft
 
 
-def _share_directions(scene: Scene, belief: Calibration) -> Calibration:
+def _share_directions(scene: Scene, draft: Calibration) -> Calibration:
     """So far the first position was taken as exact. An error that all share is the source's."""
-    errors = [beliefs.found_point(spot).unit - spot.point.unit for spot in belief.spots]
+    errors = [parameters.found_point(spot).unit - spot.point.unit for spot in draft.spots]
     shared = np.mean(errors, axis=0)[1:]
-    for position, spot in enumerate(belief.spots):
-        found = beliefs.shifted(beliefs.found_point(spot), -shared)
-        belief = beliefs.edit_spot(belief, position, found=found)
-    source = beliefs.shifted(belief.source_point(scene.site), shared)
-    return belief.model_copy(update={"source": source})
+    for position, spot in enumerate(draft.spots):
+        found = parameters.shifted(parameters.found_point(spot), -shared)
+        draft = parameters.edit_spot(draft, position, found=found)
+    source = parameters.shifted(draft.source_point(scene.site), shared)
+    return draft.model_copy(update={"source": source})
 
 
-def _share_phases(belief: Calibration) -> Calibration:
+def _share_phases(draft: Calibration) -> Calibration:
     """Each panel's offset becomes its mean over the positions. No spot's prediction changes."""
-    ids = [panel.id for panel in belief.panels]
-    extra_deg = np.array([[s.panel_phases_deg.get(each, 0) for each in ids] for s in belief.spots])
+    ids = [panel.id for panel in draft.panels]
+    extra_deg = np.array([[s.panel_phases_deg.get(each, 0) for each in ids] for s in draft.spots])
     mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(extra_deg)).sum(axis=0)))
     for position, rest_deg in enumerate(wrap_deg(extra_deg - mean_deg).tolist()):
         rest = dict(zip(ids, rest_deg, strict=True))
-        belief = beliefs.edit_spot(belief, position, panel_phases_deg=rest)
-    return beliefs.add_offsets(belief, dict(zip(ids, mean_deg.tolist(), strict=True)))
+        draft = parameters.edit_spot(draft, position, panel_phases_deg=rest)
+    return parameters.add_offsets(draft, dict(zip(ids, mean_deg.tolist(), strict=True)))

@@ -55,13 +55,13 @@ async def check_links(station: Station, without: Collection[str]) -> dict[str, P
 
 
 def forecast(
-    site: Site, belief: Calibration, states: dict[str, PanelState], readings: int, homing: bool
+    site: Site, draft: Calibration, states: dict[str, PanelState], readings: int, homing: bool
 ) -> str:
     """The motor time ahead, from a few moves like those to come."""
     at_once = {name: state.identity.max_moving for name, state in states.items() if state.identity}
     homes = {name: steps for name, steps in home_positions(site).items() if name in at_once}
     stops = [homes]
-    for phases_deg in scattered(site, belief, 0, TRIAL_MOVES + 1, np.random.default_rng(0)):
+    for phases_deg in scattered(site, draft, 0, TRIAL_MOVES + 1, np.random.default_rng(0)):
         stops.append(panel_targets(site, phases_deg, stops[-1]))
     move_s = fmean(plan_move(site, *trip, at_once).motor_s for trip in pairwise(stops[1:]))
     text = f"{readings} readings ahead: about {describe_time(readings * move_s)} of motor time"

@@ -3,10 +3,10 @@
 import numpy as np
 
 from controller.calibration import Calibration
-from controller.commissioning.fitting import parameters as beliefs
+from controller.commissioning.fitting import parameters
 from controller.commissioning.fitting.estimate import Estimate, fit_phases
 from controller.commissioning.measuring.patterns import informative, scattered
-from controller.commissioning.measuring.recorder import Bench, think
+from controller.commissioning.measuring.recorder import Recorder, compute
 from controller.commissioning.procedures.acquire import check_strength
 from controller.commissioning.procedures.full import ROUGH
 from optimizer.model.geometry import Point
@@ -14,39 +14,41 @@ from optimizer.model.geometry import Point
 
 def seen_from(calibration: Calibration, probe: Point) -> Calibration:
     """With only this spot. What was known of the others does not outlast the drift."""
-    spot = calibration.spot(probe) or beliefs.new_spot(probe, calibration.gain_db)
+    spot = calibration.spot(probe) or parameters.new_spot(probe, calibration.gain_db)
     return calibration.model_copy(update={"spots": (spot,)})
 
 
-async def rephase(bench: Bench, old: Calibration) -> Calibration:
-    scene, plan = bench.scene, bench.plan
-    await bench.take("probing", old, 0, scattered(scene.site, old, 0, plan.blind, bench.rng))
-    estimate = await think(fit_phases, scene, old, bench.samples)
-    check_strength(bench, estimate.calibration.spots[0].gain_db)
+async def rephase(recorder: Recorder, old: Calibration) -> Calibration:
+    scene, plan = recorder.scene, recorder.plan
+    await recorder.take("probing", old, 0, scattered(scene.site, old, 0, plan.blind, recorder.rng))
+    estimate = await compute(fit_phases, scene, old, recorder.samples)
+    check_strength(recorder, estimate.calibration.spots[0].gain_db)
     if estimate.roughness < ROUGH:
-        phases = await think(informative, estimate, plan.chosen, bench.rng)
+        phases = await compute(informative, estimate, plan.chosen, recorder.rng)
     else:
-        phases = scattered(scene.site, old, 0, plan.chosen, bench.rng)
-    await bench.take("refining", old, 0, phases)
-    return _as_drift(await think(fit_phases, scene, estimate.calibration, bench.samples), old)
+        phases = scattered(scene.site, old, 0, plan.chosen, recorder.rng)
+    await recorder.take("refining", old, 0, phases)
+    return _as_drift(await compute(fit_phases, scene, estimate.calibration, recorder.samples), old)
 
 
 def _as_drift(estimate: Estimate, old: Calibration) -> Calibration:
     """The fit put every change down to the spot. Put it down to the panels and the source."""
     site, before, after = estimate.scene.site, old.spots[0], estimate.calibration.spots[0]
-    probe, seemed, source = *map(beliefs.found_point, (before, after)), old.source_point(site)
-    new = old.model_copy(update={"source": beliefs.shifted(source, (seemed.unit - probe.unit)[1:])})
+    probe, seemed, source = *map(parameters.found_point, (before, after)), old.source_point(site)
+    new = old.model_copy(
+        update={"source": parameters.shifted(source, (seemed.unit - probe.unit)[1:])}
+    )
     drift = np.radians(
         [after.panel_phases_deg[p.id] - before.panel_phases_deg.get(p.id, 0) for p in old.panels]
     )
-    drift += beliefs.path_change(site, old, probe, seemed)
+    drift += parameters.path_change(site, old, probe, seemed)
     # A panel that was not heard keeps its place among the others.
     heard = np.array([estimate.scene.heard(p) for p in old.panels])
-    drift -= beliefs.path_change(site, old, source, new.source_point(site))
+    drift -= parameters.path_change(site, old, source, new.source_point(site))
     drift[~heard] = np.angle(np.exp(1j * drift[heard]).sum())
     drift_deg = np.degrees(drift).tolist()
-    new = beliefs.add_offsets(new, dict(zip((p.id for p in old.panels), drift_deg, strict=True)))
-    new = beliefs.edit_spot(new, 0, gain_db=after.gain_db, background=after.background)
+    new = parameters.add_offsets(new, dict(zip((p.id for p in old.panels), drift_deg, strict=True)))
+    new = parameters.edit_spot(new, 0, gain_db=after.gain_db, background=after.background)
     return new.model_copy(
         update={
             "refreshed_from": old.version,

@@ -14,7 +14,7 @@ from controller.commissioning.fitting import exchange
 from controller.commissioning.fitting.parameters import as_written
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.journal import Journal
-from controller.commissioning.measuring.recorder import Bench, RefusedError, think
+from controller.commissioning.measuring.recorder import Recorder, RefusedError, compute
 from controller.commissioning.procedures import prepare
 from controller.commissioning.procedures.acquire import check_geometry
 from controller.commissioning.procedures.full import calibrate
@@ -71,8 +71,8 @@ async def commission(
     operator.progress(0, "homing")
     await (station.home_if_needed() if recalled else station.home())
     scene = prepare.survey_motors(station, settings, ())
-    bench = Bench(station, scene, plan, operator, journal, recalled, seed)
-    return await _conclude(bench, calibrate, start, report)
+    recorder = Recorder(station, scene, plan, operator, journal, recalled, seed)
+    return await _conclude(recorder, calibrate, start, report)
 
 
 async def refresh(
@@ -99,8 +99,8 @@ async def refresh(
     operator.tell(prepare.forecast(site, start, states, plan.total, homing=False))
     scene = prepare.survey_motors(station, settings, without)
     journal = Journal(folder(site) / "refresh.jsonl", {"refreshes": old.version, "seed": seed})
-    bench = Bench(station, scene, plan, operator, journal, [], seed)
-    return await _conclude(bench, rephase, start, report)
+    recorder = Recorder(station, scene, plan, operator, journal, [], seed)
+    return await _conclude(recorder, rephase, start, report)
 
 
 def folder(site: Site) -> Path:
@@ -117,25 +117,25 @@ def positions(site: Site, probes: Sequence[Point]) -> list[Point]:
 
 def second_position(site: Site, probes: Sequence[Point] = ()) -> Point | None:
     """A further position that would rule out exchanged panels, if these positions cannot."""
-    belief = as_written(site, positions(site, probes)[::-1])
+    draft = as_written(site, positions(site, probes)[::-1])
     scene = Scene(site, read_settings(site), {})
-    hidden = exchange.hidden_pairs(scene, belief)
-    return exchange.telling_position(scene, belief, hidden) if hidden.any() else None
+    hidden = exchange.hidden_pairs(scene, draft)
+    return exchange.telling_position(scene, draft, hidden) if hidden.any() else None
 
 
 async def _conclude(
-    bench: Bench,
-    procedure: Callable[[Bench, Calibration], Awaitable[Calibration]],
+    recorder: Recorder,
+    procedure: Callable[[Recorder, Calibration], Awaitable[Calibration]],
     start: Calibration,
     report: Path | bool,
 ) -> Result:
-    site, result = bench.scene.site, None
+    site, result = recorder.scene.site, None
     try:
-        result = await _assess(bench, start, await procedure(bench, start))
-        if refused := refusal(bench, result.calibration, result.verification):
+        result = await _assess(recorder, start, await procedure(recorder, start))
+        if refused := refusal(recorder, result.calibration, result.verification):
             raise refused
     except RefusedError as error:
-        bench.journal.file_as("failed")
+        recorder.journal.file_as("failed")
         kept = calibrations.current_version(site)
         outcome = f"Calibration {kept} stays in force." if kept else "No calibration was stored."
         if path := await _report(site, report, "failed", result, f"{error} {outcome}"):
@@ -143,25 +143,25 @@ async def _conclude(
         raise RefusedError(error.problem, f"{error.remedy} {outcome}") from None
     result = replace(result, calibration=calibrations.save(site, result.calibration))
     name = f"{result.calibration.version:04d}"
-    bench.journal.file_as(name)
+    recorder.journal.file_as(name)
     return replace(result, report=await _report(site, report, name, result, None))
 
 
-async def _assess(bench: Bench, start: Calibration, found: Calibration) -> Result:
-    scene, spot = bench.scene, found.spots[-1]
-    verification = await verify(bench, start, found)
+async def _assess(recorder: Recorder, start: Calibration, found: Calibration) -> Result:
+    scene, spot = recorder.scene, found.spots[-1]
+    verification = await verify(recorder, start, found)
     flawless = np.abs(as_written(scene.site, []).field(scene.site, spot.point)).sum()
-    stamp = {"created": datetime.now(UTC), "readings": len(bench.samples)}
+    stamp = {"created": datetime.now(UTC), "readings": len(recorder.samples)}
     # What a refresh inherits was told when it was found.
     thorough = found.refreshed_from is None
-    rivals = await think(exchange.rivals, scene, found, bench.samples) if thorough else []
+    rivals = await compute(exchange.rivals, scene, found, recorder.samples) if thorough else []
     return Result(
         found.model_copy(update=stamp),
         verification,
         float(20 * np.log10(flawless) + spot.gain_db),
-        len(bench.samples),
-        sum(sample.motor_s for sample in bench.samples),
-        dict(bench.station.faults().stuck),
+        len(recorder.samples),
+        sum(sample.motor_s for sample in recorder.samples),
+        dict(recorder.station.faults().stuck),
         tuple(findings(scene, found, rivals)) if thorough else (),
         tuple(limits(found)) if thorough else (),
         tuple(tuple(rival.moves) for rival in rivals),

@@ -6,7 +6,7 @@ from controller.calibration import Calibration
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.patterns import focused, scattered
-from controller.commissioning.measuring.recorder import Bench, RefusedError
+from controller.commissioning.measuring.recorder import Recorder, RefusedError
 from controller.commissioning.report.result import Check, Verification
 from controller.station.motors.mapping import surface_weights
 from controller.station.prediction import predict_db
@@ -17,25 +17,29 @@ LOOSEST = 4.0
 LEAST_MARGIN_DB = 10.0
 
 
-async def verify(bench: Bench, before: Calibration, after: Calibration) -> Verification:
+async def verify(recorder: Recorder, before: Calibration, after: Calibration) -> Verification:
     """At the last spot. Leaves the surface focused on the probe."""
-    scene, site, position = bench.scene, bench.scene.site, len(after.spots) - 1
-    count = bench.plan.verify - 2
-    candidates = scattered(site, after, position, 2 * count, bench.rng)
+    scene, site, position = recorder.scene, recorder.scene.site, len(after.spots) - 1
+    count = recorder.plan.verify - 2
+    candidates = scattered(site, after, position, 2 * count, recorder.rng)
     field = after.field(site, after.spots[position].point)
     background = after.background(after.spots[position].point)
     # Near a null, decibels measure the elements' scatter and not the fit.
     strength = np.abs(np.tensordot(np.exp(1j * np.radians(candidates)), field) + background)
-    others = await bench.take("verifying", after, position, candidates[strength.argsort()[count:]])
-    (old,) = await bench.take("before", before, position, focused(site, before, position)[None])
-    (new,) = await bench.take("after", after, position, focused(site, after, position)[None])
+    others = await recorder.take(
+        "verifying", after, position, candidates[strength.argsort()[count:]]
+    )
+    (old,) = await recorder.take("before", before, position, focused(site, before, position)[None])
+    (new,) = await recorder.take("after", after, position, focused(site, after, position)[None])
     return Verification(
         old.gain_db, _check(scene, after, new), tuple(_check(scene, after, s) for s in others)
     )
 
 
-def refusal(bench: Bench, found: Calibration, verification: Verification) -> RefusedError | None:
-    settings = bench.scene.settings
+def refusal(
+    recorder: Recorder, found: Calibration, verification: Verification
+) -> RefusedError | None:
+    settings = recorder.scene.settings
     if verification.misfit_db > settings.max_misfit_db:
         problem = (
             f"fresh readings miss their prediction by {verification.misfit_db:.1f} dB rms, "
@@ -47,7 +51,7 @@ def refusal(bench: Bench, found: Calibration, verification: Verification) -> Ref
         problem = "most panels do not steer toward the probe"
     else:
         return None
-    margin_db = np.median([s.gain_db - 10 * np.log10(s.floor_gain) for s in bench.samples])
+    margin_db = np.median([s.gain_db - 10 * np.log10(s.floor_gain) for s in recorder.samples])
     if margin_db < LEAST_MARGIN_DB:
         return RefusedError(
             f"the signal is too weak: a typical reading is only {margin_db:.0f} dB above the "

@@ -30,7 +30,7 @@ _YEARS = range(2000, 3000)
 
 
 class Beam(Section):
-    """A name, and the key of its design in the library. The key follows from the content."""
+    """A name, and the key of its design in the design cache. The key follows from the content."""
 
     name: str
     key: str

@@ -33,7 +33,7 @@ class _Outlook:
         return self.start <= time and (self.end is None or time < self.end)
 
 
-class Wanting:
+class Agenda:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._outlook: _Outlook | None = None
@@ -48,7 +48,7 @@ class Wanting:
             design = context.station.last_design()
         if design is None or (memory.kept and await self._is_aim(design)):
             return
-        await context.library.design(context.config.site, beam := design_beam(design), design)
+        await context.design_cache.design(context.config.site, beam := design_beam(design), design)
         memory.kept, memory.fallback = beam, None
         if memory.override and memory.override.until is None:
             memory.override = None

@@ -13,7 +13,7 @@ from typing import Literal
 from controller.daemon.clock import Clock, stamp
 from controller.daemon.config.loading import Beam, Config
 from controller.daemon.control.announcer import Announcer
-from controller.daemon.control.design_cache import Library
+from controller.daemon.control.design_cache import DesignCache
 from controller.daemon.control.memory import Alert, Memory
 from controller.daemon.logs import log
 from controller.designs import Design
@@ -33,7 +33,7 @@ class Context:
     config: Config
     station: Station
     memory: Memory
-    library: Library
+    design_cache: DesignCache
     clock: Clock
     announcer: Announcer
     activity: str = "starting"
@@ -70,7 +70,7 @@ class Context:
         self._deadline_s = time.monotonic() + (_QUICK_S if quick else _SLOW_S)
 
     async def design(self, beam: Beam) -> Design:
-        return await self.library.design(self.config.site, beam, self.config.sources.get(beam))
+        return await self.design_cache.design(self.config.site, beam, self.config.sources.get(beam))
 
     @contextmanager
     def run(self, command: str, beam: Beam | None = None, detail: str = "") -> Iterator[Run]:

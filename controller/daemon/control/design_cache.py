@@ -18,7 +18,7 @@ from controller.site.levels import site_levels
 from controller.station.fitting import Faults, Fit, fit_design
 
 
-class Library:
+class DesignCache:
     """Keeps its own copy of each design, so an override or a last good beam outlives its file."""
 
     def __init__(self, state_dir: Path, worker: Worker) -> None:
@@ -28,7 +28,7 @@ class Library:
         self._turn = asyncio.Lock()
 
     async def design(self, site: Site, beam: Beam, source: AnyScenario | Design | None) -> Design:
-        """`source` may be None for a beam that the library has been given before."""
+        """`source` may be None for a beam that the design cache has been given before."""
         if beam.key not in self._designs:
             async with self._turn:
                 if beam.key not in self._designs:

@@ -92,7 +92,7 @@ class Placer:
     async def _fit(self, beam: Beam, design: Design, without: list[str]) -> Fit:
         context, config = self._context, self._context.config
         calibration, faults = calibrations.current(config.site), context.station.faults(without)
-        return await context.library.fit(config, beam, design, calibration, faults)
+        return await context.design_cache.fit(config, beam, design, calibration, faults)
 
     def look_ahead(self) -> None:
         """Work out every scheduled beam in the background, whenever that would come out anew."""

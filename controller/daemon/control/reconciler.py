@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from controller.daemon.config.loading import Beam
 from controller.daemon.config.timetable import DAY_S
-from controller.daemon.control.agenda import Wanting
+from controller.daemon.control.agenda import Agenda
 from controller.daemon.control.checker import Checker
 from controller.daemon.control.context import Context
 from controller.daemon.control.health import PanelHealth
@@ -22,10 +22,10 @@ STOPPED_POLL_S = 2.0
 _COMMANDS = {"schedule": "switch", "kept": "switch", "override": "override", "fallback": "fallback"}
 
 
-class Keeper:
+class Reconciler:
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.wanting, self.health = Wanting(context), PanelHealth(context)
+        self.agenda, self.health = Agenda(context), PanelHealth(context)
         self.placer, self.checker = Placer(context, self.health), Checker(context)
         self._repairer = Repairer(context, self.health, self.placer, self.checker)
         self._failed: tuple[Beam, float, float] | None = None
@@ -34,7 +34,7 @@ class Keeper:
     @property
     def converged(self) -> bool:
         """Whether every panel stands at the wanted beam, as far as is known."""
-        wanted, placed = self.wanting.now(), self.placer.placed
+        wanted, placed = self.agenda.now(), self.placer.placed
         whole = placed is not None and not placed.without and not self.health.off_target
         with suppress(InputError):  # The calibration cannot be read, which has its alert.
             return whole and wanted is not None and self.placer.holds(wanted.beam)
@@ -52,13 +52,13 @@ class Keeper:
             context.station.design()
         except InputError:
             context.memory.placed = None  # Applying it again replaces the station's lost copy.
-        await self.wanting.adopt_last_design()
+        await self.agenda.adopt_last_design()
 
     async def step(self) -> float:
         """Do what is due, and return how many seconds may pass before the next step."""
         context = self.context
         await self.health.poll()
-        wanted, more = self.wanting.now(), False
+        wanted, more = self.agenda.now(), False
         self._note_latch()
         # On a full disk this ends the step before it spends a move or lengthens a wait.
         context.memory.save()
@@ -180,7 +180,7 @@ class Keeper:
             # Counted from the last time, so a clock that briefly reads 2099 erases nothing.
             trusted, memory.tidied_at = min(now, memory.tidied_at), now
             context.station.store.history.prune(trusted - settings.keep_days * DAY_S)
-            context.library.keep_only(beams)
+            context.design_cache.keep_only(beams)
 
     def _rest_s(self, wanted: Wanted | None) -> float:
         context = self.context

@@ -11,9 +11,9 @@ from controller.daemon.config.loading import Beam, Config, read_beam, read_runna
 from controller.daemon.control import views
 from controller.daemon.control.announcer import Announcer
 from controller.daemon.control.context import Context
-from controller.daemon.control.design_cache import Library
+from controller.daemon.control.design_cache import DesignCache
 from controller.daemon.control.memory import Memory
-from controller.daemon.control.reconciler import Keeper
+from controller.daemon.control.reconciler import Reconciler
 from controller.daemon.control.worker import Worker
 from controller.daemon.logs import explain, log, log_fault
 from controller.errors import InputError, RunError
@@ -49,11 +49,11 @@ class Daemon:
         async with AsyncExitStack() as stack:
             stack.push_async_exit(self._held)
             station = await self._open(config)
-            memory, library = Memory.load(state_dir), Library(state_dir, self.worker)
-            self.context = Context(config, station, memory, library, self._clock, Announcer())
-            self.keeper = Keeper(self.context)
+            memory, design_cache = Memory.load(state_dir), DesignCache(state_dir, self.worker)
+            self.context = Context(config, station, memory, design_cache, self._clock, Announcer())
+            self.reconciler = Reconciler(self.context)
             stack.callback(self.worker.close)
-            stack.push_async_callback(self.keeper.placer.close)
+            stack.push_async_callback(self.reconciler.placer.close)
             stack.push_async_callback(self.context.announcer.close)
             await self._take(config)
             self._stack = stack.pop_all()
@@ -79,7 +79,7 @@ class Daemon:
         return not hung
 
     def status(self) -> dict[str, Any]:
-        return views.status(self.keeper)
+        return views.status(self.reconciler)
 
     async def apply(self, what: str | Path, for_s: float | None = None) -> None:
         """Override the schedule with a beam of the site file, by name, or with a file's."""
@@ -87,16 +87,16 @@ class Daemon:
         self._refuse_if_stopped()
         if isinstance(what, Path):
             beam, source = await asyncio.to_thread(read_beam, context.config.site, what)
-            await context.library.design(context.config.site, beam, source)
+            await context.design_cache.design(context.config.site, beam, source)
         else:
             beam = self._named(what)
         self._refuse_if_stopped()
-        withdraw = self.keeper.wanting.override(beam, for_s)
-        self.keeper.try_again()
+        withdraw = self.reconciler.agenda.override(beam, for_s)
+        self.reconciler.try_again()
         log("override_asked", design=beam.name, for_s=for_s)
         await self._turn()
-        placed = self.keeper.placer.placed
-        if not placed or placed.beam != beam or not self.keeper.converged:
+        placed = self.reconciler.placer.placed
+        if not placed or placed.beam != beam or not self.reconciler.converged:
             if context.station.latch.is_set():
                 withdraw()  # Or clearing the stop would make the very move that it halted.
             self._refuse_if_stopped()
@@ -104,7 +104,7 @@ class Daemon:
             raise RunError(f"{beam.name} is not in force on every panel", why or "Read the log.")
 
     async def resume(self) -> None:
-        self.keeper.resume()
+        self.reconciler.resume()
         log("resume_asked")
         await self._turn()
 
@@ -127,7 +127,7 @@ class Daemon:
                 path = context.config.site.path
                 config = await asyncio.to_thread(lambda: read_runnable(load_site(path)))
                 for beam, source in config.sources.items():
-                    await context.library.design(config.site, beam, source)
+                    await context.design_cache.design(config.site, beam, source)
                 if config.hardware != self._hardware:
                     # Opening the station anew means closing the old one first, so try what can be.
                     await asyncio.to_thread(lambda: Store(config.site.state_dir).close())
@@ -150,7 +150,7 @@ class Daemon:
             with context.doing("holding"):
                 if self._pending:
                     await self._take(self._pending)
-                rest_s = await self.keeper.step()
+                rest_s = await self.reconciler.step()
         except Exception as error:
             if explain(error) != self._fault:
                 log_fault(error)
@@ -192,9 +192,9 @@ class Daemon:
             # A stop reaches the panels through the closed station too, which opens links again.
             self._held.push_async_callback(context.station.fleet.close)
             context.station = await self._open(config)
-            self.keeper.checker.forget()
+            self.reconciler.checker.forget()
         context.config = config
-        await self.keeper.begin()
+        await self.reconciler.begin()
         await context.announcer.open(config, self.status)
         self._pending = None if self._pending is config else self._pending
         log("configured", site=str(config.site.path), beams=[beam.name for beam in config.sources])

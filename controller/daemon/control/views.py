@@ -9,7 +9,7 @@ import numpy as np
 from controller import calibration as calibrations
 from controller.daemon.clock import stamp
 from controller.daemon.control.context import Context
-from controller.daemon.control.reconciler import Keeper
+from controller.daemon.control.reconciler import Reconciler
 from controller.designs import AnyScenario
 from optimizer.model.arrays import Complexes
 
@@ -21,8 +21,8 @@ Json = dict[str, Any]
 When = Callable[[float], str]
 
 
-def status(keeper: Keeper) -> Json:
-    context, wanted = keeper.context, keeper.wanting.now()
+def status(reconciler: Reconciler) -> Json:
+    context, wanted = reconciler.context, reconciler.agenda.now()
     config, site, when = context.config, context.config.site, _when(context)
     return {
         "version": VERSION,
@@ -37,11 +37,12 @@ def status(keeper: Keeper) -> Json:
             "reason": wanted.reason,
             "until": wanted.until and when(wanted.until),
         },
-        "in_force": _in_force(keeper, when),
-        "converged": keeper.converged,
-        "reading": _reading(keeper, when),
+        "in_force": _in_force(reconciler, when),
+        "converged": reconciler.converged,
+        "reading": _reading(reconciler, when),
         "next_switches": [
-            {"time": when(slot.start), "name": slot.beam.name} for slot in keeper.wanting.coming()
+            {"time": when(slot.start), "name": slot.beam.name}
+            for slot in reconciler.agenda.coming()
         ],
         "alerts": [
             {"key": key, "since": when(alert.since), "message": alert.message}
@@ -58,7 +59,7 @@ def status(keeper: Keeper) -> Json:
         },
         "designs": [beam.name for beam in config.sources],
         "surface": {"columns": site.surface.columns, "rows": site.surface.rows},
-        "panels": _panels(keeper),
+        "panels": _panels(reconciler),
     }
 
 
@@ -97,28 +98,28 @@ def draw_coverage(scenario: AnyScenario, weights: Complexes) -> bytes:
     return plot_coverage(scenario, {"": weights})
 
 
-def _in_force(keeper: Keeper, when: When) -> Json | None:
-    if (placed := keeper.placer.placed) is None:
+def _in_force(reconciler: Reconciler, when: When) -> Json | None:
+    if (placed := reconciler.placer.placed) is None:
         return None
     move = {"name": placed.beam.name, "since": when(placed.time), "move": f"{placed.time:.6f}"}
     return move | _fields(placed, "gain_db", "gap_db", "gap_met", "calibration", "without")
 
 
-def _reading(keeper: Keeper, when: When) -> Json | None:
-    reading = keeper.checker.latest
+def _reading(reconciler: Reconciler, when: When) -> Json | None:
+    reading = reconciler.checker.latest
     if reading is None or reading.measurement.predicted_db is None:
         return None
     figures = _fields(reading.measurement, "measured_db", "predicted_db", "power_dbm")
     return {"time": when(reading.time), **figures, "verdict": reading.verdict}
 
 
-def _panels(keeper: Keeper) -> list[Json]:
-    stuck = keeper.context.station.faults().stuck
+def _panels(reconciler: Reconciler) -> list[Json]:
+    stuck = reconciler.context.station.faults().stuck
     return [
         _fields(panel, "id", "column", "row", "columns", "rows")
-        | dict(zip(("health", "detail"), keeper.health.describe(panel.id), strict=True))
+        | dict(zip(("health", "detail"), reconciler.health.describe(panel.id), strict=True))
         | {"faulty_motors": len(stuck.get(panel.id, ()))}
-        for panel in keeper.context.config.site.panels
+        for panel in reconciler.context.config.site.panels
     ]
 
 

@@ -124,7 +124,7 @@ class _Routes:
         """Drawn when first asked for, and once for each move."""
         station, site = self._context.station, self._context.config.site
         async with self._drawing:
-            placed, design = self._daemon.keeper.placer.placed, station.design()
+            placed, design = self._daemon.reconciler.placer.placed, station.design()
             if placed is None or design is None:
                 return refusal(404, "No beam is in force", "Ask again after the move.")
             if self._drawn[0] != placed.time:

@@ -177,7 +177,7 @@ class Bench:
         self.daemon = Daemon(config, self.clock, self._worker())
         self.run(self.daemon.__aenter__())
         self._set_patience()
-        self.clock.background = lambda: self.daemon.keeper.placer._ahead
+        self.clock.background = lambda: self.daemon.reconciler.placer._ahead
         self.task = self._runner.get_loop().create_task(self.daemon.run())
         return self.advance(0)
 

@@ -119,8 +119,8 @@ def test_a_lost_copy_of_the_design_in_force_is_made_again(make_bench, schedule):
 
 def test_an_alert_for_a_design_does_not_outlive_its_cause(make_bench):
     bench = make_bench(schedule=SCHEDULE[:1], daemon={"presets": ["night.toml"]})
-    library = bench.start().daemon.context.library
-    fit = library.fit
+    design_cache = bench.start().daemon.context.design_cache
+    fit = design_cache.fit
 
     async def failing(config, beam, *rest):
         if beam.name == "night":
@@ -129,13 +129,13 @@ def test_an_alert_for_a_design_does_not_outlive_its_cause(make_bench):
             raise RunError("the process that computes designs died", "")
         return await fit(config, beam, *rest)
 
-    library.fit = failing
+    design_cache.fit = failing
     bench.plug("P2", False)  # The preset is worked out anew.
     bench.advance(1.1)
     with pytest.raises(RunError):
         bench.run(bench.daemon.apply(bench.path.parent / "aside.toml", HOUR_S))
     assert set(bench.alerts) == {"panels", "beam:night", "beam:aside"}
-    library.fit = fit
+    design_cache.fit = fit
     bench.clock.time += 2 * HOUR_S
     assert bench.advance(1).alerts == ["panels"]
 

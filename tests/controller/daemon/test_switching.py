@@ -122,16 +122,16 @@ def test_without_a_schedule_it_keeps_the_design_last_applied(make_bench, qsirs):
 
 def test_a_design_that_cannot_be_computed_raises_one_alert_and_the_rest_goes_on(make_bench):
     bench = make_bench().start()
-    design = bench.daemon.context.library.design
+    design = bench.daemon.context.design_cache.design
 
     async def failing(site, beam, source):
         if beam.name == "night":
             raise RunError("the process that computes designs died", "")
         return await design(site, beam, source)
 
-    bench.daemon.context.library.design = failing
+    bench.daemon.context.design_cache.design = failing
     assert true_beam(bench.advance(12).rig) == "day" and bench.alerts == ["beam:night"]
-    bench.daemon.context.library.design = design
+    bench.daemon.context.design_cache.design = design
     assert true_beam(bench.advance(2).rig) == "night"
     assert bench.runs().count("alert") == 1 and bench.alerts == []
 

@@ -29,15 +29,15 @@ def test_the_objective_has_the_gradient_that_it_claims(aim):
 
 def test_the_track_passes_through_every_level_and_charges_only_between_them():
     levels = Levels([20, 60, 170, 250], [1, 0.6, 0.8, 0.9])
-    track = Track(Freedom(levels), np.zeros((1, 4)), grip=1, toll=1)
+    track = Track(Freedom(levels), np.zeros((1, 4)), grip=1, penalty=1)
     corners = np.radians(levels.phases_deg, dtype=np.float32)
-    weights, slopes, toll, _ = track(corners)
+    weights, slopes, penalty, _ = track(corners)
     assert weights == pytest.approx(levels.values, abs=1e-4)
     assert np.abs(slopes).max() < 1e-3
-    assert toll < 1e-6
+    assert penalty < 1e-6
 
     between, step = corners + np.float32(0.3), np.float32(0.005)
-    above, (_, slopes, toll, toll_slopes), below = (track(between + s) for s in (step, 0, -step))
-    assert toll > 0.01
+    above, (_, slopes, penalty, penalty_slopes), below = (track(between + s) for s in (step, 0, -step))
+    assert penalty > 0.01
     assert (above[0] - below[0]) / (2 * step) == pytest.approx(slopes, abs=0.01)
-    assert (above[2] - below[2]) / (2 * step) == pytest.approx(toll_slopes.sum(), rel=0.02)
+    assert (above[2] - below[2]) / (2 * step) == pytest.approx(penalty_slopes.sum(), rel=0.02)
