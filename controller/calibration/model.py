@@ -106,9 +106,8 @@ class Calibration(Section):
 
     def spot(self, probe: Point) -> Spot | None:
         for spot in self.spots:
-            apart_deg = np.degrees(np.linalg.norm(spot.point.unit - probe.unit))
             apart_m = abs(spot.distance_m - (probe.distance_m or np.inf))
-            if apart_deg < SAME_SPOT_DEG and apart_m < SAME_SPOT_M:
+            if spot.point.apart_deg(probe) < SAME_SPOT_DEG and apart_m < SAME_SPOT_M:
                 return spot
         return None
 

@@ -106,8 +106,7 @@ def site_response(site: Site, design: Design, calibration: Calibration | None) -
 
 def cautions(site: Site, design: Design, calibration: Calibration | None) -> tuple[str, ...]:
     found = []
-    cosine = np.clip(site.source.point.unit @ design.source.unit, -1, 1)
-    if (apart_deg := np.degrees(np.arccos(cosine))) > SAME_SOURCE_DEG:
+    if (apart_deg := site.source.point.apart_deg(design.source)) > SAME_SOURCE_DEG:
         outcome = "The phases allow for it." if site.motors else "Design for the site's source."
         found.append(f"The site's source is {apart_deg:.1f}° from the design's. {outcome}")
     if site.probe and isinstance(design.scenario, Scenario):

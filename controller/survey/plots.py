@@ -11,6 +11,7 @@ from controller.reports.figures import BLUE, INK, MUTED, RED, plot
 from controller.station.prediction import coefficients
 from controller.survey.results import Survey
 from optimizer.model.arrays import Floats, decibels
+from optimizer.model.geometry import direction_cosines
 from optimizer.model.near_field import field_at
 from optimizer.problems.floor.scenario import FloorScenario
 
@@ -82,10 +83,7 @@ def _sky(survey: Survey) -> _Map:
     low = np.maximum(every.min(axis=0) - MARGIN_DEG, (-89.9, 0.1))
     high = np.minimum(every.max(axis=0) + MARGIN_DEG, (89.9, 179.9))
     azimuths, zeniths = np.linspace(low, high, PIXELS).T
-    across, down = np.radians(np.meshgrid(azimuths, zeniths))
-    units = np.stack(
-        [np.cos(across) * np.sin(down), np.sin(across) * np.sin(down), np.cos(down)], -1
-    )
+    units = np.stack(direction_cosines(*np.meshgrid(azimuths, zeniths)), axis=-1)
     distance_m = float(np.median([point.distance_m or 0 for point in points]))
     return _Map(
         f"Points on the prediction for {distance_m:.3g} m",

@@ -17,7 +17,7 @@ from optimizer.model.arrays import (
     Singles,
     phasors,
 )
-from optimizer.model.geometry import Point
+from optimizer.model.geometry import Point, direction_cosines
 
 BLOCK_POINTS = 2**15
 OVERSAMPLING = 8
@@ -35,9 +35,9 @@ class Directions:
     def toward(
         cls, aperture: Aperture, azimuth_deg: Floats, zenith_deg: Floats, mask_db: ArrayLike = 0.0
     ) -> Self:
-        azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
-        pattern = aperture.element_pattern(np.sin(zenith) * np.cos(azimuth))
-        u, v = np.broadcast_arrays(np.sin(zenith) * np.sin(azimuth), np.cos(zenith))
+        ahead, u, v = direction_cosines(azimuth_deg, zenith_deg)
+        pattern = aperture.element_pattern(ahead)
+        u, v = np.broadcast_arrays(u, v)
         return cls(u, v, pattern / 10 ** (np.asarray(mask_db) / 10))
 
     @classmethod

@@ -4,12 +4,22 @@ In its own frame the surface lies in the y-z plane and faces +x: +y runs along i
 its rows, and points are measured from its centre. The plan's x and y lie on the floor, and z is up.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optimizer.model.arrays import Floats
+
+
+def direction_cosines(
+    azimuth_deg: ArrayLike, zenith_deg: ArrayLike
+) -> tuple[Floats, Floats, Floats]:
+    """Along the normal, the columns (u) and the rows (v). v has the zeniths' own shape."""
+    azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
+    across = np.sin(zenith)
+    return across * np.cos(azimuth), across * np.sin(azimuth), np.cos(zenith)
 
 
 @dataclass(frozen=True)
@@ -20,11 +30,30 @@ class Point:
     zenith_deg: float
     distance_m: float | None = None
 
+    @classmethod
+    def at(cls, ahead_m: float, left_m: float, up_m: float) -> Self:
+        """From x, y and z in the surface's frame."""
+        return cls(
+            azimuth_deg=float(np.degrees(np.arctan2(left_m, ahead_m))),
+            zenith_deg=float(np.degrees(np.arctan2(np.hypot(ahead_m, left_m), up_m))),
+            distance_m=float(np.linalg.norm([ahead_m, left_m, up_m])),
+        )
+
     @property
     def unit(self) -> Floats:
-        azimuth, zenith = np.radians([self.azimuth_deg, self.zenith_deg])
-        across = np.sin(zenith)
-        return np.array([np.cos(azimuth) * across, np.sin(azimuth) * across, np.cos(zenith)])
+        return np.array(direction_cosines(self.azimuth_deg, self.zenith_deg))
+
+    def apart_deg(self, other: "Point") -> float:
+        """The angle between the two directions. The chord keeps it exact for small ones."""
+        chord = np.linalg.norm(self.unit - other.unit)
+        return float(np.degrees(2 * np.arcsin(min(chord / 2, 1.0))))
+
+    def shifted(self, cosines: Floats) -> Self:
+        """At the same distance, with this much added to u and v."""
+        u, v = np.clip(self.unit[1:] + cosines, -1, 1)
+        forward = np.sqrt(max(1 - u**2 - v**2, 1e-6))
+        azimuth_deg, zenith_deg = np.degrees([np.arctan2(u, forward), np.arccos(v)]).tolist()
+        return replace(self, azimuth_deg=azimuth_deg, zenith_deg=zenith_deg)
 
 
 @dataclass(frozen=True)
@@ -52,9 +81,4 @@ class Pose:
 
     def point(self, x_m: float, y_m: float, z_m: float) -> Point:
         """A place on the plan, as the surface sees it."""
-        ahead, left, up = self.to_surface([x_m, y_m, z_m])
-        return Point(
-            azimuth_deg=float(np.degrees(np.arctan2(left, ahead))),
-            zenith_deg=float(np.degrees(np.arctan2(np.hypot(ahead, left), up))),
-            distance_m=float(np.linalg.norm([ahead, left, up])),
-        )
+        return Point.at(*self.to_surface([x_m, y_m, z_m]))

@@ -37,10 +37,8 @@ def found_point(spot: Spot) -> Point:
 
 
 def shifted(point: Point, cosines: Floats) -> Direction:
-    u, v = np.clip(point.unit[1:] + cosines, -1, 1)
-    forward = np.sqrt(max(1 - u**2 - v**2, 1e-6))
-    azimuth_deg, zenith_deg = np.degrees([np.arctan2(u, forward), np.arccos(v)])
-    return Direction(azimuth_deg=azimuth_deg, zenith_deg=zenith_deg)
+    moved = point.shifted(cosines)
+    return Direction(azimuth_deg=moved.azimuth_deg, zenith_deg=moved.zenith_deg)
 
 
 def edit_panels(draft: Calibration, edits: dict[str, dict[str, Any]]) -> Calibration:

@@ -12,7 +12,6 @@ from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.patterns import scattered
 from controller.commissioning.measuring.recorder import Recorder, RefusedError, compute
 from controller.commissioning.procedures.acquire import check_strength
-from controller.commissioning.report.findings import apart_deg
 from controller.station.operator import describe_point
 from drivers.elements import wrap_deg
 
@@ -36,8 +35,8 @@ async def visit(
     spot, last = estimate.calibration.spots[position], draft.spots[position - 1]
     check_strength(recorder, spot.gain_db)
     seemed = parameters.found_point(spot)
-    off_deg = apart_deg(seemed, spot.point)
-    if off_deg > np.clip(apart_deg(seemed, parameters.found_point(last)), *PROBE_OFF_DEG):
+    off_deg = seemed.apart_deg(spot.point)
+    if off_deg > np.clip(seemed.apart_deg(parameters.found_point(last)), *PROBE_OFF_DEG):
         raise RefusedError(
             f"the probe seems {off_deg:.1f}° off, between {describe_point(last.point)} and "
             f"{describe_point(spot.point)}",

@@ -16,7 +16,6 @@ from controller.commissioning.fitting.exchange import (
 from controller.commissioning.fitting.parameters import found_point
 from controller.commissioning.fitting.scene import Scene
 from controller.site.schema import PanelSettings
-from optimizer.model.geometry import Point
 
 Kind = Literal["handedness", "turned", "backwards", "exchanged", "tilted", "dark", "doubt"]
 
@@ -92,16 +91,12 @@ def limits(found: Calibration) -> list[str]:
             "the surface's own field. The background is known only here.",
         ]
     else:
-        worst_deg = max(apart_deg(spot.point, found_point(spot)) for spot in found.spots)
+        worst_deg = max(spot.point.apart_deg(found_point(spot)) for spot in found.spots)
         lines = [
             f"The {len(found.spots)} probe positions agree within {worst_deg:.2f}°. An error that "
             "they all share counts as the source's, and points every beam off with it."
         ]
     return [*lines, "One probe does not prove an area: check the coverage with `qsirs survey`."]
-
-
-def apart_deg(one: Point, other: Point) -> float:
-    return float(np.degrees(2 * np.arcsin(np.linalg.norm(one.unit - other.unit) / 2)))
 
 
 def _mounting(written: PanelSettings, panel: PanelCalibration) -> Iterator[Finding]:

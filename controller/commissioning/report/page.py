@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from controller.calibration import PanelCalibration
-from controller.commissioning.report.findings import apart_deg
 from controller.commissioning.report.result import Result
 from controller.files.output import write_file
 from controller.reports.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, plot
@@ -42,7 +41,7 @@ def _details(site: Site, result: Result) -> dict[str, object]:
             (
                 "Source",
                 f"azimuth {source.azimuth_deg:.2f}°, zenith {source.zenith_deg:.2f}°, which is "
-                f"{apart_deg(source, site.source.point):.2f}° ± {found.source_sigma_deg:.2f}° "
+                f"{source.apart_deg(site.source.point):.2f}° ± {found.source_sigma_deg:.2f}° "
                 "from the site file",
             ),
             ("Link budget", f"the meter reads {spot.gain_db:+z.1f} dB against the site file"),

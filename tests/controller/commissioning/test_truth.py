@@ -5,7 +5,6 @@ import pytest
 
 from controller import api, calibration
 from controller.commissioning import refresh
-from controller.commissioning.report.findings import apart_deg
 from drivers.elements import wrap_deg
 from optimizer.model.geometry import Point
 from tests.controller.commissioning.rigs import error_deg, hands, named, run
@@ -33,8 +32,8 @@ def test_offsets_tilts_source_and_budget_come_back_within_their_uncertainty(impe
     tilts_deg = [p.tilt_deg + np.degrees(truth.normals[p.column, p.row, 1:]) for p in found.panels]
     assert np.std(tilts_deg, axis=0).max() < 0.06
     source = Point(truth.source.azimuth_deg, truth.source.zenith_deg)
-    assert apart_deg(found.source_point(rig.site), source) < 2.5 * found.source_sigma_deg < 2.5
-    assert apart_deg(rig.site.source.point, source) > 2
+    assert found.source_point(rig.site).apart_deg(source) < 2.5 * found.source_sigma_deg < 2.5
+    assert rig.site.source.point.apart_deg(source) > 2
     assert found.gain_db == pytest.approx(-6, abs=0.3)
     assert error_deg(rig, found) < 1.5
 
