@@ -8,21 +8,11 @@ from pydantic import Field
 from controller.errors import InputError
 from controller.files.toml import validate
 from controller.site import Site
-from controller.site.schema import Azimuth, Distance, Zenith
 from drivers.config import Section
 from optimizer.model.geometry import Point
+from optimizer.model.schema import Position
 
 MAX_POSITIONS = 8
-
-
-class Position(Section):
-    azimuth_deg: Azimuth
-    zenith_deg: Zenith
-    distance_m: Distance
-
-    @property
-    def point(self) -> Point:
-        return Point(self.azimuth_deg, self.zenith_deg, self.distance_m)
 
 
 class CommissioningSettings(Section):

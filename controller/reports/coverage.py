@@ -13,12 +13,13 @@ from matplotlib.transforms import Affine2D
 
 from controller.reports.figures import INK, RULE, plot
 from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.schema import MountedSurface, PlacedSource
 from optimizer.problems.angles.evaluate import gain_grid_db
 from optimizer.problems.angles.outlines import sidelobe_outlines, target_outlines
 from optimizer.problems.angles.regions import sample_points
 from optimizer.problems.angles.scenario import Scenario
 from optimizer.problems.floor.evaluate import power_dbm
-from optimizer.problems.floor.scenario import FloorScenario, MountedSurface, Transmitter
+from optimizer.problems.floor.scenario import FloorScenario
 
 WIDTH_IN = 9.0
 RANGE_DB = 35
@@ -134,7 +135,7 @@ class _Plan:
                 name = str(area.name)[:24]
                 axes.text(inside.x, inside.y, name, ha="center", va="center", size=8, bbox=box)
         turned = Affine2D().rotate_deg(scenario.surface.heading_deg)
-        marks: dict[str, tuple[MountedSurface | Transmitter, MarkerStyle, int]] = {
+        marks: dict[str, tuple[MountedSurface | PlacedSource, MarkerStyle, int]] = {
             "Surface": (scenario.surface, MarkerStyle(_FACING, transform=turned), 20)
         }
         if self._shows_source:

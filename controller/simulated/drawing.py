@@ -2,7 +2,7 @@
 
 from controller.files.toml import validate
 from controller.site import Site
-from controller.site.schema import Antenna as SiteAntenna
+from optimizer.model.schema import Antenna as SiteAntenna
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.geometry import Antenna, Mount, Surface
 from simulators.rig import RigSettings
@@ -55,5 +55,5 @@ def _element(site: Site) -> Rotor | Slider:
 
 
 def _antenna(antenna: SiteAntenna, plane_wave: bool = False) -> Antenna:
-    gain_db = antenna.gain_db - antenna.cable_loss_db
+    gain_db = antenna.net_gain_db
     return Antenna(antenna.azimuth_deg, antenna.zenith_deg, antenna.distance_m, gain_db, plane_wave)

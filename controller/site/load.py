@@ -38,15 +38,7 @@ class Site(SiteFile):
 
     @property
     def aperture(self) -> Aperture:
-        surface = self.surface
-        return Aperture(
-            surface.columns,
-            surface.rows,
-            surface.spacing_wavelengths,
-            surface.row_spacing_wavelengths or surface.spacing_wavelengths,
-            surface.element_gain_db,
-            self.frequency_hz,
-        )
+        return self.surface.aperture(self.frequency_ghz)
 
     def panel(self, typed_id: str) -> PanelSettings:
         """The panel with this id, in any letter case."""

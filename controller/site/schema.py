@@ -10,30 +10,17 @@ from drivers.layout import Placement
 from drivers.links.settings import MqttSettings
 from drivers.meters.visa.settings import MeterSettings
 from drivers.panels import PANEL_ID_PATTERN
-from optimizer.model.geometry import Point
-from optimizer.model.schema import MAX_ELEMENTS, MAX_SIDE
+from optimizer.model.schema import (
+    MAX_SIDE,
+    Antenna,
+    Gigahertz,
+    Grid,
+    InstalledSource,
+    Side,
+)
 
 MQTT_LINK = "mqtt"
-Count = Annotated[int, Field(ge=1, le=MAX_SIDE)]
 Offset = Annotated[int, Field(ge=0, lt=MAX_SIDE)]
-Decibels = Annotated[float, Field(ge=-200, le=200)]
-Azimuth = Annotated[float, Field(gt=-90, lt=90)]
-Zenith = Annotated[float, Field(gt=0, lt=180)]
-Distance = Annotated[float, Field(gt=0, le=1e8)]
-
-
-class SurfaceSettings(Section):
-    columns: Count
-    rows: Count
-    spacing_wavelengths: float = Field(default=0.5, gt=0, le=10)
-    row_spacing_wavelengths: float | None = Field(default=None, gt=0, le=10)
-    element_gain_db: float = Field(default=4.0, ge=3, le=20)
-
-    @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        if self.columns * self.rows > MAX_ELEMENTS:
-            raise ValueError(f"the surface is too large. Use at most {MAX_ELEMENTS:,} elements.")
-        return self
 
 
 class ElementSettings(Section):
@@ -69,8 +56,8 @@ class PanelSettings(Section):
     id: str = Field(coerce_numbers_to_str=True)
     column: Offset
     row: Offset
-    columns: Count
-    rows: Count
+    columns: Side
+    rows: Side
     orientation_deg: Literal[0, 90, 180, 270] = 0
     direction: Literal[1, -1] = 1
     link: str | None = Field(default=None, min_length=1)
@@ -89,43 +76,17 @@ class PanelSettings(Section):
         return Placement(self.column, self.row, self.columns, self.rows, self.orientation_deg)
 
 
-class Antenna(Section):
-    """One end of the radio link, placed from the surface's centre."""
-
-    azimuth_deg: Azimuth
-    zenith_deg: Zenith
-    distance_m: Distance
-    gain_db: Decibels = 0.0
-    cable_loss_db: float = Field(default=0.0, ge=0, le=200)
-
-    @property
-    def point(self) -> Point:
-        return Point(self.azimuth_deg, self.zenith_deg, self.distance_m)
-
-
-class SourceSettings(Antenna):
-    power_dbm: Decibels
-    plane_wave: bool = False
-
-    @property
-    def point(self) -> Point:
-        """Where the wavefront comes from. The distance of a plane wave sets only its path loss."""
-        return Point(
-            self.azimuth_deg, self.zenith_deg, None if self.plane_wave else self.distance_m
-        )
-
-
 class SiteFile(Section):
     version: Literal[1] = 1
     name: str = Field(default="", max_length=200)
-    frequency_ghz: float = Field(gt=0, le=3000)
-    surface: SurfaceSettings
+    frequency_ghz: Gigahertz
+    surface: Grid
     element: ElementSettings = ElementSettings()
     motors: MotorSettings | None = None
     panels: tuple[PanelSettings, ...] = ()
     mqtt: MqttSettings | None = None
     meter: MeterSettings | None = None
-    source: SourceSettings
+    source: InstalledSource
     probe: Antenna | None = None
 
     # The command that uses one of these tables checks it.

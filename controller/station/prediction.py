@@ -8,9 +8,9 @@ from controller.calibration import Calibration
 from controller.designs import Design
 from controller.site import Site
 from controller.site.levels import site_levels
-from controller.site.schema import Antenna
 from optimizer.model.arrays import Complexes
 from optimizer.model.geometry import Point
+from optimizer.model.schema import Antenna
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
 

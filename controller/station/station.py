@@ -12,7 +12,6 @@ from controller.designs import Design
 from controller.designs.store import AppliedDesigns
 from controller.errors import InputError
 from controller.site.load import check_match
-from controller.site.schema import Antenna
 from controller.state.history import Gain
 from controller.station import prediction
 from controller.station.fitting import Fit, cautions, fit_design
@@ -24,6 +23,7 @@ from controller.station.prediction import at_site, hand_set_weights
 from controller.station.results import Applied, Measurement
 from drivers.elements import Complexes
 from drivers.errors import HardwareError
+from optimizer.model.schema import Antenna
 from optimizer.results import Progress
 
 if TYPE_CHECKING:

@@ -10,7 +10,6 @@ from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
 from controller.site.load import check_match
-from controller.site.schema import Antenna
 from controller.station import Station
 from controller.station.fitting import Faults, fit_design
 from controller.station.motors.fleet import PanelsError
@@ -20,6 +19,7 @@ from controller.station.prediction import budget_db, hand_set_weights, predict_d
 from controller.station.results import Measurement
 from controller.survey.points import read_places, read_walk
 from controller.survey.results import Survey
+from optimizer.model.schema import Antenna
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Progress
 
@@ -96,6 +96,6 @@ def import_walk(
 def _receiver_gain_db(survey: Survey) -> float:
     """The site's probe took the walk, if there is one."""
     if probe := survey.site.probe:
-        return probe.gain_db - probe.cable_loss_db
+        return probe.net_gain_db
     scenario = survey.design.scenario
     return scenario.receiver.gain_db if isinstance(scenario, FloorScenario) else 0.0

@@ -1,10 +1,22 @@
-"""The keys that describe a surface and its source, for scenarios and site files alike."""
+"""The keys that describe a surface and its antennas, with one set of limits for every file.
+
+Stored digests hash these tables as they are dumped, so the order of their keys has to stay.
+"""
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from optimizer.model.aperture import Aperture
+from optimizer.model.geometry import Point
 from optimizer.model.levels import Levels
 
 MAX_SIDE = 1024
@@ -38,18 +50,25 @@ def _pole_to_pole(zenith_deg: float) -> float:
 
 Azimuth = Annotated[float, AfterValidator(_in_front)]
 Zenith = Annotated[float, AfterValidator(_pole_to_pole)]
+Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
+Spacing = Annotated[float, Field(ge=1e-9, le=10)]
+Gigahertz = Annotated[float, Field(ge=1e-9, le=1e4)]
+Decibels = Annotated[float, Field(ge=-200, le=200)]
+Distance = Annotated[float, Field(gt=0, le=1e9)]
+# Wide enough for map coordinates, such as UTM.
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+Place = tuple[Metres, Metres, Metres]
 
 
-class Surface(Settings):
-    columns: int = Field(ge=1, le=MAX_SIDE)
-    rows: int = Field(ge=1, le=MAX_SIDE)
-    spacing_wavelengths: float = Field(ge=0.01, le=10)
-    row_spacing_wavelengths: float | None = Field(None, ge=0.01, le=10)
+class Grid(Settings):
+    """The elements of a surface."""
+
+    columns: Side
+    rows: Side
+    spacing_wavelengths: Spacing = 0.5
+    row_spacing_wavelengths: Spacing | None = None
     """Between rows, when it differs from the spacing between columns."""
-    element_gain_db: float = Field(le=20)
-    phase_bits: int | None = Field(None, ge=1, le=16)
-    phase_levels: int | None = Field(None, ge=2, le=2**16)
-    """Evenly spaced levels whose number is not a power of two."""
+    element_gain_db: float = Field(default=4.0, le=20)
 
     @field_validator("element_gain_db")
     @classmethod
@@ -62,14 +81,37 @@ class Surface(Settings):
         return gain_db
 
     @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        if self.phase_bits is not None and self.phase_levels is not None:
-            raise ValueError("the levels are given twice. Keep phase_bits or phase_levels.")
+    def _not_too_many(self) -> Self:
         if self.columns * self.rows > MAX_ELEMENTS:
             raise ValueError(
-                f"{self.columns}×{self.rows} elements are more than can be designed. "
+                f"a surface of {self.columns}×{self.rows} elements is too large. "
                 f"Use at most {MAX_ELEMENTS:,} (512×512)."
             )
+        return self
+
+    @property
+    def spacings_wavelengths(self) -> tuple[float, float]:
+        """Between columns, and between rows."""
+        return self.spacing_wavelengths, self.row_spacing_wavelengths or self.spacing_wavelengths
+
+    def aperture(self, frequency_ghz: float) -> Aperture:
+        across, down = self.spacings_wavelengths
+        return Aperture(
+            self.columns, self.rows, across, down, self.element_gain_db, frequency_ghz * 1e9
+        )
+
+
+class Surface(Grid):
+    """A grid to design for. A site's levels follow from its mechanics instead."""
+
+    phase_bits: int | None = Field(None, ge=1, le=16)
+    phase_levels: int | None = Field(None, ge=2, le=2**16)
+    """Evenly spaced levels whose number is not a power of two."""
+
+    @model_validator(mode="after")
+    def _can_be_designed(self) -> Self:
+        if self.phase_bits is not None and self.phase_levels is not None:
+            raise ValueError("the levels are given twice. Keep phase_bits or phase_levels.")
         across, down = self.spacings_wavelengths
         if (side := max(self.columns * across, self.rows * down)) > MAX_SIDE_WAVELENGTHS:
             raise ValueError(
@@ -79,35 +121,88 @@ class Surface(Settings):
         return self
 
     @property
-    def spacings_wavelengths(self) -> tuple[float, float]:
-        """Between columns, and between rows."""
-        return self.spacing_wavelengths, self.row_spacing_wavelengths or self.spacing_wavelengths
-
-    @property
     def levels(self) -> Levels | None:
         """None when any phase can be set."""
         count = 2**self.phase_bits if self.phase_bits else self.phase_levels
         return Levels.uniform(count) if count else None
 
-    def aperture(self, frequency_ghz: float) -> Aperture:
-        across, down = self.spacings_wavelengths
-        return Aperture(
-            self.columns, self.rows, across, down, self.element_gain_db, frequency_ghz * 1e9
+
+class MountedSurface(Surface):
+    """A surface on a floor plan."""
+
+    position_m: Place
+    """Of its centre."""
+    heading_deg: float = Field(ge=-360, le=360)
+    """Where it faces, from the plan's +x toward +y."""
+    tilt_deg: float = Field(0.0, ge=-90, le=90)
+    """Downward. At 90 it hangs flat from a ceiling."""
+
+
+class Bearing(Settings):
+    """The direction of an antenna from the surface's centre."""
+
+    azimuth_deg: Azimuth
+    zenith_deg: Zenith
+
+    @field_validator("azimuth_deg", "zenith_deg")
+    @classmethod
+    def _faces_the_surface(cls, angle_deg: float, info: ValidationInfo) -> float:
+        if angle_deg in ((-90, 90) if info.field_name == "azimuth_deg" else (0, 180)):
+            raise ValueError(
+                f"at {angle_deg:g}° an antenna lies in the plane of the surface, where the "
+                "elements do not radiate. Move it in front of the surface."
+            )
+        return angle_deg
+
+
+class Position(Bearing):
+    distance_m: Distance
+
+    @property
+    def point(self) -> Point:
+        return Point(self.azimuth_deg, self.zenith_deg, self.distance_m)
+
+
+class Antenna(Position):
+    """One end of an installed link."""
+
+    gain_db: Decibels = 0.0
+    cable_loss_db: float = Field(default=0.0, ge=0, le=200)
+
+    @property
+    def net_gain_db(self) -> float:
+        return self.gain_db - self.cable_loss_db
+
+
+class Source(Bearing):
+    """The source of a design in angles, which needs no link budget."""
+
+    gain_db: Decibels
+    distance_m: Distance | None = None
+    """Without it the source is a plane wave."""
+
+    @property
+    def point(self) -> Point:
+        return Point(self.azimuth_deg, self.zenith_deg, self.distance_m)
+
+
+class InstalledSource(Antenna):
+    """The source of a site."""
+
+    power_dbm: Decibels
+    plane_wave: bool = False
+
+    @property
+    def point(self) -> Point:
+        """Where the wavefront comes from. The distance of a plane wave sets only its path loss."""
+        return Point(
+            self.azimuth_deg, self.zenith_deg, None if self.plane_wave else self.distance_m
         )
 
 
-class Source(Settings):
-    azimuth_deg: Azimuth
-    zenith_deg: Zenith
-    gain_db: float = Field(ge=-100, le=100)
-    distance_m: float | None = Field(None, ge=1e-3, le=1e9)
-    """Without it the source is a plane wave."""
+class PlacedSource(Settings):
+    """The source on a floor plan."""
 
-    @model_validator(mode="after")
-    def _lights_the_face(self) -> Self:
-        if abs(self.azimuth_deg) == 90 or self.zenith_deg in (0, 180):
-            raise ValueError(
-                "the source lies in the plane of the surface, and cannot light it. "
-                "Move it in front of the surface."
-            )
-        return self
+    position_m: Place
+    power_dbm: Decibels
+    gain_db: Decibels

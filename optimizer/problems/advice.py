@@ -12,16 +12,22 @@ from optimizer.results import Score, Solution
 from optimizer.solver.tolerance import Tolerance
 
 GRAZING_DB = 10.0
+LEAST_SPACING_WAVELENGTHS = 0.01
 COARSE_STEP_DEG = 50.0
 
 
 def direction_warnings(aperture: Aperture, edge: Directions) -> list[str]:
-    """About a target with these directions on its edge: grating lobes, and grazing angles."""
-    return [line for line in (_grating_lobes(aperture, edge), _grazing(aperture, edge)) if line]
+    """About a target with these directions on its edge: the spacing, and grazing angles."""
+    return [line for line in (_spacing(aperture, edge), _grazing(aperture, edge)) if line]
 
 
-def _grating_lobes(aperture: Aperture, edge: Directions) -> str | None:
+def _spacing(aperture: Aperture, edge: Directions) -> str | None:
     spacings = aperture.column_spacing_wavelengths, aperture.row_spacing_wavelengths
+    if min(spacings) < LEAST_SPACING_WAVELENGTHS:
+        return (
+            f"A spacing of {min(spacings):g} wavelengths leaves no room for an element. "
+            "Check that it is given in wavelengths, not in metres."
+        )
     if max(spacings) <= 0.5:
         return None
     # The nearest copy of a direction lies 1/spacing away along one axis; is it in real space?

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.geometry import Point
-from optimizer.model.schema import Settings, Source, Surface
+from optimizer.model.schema import Gigahertz, Settings, Source, Surface
 from optimizer.problems.angles.zones import ZenithRange, Zone
 from optimizer.problems.areas import MAX_ZONES
 from optimizer.solver.tolerance import Tolerance
@@ -30,7 +30,7 @@ class Sidelobes(Settings):
 class Scenario(Settings):
     version: Literal[1] = 1
     name: str | None = Field(None, min_length=1, max_length=200)
-    frequency_ghz: float = Field(ge=1e-3, le=1e4)
+    frequency_ghz: Gigahertz
     surface: Surface
     source: Source
     target: Target
@@ -59,7 +59,7 @@ class Scenario(Settings):
 
     @property
     def source_point(self) -> Point:
-        return Point(self.source.azimuth_deg, self.source.zenith_deg, self.source.distance_m)
+        return self.source.point
 
     @property
     def centre(self) -> Point:

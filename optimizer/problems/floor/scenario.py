@@ -10,33 +10,22 @@ from pydantic import AfterValidator, Field, model_validator
 from optimizer.errors import SettingError
 from optimizer.model.aperture import Aperture
 from optimizer.model.geometry import Point, Pose
-from optimizer.model.schema import Settings, Surface
+from optimizer.model.schema import (
+    Decibels,
+    Gigahertz,
+    Metres,
+    MountedSurface,
+    PlacedSource,
+    Settings,
+)
 from optimizer.problems.areas import MAX_ZONES, Level, check_polygon, inner_point
 from optimizer.problems.floor.sampling import Plane
 from optimizer.solver.tolerance import Tolerance
 
-# Wide enough for map coordinates, such as UTM.
-Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
-Decibels = Annotated[float, Field(ge=-100, le=100)]
 _IN_PLANE_M = 1e-6
 # These hold a design to a few GiB and a few minutes.
 MAX_BEAMS = 8000
 MAX_BEAM_ELEMENTS = 200_000_000
-
-
-class MountedSurface(Surface):
-    position_m: tuple[Metres, Metres, Metres]
-    """Of its centre."""
-    heading_deg: float = Field(ge=-360, le=360)
-    """Where it faces, from the plan's +x toward +y."""
-    tilt_deg: float = Field(0.0, ge=-90, le=90)
-    """Downward. At 90 it hangs flat from a ceiling."""
-
-
-class Transmitter(Settings):
-    position_m: tuple[Metres, Metres, Metres]
-    power_dbm: Decibels
-    gain_db: Decibels
 
 
 class Receiver(Settings):
@@ -63,9 +52,9 @@ class Leakage(Settings):
 class FloorScenario(Settings):
     version: Literal[1] = 1
     name: str | None = Field(None, min_length=1, max_length=200)
-    frequency_ghz: float = Field(ge=1e-3, le=1e4)
+    frequency_ghz: Gigahertz
     surface: MountedSurface
-    source: Transmitter
+    source: PlacedSource
     receiver: Receiver = Receiver()
     floor: tuple[Area, ...] = Field(min_length=1, max_length=MAX_ZONES)
     keep_out: tuple[Area, ...] = Field((), max_length=MAX_ZONES)
