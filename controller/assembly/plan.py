@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from controller.assembly.kits import SAME_PHASE_DEG, Kit, Tile
 from controller.assembly.panels import Panel
+from controller.calibration import response
 from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
@@ -138,7 +139,7 @@ def cautions(plan: Plan, site: Site | None) -> list[str]:
     if site is None and plan.kit.kind == "rotation":
         found.append("The angles are for right-handed elements. For left-handed ones, give --site.")
     if site is not None:
-        apart = site.aperture.leg(site.source.point) / site.aperture.leg(design.source)
+        apart = response(site, None, design.source, design.centre)
         if (error_deg := np.angle(apart * apart.sum().conj(), deg=True).std()) > NOTICEABLE_DEG:
             found.append(
                 f"The site's source is not the design's, by {error_deg:.0f}° rms across the "

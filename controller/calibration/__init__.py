@@ -1,5 +1,6 @@
 """What commissioning found out about a mounted surface, and where that is kept."""
 
+from controller.calibration.channel import response, site_channel
 from controller.calibration.model import Calibration, Direction, PanelCalibration, Spot, as_mounted
 from controller.calibration.store import current, current_version, load, restore, save, versions
 
@@ -12,7 +13,9 @@ __all__ = [
     "current",
     "current_version",
     "load",
+    "response",
     "restore",
     "save",
+    "site_channel",
     "versions",
 ]

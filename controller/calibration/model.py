@@ -1,8 +1,4 @@
-"""A calibration, and the model of the surface that it implies.
-
-Every array here is indexed by where an element really is, so it goes with the weights of
-`calibration.mounted(site)`, not those of the site file as written.
-"""
+"""A calibration, and whether it still describes the site file."""
 
 import hashlib
 from dataclasses import replace
@@ -15,8 +11,6 @@ from pydantic import Field
 from controller.site import Site
 from drivers.config import Section
 from drivers.layout import Placement
-from optimizer.model.aperture import Aperture
-from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.geometry import Point
 
 # A probe this close to a calibrated spot counts as standing on it.
@@ -111,62 +105,15 @@ class Calibration(Section):
                 return spot
         return None
 
-    def field(self, site: Site, probe: Point) -> Complexes:
-        """Coefficients c, such that the linear gain is |Σ c·w + background(probe)|²."""
-        gain_db, extra_deg = self.gain_db, {}
-        if spot := self.spot(probe):
-            gain_db, extra_deg = spot.gain_db, spot.panel_phases_deg
-            probe = replace(probe, **spot.found.model_dump())
-        aperture, source = site.aperture, self.source_point(site)
-        paths = aperture.leg(source) * aperture.leg(probe)
-        errors = self._errors(aperture, source, probe, extra_deg)
-        return np.asarray(10 ** ((site.source.gain_db + gain_db) / 20) * paths * errors)
-
     def background(self, probe: Point) -> complex:
         """The field that no motor changes, stuck elements included. Known only where measured."""
         spot = self.spot(probe)
         return complex(*spot.background) if spot else 0j
 
-    def response(self, site: Site, design_source: Point, toward: Point) -> Complexes:
-        """Each element's field over what a design assumes, in the direction `toward`."""
-        aperture, source = site.aperture, self.source_point(site)
-        moved = aperture.leg(source) / aperture.leg(design_source)
-        return np.asarray(moved * self._errors(aperture, source, toward, {}))
-
-    def _errors(
-        self, aperture: Aperture, source: Point, toward: Point, extra_deg: dict[str, float]
-    ) -> Complexes:
-        errors = np.ones(aperture.shape, np.complex128)
-        slopes = slope_per_tilt(aperture, source, toward)
-        for panel in self.panels:
-            steps = centred_steps(panel.columns, panel.rows)
-            phase = np.radians(panel.offset_deg + extra_deg.get(panel.id, 0.0))
-            ramp = steps @ (slopes * panel.tilt_deg)
-            errors[panel.placement.area] = panel.amplitude * np.exp(1j * (phase + ramp))
-        return errors
-
 
 def as_mounted(site: Site, calibration: Calibration | None) -> Site:
     """Without a calibration, the site file is taken at its word."""
     return calibration.mounted(site) if calibration else site
-
-
-def centred_steps(columns: int, rows: int) -> Floats:
-    """[column, row, axis]: how many elements each element lies from the centre of its grid."""
-    grid = np.moveaxis(np.mgrid[:columns, :rows], 0, -1)
-    return np.asarray(grid - (np.array([columns, rows]) - 1) / 2, np.float64)
-
-
-def slope_per_cosine(aperture: Aperture) -> Floats:
-    """Radians from one column, and one row, to the next for a unit change of direction cosine."""
-    spacing = [aperture.column_spacing_wavelengths, aperture.row_spacing_wavelengths]
-    return np.asarray(2 * np.pi * np.array(spacing), np.float64)
-
-
-def slope_per_tilt(aperture: Aperture, source: Point, toward: Point) -> Floats:
-    """The same for one degree of tilt, which shortens both legs."""
-    obliquity = source.unit[0] + toward.unit[0]
-    return np.asarray(slope_per_cosine(aperture) * obliquity * np.radians(1), np.float64)
 
 
 def basis(site: Site) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.channel import FreeSpace
 from optimizer.model.geometry import Point
 from optimizer.model.levels import Freedom, Levels
 from optimizer.paper.records import Iteration
@@ -43,6 +44,11 @@ class Design:
     @property
     def aperture(self) -> Aperture:
         return self.scenario.aperture
+
+    @property
+    def channel(self) -> FreeSpace:
+        """The one that the design assumes."""
+        return self.scenario.channel
 
     @property
     def source(self) -> Point:

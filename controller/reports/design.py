@@ -44,7 +44,7 @@ def report_files(design: Design) -> dict[str, str | bytes]:
 def plot_phases(design: Design) -> Figure:
     """The surface seen from the front: as set, and with the fringes of steering taken out."""
     aperture = design.aperture
-    shaping = design.weights * aperture.leg(design.source) * aperture.leg(design.centre)
+    shaping = design.weights * design.channel.toward(design.centre)
     maps = {"As set": design.phases_deg, "Less a focused beam's": np.angle(shaping, deg=True)}
     tallness = aperture.rows / aperture.columns
     figure = Figure((WIDTH_IN, 0.8 + 3 * float(np.clip(tallness, 0.4, 1))), layout="compressed")

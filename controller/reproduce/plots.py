@@ -25,7 +25,6 @@ from controller.reproduce.cases import (
 )
 from controller.reproduce.findings import Findings, rounded
 from optimizer.model.arrays import Complexes, decibels
-from optimizer.model.far_field import illumination
 from optimizer.problems.angles.evaluate import gain_grid_db
 from optimizer.problems.angles.outlines import steps, target_outlines
 from optimizer.problems.angles.scenario import Scenario
@@ -200,5 +199,5 @@ def plot_growth(findings: Findings) -> Figure:
 def _mean_random_gain_db(design: Design) -> float:
     """Random phases add in power."""
     assert isinstance(design.scenario, Scenario)
-    fields = illumination(design.scenario) * design.aperture.leg(design.centre)
+    fields = design.channel.toward(design.centre)
     return float(decibels(np.sum(np.abs(fields) ** 2)))

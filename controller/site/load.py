@@ -15,6 +15,8 @@ from controller.site.schema import MQTT_LINK, PanelSettings, SiteFile
 from controller.site.tables import Trim, read_curve, read_trim
 from drivers.elements import Curve, TableElement
 from optimizer.model.aperture import Aperture
+from optimizer.model.channel import FreeSpace, LinkBudget
+from optimizer.model.schema import Antenna
 
 _URL_OR_COM_PORT = re.compile(r".*://.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 
@@ -39,6 +41,20 @@ class Site(SiteFile):
     @property
     def aperture(self) -> Aperture:
         return self.surface.aperture(self.frequency_ghz)
+
+    @property
+    def channel(self) -> FreeSpace:
+        """As the file has it. `calibration.site_channel` adds what was measured."""
+        return FreeSpace(self.aperture, self.source.point, self.source.gain_db)
+
+    @property
+    def budget(self) -> LinkBudget:
+        sent_dbm = self.source.power_dbm - self.source.cable_loss_db
+        return LinkBudget(self.aperture.wavelength_m, sent_dbm, self.source.distance_m)
+
+    def budget_dbm(self, receiver: Antenna) -> float:
+        """What a meter behind this antenna reads, less the surface's gain."""
+        return self.budget.dbm(receiver.distance_m, receiver.net_gain_db)
 
     def panel(self, typed_id: str) -> PanelSettings:
         """The panel with this id, in any letter case."""

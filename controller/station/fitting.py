@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller import calibration as calibrations
 from controller.calibration import Calibration, as_mounted
 from controller.designs import Design
 from controller.errors import InputError, RunError
@@ -77,7 +78,7 @@ def fit_design(
 ) -> Fit:
     """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
     check_match(site, design.aperture, design.name)
-    response = site_response(site, design, calibration)
+    response = calibrations.response(site, calibration, design.source, design.centre)
     site = as_mounted(site, calibration)
     phases_deg = (design.phases_deg - np.degrees(np.angle(response))) % 360
     response = response * ~faults.lost(site)
@@ -95,13 +96,6 @@ def fit_design(
     start_deg = np.where(held != 0, np.degrees(np.angle(held / home)) % 360, design.phases_deg)
     found_deg, score = _refined(site, design, start_deg, freedom, progress)
     return Fit((found_deg + np.degrees(np.angle(home))) % 360, score, reoptimized=True)
-
-
-def site_response(site: Site, design: Design, calibration: Calibration | None) -> Complexes:
-    """Each element's field at this site, over what the design assumes."""
-    if calibration:
-        return calibration.response(site, design.source, design.centre)
-    return site.aperture.leg(site.source.point) / site.aperture.leg(design.source)
 
 
 def cautions(site: Site, design: Design, calibration: Calibration | None) -> tuple[str, ...]:

@@ -138,15 +138,14 @@ class Station(Drive):
         problems = {name: HardwareError(f"panel {name}", *_MOVED) for name in moved}
         reading = await asyncio.to_thread(meter.read)
         site, weights, point = self.site, self.weights(calibration), probe.point
+        paths = calibrations.site_channel(site, calibration).paths([point])
         result = Measurement(
             reading.power_dbm,
-            reading.power_dbm - prediction.budget_db(site, probe),
+            reading.power_dbm - site.budget_dbm(probe),
             reading.below_floor,
-            prediction.predict_db(site, calibration, weights, point) if np.any(weights) else None,
+            float(paths.gains_db(weights)[0]) if np.any(weights) else None,
             design.name if design else None,
-            prediction.beam_db(site, design, point)
-            if design
-            else prediction.focused_db(site, calibration, point),
+            prediction.beam_db(site, design, point) if design else float(paths.focused_db[0]),
             calibration.version if calibration else None,
             problems | self._mover.unready(states),
         )

@@ -8,7 +8,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from controller.reports.figures import BLUE, INK, MUTED, RED, plot
-from controller.station.prediction import coefficients
 from controller.survey.results import Survey
 from optimizer.model.arrays import Floats, decibels
 from optimizer.model.geometry import direction_cosines
@@ -104,10 +103,10 @@ def _plan(survey: Survey, scenario: FloorScenario) -> _Map:
     margin_m = 0.1 * np.ptp(every, axis=0).max()
     x_m, y_m = np.linspace(every.min(axis=0) - margin_m, every.max(axis=0) + margin_m, PIXELS).T
     points_m = scenario.plane.points_m(np.stack(np.meshgrid(x_m, y_m), axis=-1))
-    # The first point's link budget, carried to every other distance.
-    first = survey.rows[0]
-    ratio = np.maximum(np.linalg.norm(points_m, axis=-1), 1e-3) / first.place.point.distance_m
-    budget_db = first.power_dbm - first.measured_db - 20 * np.log10(ratio)
+    # The receiver's antenna is the one that the first point was measured with.
+    first, budget = survey.rows[0], survey.site.budget
+    antenna_db = first.power_dbm - first.measured_db - budget.dbm(first.place.point.distance_m or 0)
+    budget_db = budget.map_dbm(np.maximum(np.linalg.norm(points_m, axis=-1), 1e-3)) + antenna_db
     return _Map(
         "Points on the prediction",
         ("x (m)", "y (m)", "power (dBm)"),
@@ -123,7 +122,7 @@ def _plan(survey: Survey, scenario: FloorScenario) -> _Map:
 def _gain_db(survey: Survey, points_m: Floats) -> Floats:
     """Tilts are taken toward the design's centre, which is close enough for a picture."""
     site, centre = survey.site, survey.design.centre
-    leaving = coefficients(site, survey.calibration, centre) / site.aperture.leg(centre)
+    leaving = survey.channel.toward(centre) / site.aperture.leg(centre)
     currents = (leaving * survey.weights).astype(np.complex64).ravel()
     ahead = points_m[..., 0] > site.aperture.wavelength_m
     gain_db = np.full(ahead.shape, np.nan)

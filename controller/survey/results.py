@@ -1,10 +1,11 @@
 """A survey's figures, as a table, as JSON and in words."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from controller.calibration import Calibration
+from controller.calibration import Calibration, site_channel
 from controller.designs import Design
 from controller.files.table import format_table
 from controller.site import Site
@@ -12,6 +13,7 @@ from controller.station.prediction import beam_db
 from controller.station.results import Measurement
 from controller.survey.points import PLAN, Place
 from optimizer.model.arrays import Complexes
+from optimizer.model.channel import Channel
 
 MOST_LINES = 40
 
@@ -63,6 +65,10 @@ class Survey:
     weights: Complexes
     tolerance_db: float
     rows: list[Row] = field(default_factory=list)
+
+    @cached_property
+    def channel(self) -> Channel:
+        return site_channel(self.site, self.calibration)
 
     def add(self, place: Place, measurement: Measurement) -> None:
         measurement = replace(measurement, beam_db=beam_db(self.site, self.design, place.point))

@@ -15,11 +15,10 @@ from controller.station.fitting import Faults, fit_design
 from controller.station.motors.fleet import PanelsError
 from controller.station.motors.mapping import home_positions, panel_targets, surface_weights
 from controller.station.operator import Operator, describe_point
-from controller.station.prediction import budget_db, hand_set_weights, predict_db
+from controller.station.prediction import hand_set_weights
 from controller.station.results import Measurement
 from controller.survey.points import read_places, read_walk
 from controller.survey.results import Survey
-from optimizer.model.schema import Antenna
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Progress
 
@@ -85,9 +84,8 @@ def import_walk(
     site, walk = survey.site, read_walk(path, survey.design)
     gain_db = _receiver_gain_db(survey) if receiver_gain_db is None else receiver_gain_db
     for number, (place, power_dbm, silent) in enumerate(walk):
-        receiver = Antenna.model_construct(**vars(place.point), gain_db=gain_db)
-        predicted_db = predict_db(site, survey.calibration, survey.weights, place.point)
-        measured_db = power_dbm - budget_db(site, receiver)
+        predicted_db = survey.channel.gain_db(survey.weights, place.point)
+        measured_db = power_dbm - site.budget.dbm(place.point.distance_m or 0, gain_db)
         survey.add(place, Measurement(power_dbm, measured_db, silent, predicted_db))
         progress(number / len(walk), place.name)
     return survey

@@ -3,7 +3,8 @@
 Arrays of elements are indexed [column, row].
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +45,16 @@ class Aperture:
         """2 D² / λ, with D the diagonal."""
         return 2 * float(np.square(self.size_wavelengths).sum()) * self.wavelength_m
 
+    def at(self, frequency_hz: float) -> Self:
+        """The same elements, as many metres apart, at another frequency."""
+        ratio = frequency_hz / self.frequency_hz
+        return replace(
+            self,
+            column_spacing_wavelengths=self.column_spacing_wavelengths * ratio,
+            row_spacing_wavelengths=self.row_spacing_wavelengths * ratio,
+            frequency_hz=frequency_hz,
+        )
+
     def axes_m(self) -> tuple[Floats, Floats]:
         """The y of each column and the z of each row."""
         y = (np.arange(self.columns) - (self.columns - 1) / 2) * self.column_spacing_wavelengths
@@ -56,10 +67,7 @@ class Aperture:
         return np.asarray(peak * np.maximum(cosine, 1e-30) ** (peak / 2 - 1), np.float64)
 
     def leg(self, point: Point) -> Complexes:
-        """Field between each element and the point, with the centre's path loss and delay removed.
-
-        The linear gain of weights w is Gt·|Σ w·leg(source)·leg(point)|².
-        """
+        """Field between each element and the point, less the centre's path loss and delay."""
         y_m, z_m = np.meshgrid(*self.axes_m(), indexing="ij")
         wavenumber = 2 * np.pi / self.wavelength_m
         x, u, v = point.unit
@@ -73,7 +81,3 @@ class Aperture:
             amplitude = np.sqrt(self.element_pattern(centre_m * x / range_m)) * centre_m / range_m
             extra_m = range_m - centre_m
         return np.asarray(amplitude * np.exp(-1j * wavenumber * extra_m), np.complex128)
-
-    def path_loss_db(self, distance_m: float) -> float:
-        """Free-space loss of one leg, as a positive number."""
-        return float(20 * np.log10(4 * np.pi * distance_m / self.wavelength_m))

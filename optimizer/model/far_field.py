@@ -1,12 +1,11 @@
 """The far-field pattern of a surface."""
 
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optimizer.errors import ProblemError
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import (
     Complexes,
@@ -17,7 +16,7 @@ from optimizer.model.arrays import (
     Singles,
     phasors,
 )
-from optimizer.model.geometry import Point, direction_cosines
+from optimizer.model.geometry import direction_cosines
 
 BLOCK_POINTS = 2**15
 OVERSAMPLING = 8
@@ -50,40 +49,6 @@ class Directions:
 
     def __getitem__(self, which: Indices | Flags | slice) -> "Directions":
         return Directions(self.u[which], self.v[which], self.factor[which])
-
-
-class _Antenna(Protocol):
-    @property
-    def gain_db(self) -> float: ...
-
-
-class Lit(Protocol):
-    """A scenario of any kind, as far as it says what lights the surface."""
-
-    @property
-    def aperture(self) -> Aperture: ...
-
-    @property
-    def source_point(self) -> Point: ...
-
-    @property
-    def source(self) -> _Antenna: ...
-
-
-def illumination(scenario: Lit) -> Complexes:
-    """The source's field at each element, its gain included."""
-    amplitude: float = 10 ** (scenario.source.gain_db / 20)
-    return amplitude * scenario.aperture.leg(scenario.source_point)
-
-
-def excite(scenario: Lit, weights: Complexes) -> Complexes:
-    """What leaves each element."""
-    shape = scenario.aperture.shape
-    if np.shape(weights) != shape or not np.isfinite(weights).all():
-        raise ProblemError(
-            f"The weights do not fit the surface. Give {shape[0]}×{shape[1]} finite values."
-        )
-    return illumination(scenario) * weights
 
 
 def steering(

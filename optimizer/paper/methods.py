@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from optimizer.errors import ProblemError
-from optimizer.model.far_field import illumination
 from optimizer.model.levels import Levels
 from optimizer.paper.lifting import Block
 from optimizer.paper.posing import pose, spread, start
@@ -37,7 +36,7 @@ def solve(
     if method == "random":
         result = Result(random.uniform(0, 360, scenario.aperture.shape))
     elif method == "focused":
-        arriving = illumination(scenario) * scenario.aperture.leg(scenario.centre)
+        arriving = scenario.channel.toward(scenario.centre)
         result = Result(-np.angle(arriving, deg=True))
     else:
         _check_size(scenario, method)
@@ -100,7 +99,7 @@ def _iterate(
         if progress:
             done = (step.round - (0.5 if step.axis == "z" else 1)) / options.zeta
             progress(done, f"round {step.round}, {step.axis}: {step.gain_db:.2f} dB")
-    phases_deg = -np.angle(illumination(scenario), deg=True)
+    phases_deg = -np.angle(scenario.channel.incident, deg=True)
     for part in parts:
         phases_deg += np.angle(part.vector, deg=True).reshape(part.block.shape)
     return Result(phases_deg, tuple(history), _unfinished(history, options.zeta))

@@ -7,7 +7,7 @@ source at a distance leaves the problem separable.
 import numpy as np
 
 from optimizer.model.arrays import Complexes, Flags, Floats
-from optimizer.model.far_field import Directions, illumination
+from optimizer.model.far_field import Directions
 from optimizer.paper.lifting import Block, Samples
 from optimizer.problems.angles.outlines import ROUNDING_DEG, clear_of, covered, steps
 from optimizer.problems.angles.regions import check_step_deg, edge_directions, sample_points
@@ -33,7 +33,7 @@ def pose(scenario: Scenario, gap_db: float | None) -> tuple[Samples, Samples]:
 
 
 def _samples(scenario: Scenario, directions: Directions, scale_db: float) -> Samples:
-    incident = np.mean(np.abs(illumination(scenario))) ** 2
+    incident = np.mean(np.abs(scenario.channel.incident)) ** 2
     cosines = np.column_stack([directions.u, directions.v])
     return Samples(
         _steps_rad(scenario, cosines), incident * 10 ** (scale_db / 10) * directions.factor

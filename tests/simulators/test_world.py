@@ -8,6 +8,7 @@ import pytest
 from drivers.elements import Curve, RotatingElement, TableElement
 from drivers.layout import Placement
 from optimizer.model.aperture import Aperture
+from optimizer.model.channel import LinkBudget
 from optimizer.model.geometry import Point
 from simulators.flaws import Flaws, MountingError
 from simulators.radio.elements import Rotor, Slider
@@ -46,7 +47,7 @@ def test_received_power_agrees_with_the_optimizers_model(plane_wave):
         Point(10, 125, 4)
     )
     array_db = 20 * np.log10(abs((legs * np.exp(1j * np.radians(PHASES_DEG))).sum()))
-    budget_db = 20 + 14.5 + 3 - APERTURE.path_loss_db(6) - APERTURE.path_loss_db(4)
+    budget_db = 14.5 + LinkBudget(APERTURE.wavelength_m, 20, 6).dbm(4, 3)
     assert 10 * np.log10(received_w) + 30 == pytest.approx(array_db + budget_db)
 
 

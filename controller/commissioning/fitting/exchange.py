@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from controller.calibration import Calibration
-from controller.calibration.model import slope_per_tilt
+from controller.calibration.channel import slope_per_tilt
 from controller.commissioning.fitting import exchange_traces
 from controller.commissioning.fitting.exchange_evidence import PHASE_SIGMA_DEG, gather
 from controller.commissioning.fitting.parameters import edit_panels, found_point

@@ -5,11 +5,13 @@ seems stronger or weaker. And at a second probe position its phase changes by th
 Every table here is indexed [panel, place], where a place is that of the panel with this index.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.calibration import Calibration
-from controller.calibration.model import slope_per_tilt
+from controller.calibration.channel import slope_per_tilt
 from controller.commissioning.fitting.parameters import found_point, path_change
 from controller.site import Site
 from drivers.elements import wrap_deg
@@ -54,5 +56,5 @@ def _ends(site: Site, draft: Calibration) -> tuple[Point, Point]:
 
 def _paths(site: Site, draft: Calibration) -> list[Complexes]:
     source, probe = _ends(site, draft)
-    paths = site.aperture.leg(source) * site.aperture.leg(probe)
+    paths = replace(site.channel, source=source).toward(probe)
     return [paths[panel.placement.area] for panel in draft.panels]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from controller.calibration import Calibration, Direction, PanelCalibration, Spot
-from controller.calibration.model import basis, slope_per_cosine
+from controller.calibration.channel import slope_per_cosine
+from controller.calibration.model import basis
 from controller.commissioning.fitting.field import NEPERS_PER_DB, Unknowns
 from controller.site import Site
 from drivers.elements import wrap_deg

@@ -1,13 +1,13 @@
 """What stays the same during a run, and the field model that it gives for any draft."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.calibration import Calibration, PanelCalibration
-from controller.calibration.model import centred_steps, slope_per_cosine, slope_per_tilt
+from controller.calibration.channel import centred_steps, slope_per_cosine, slope_per_tilt
 from controller.commissioning.fitting.field import FieldModel
 from controller.commissioning.fitting.parameters import found_point
 from controller.commissioning.fitting.samples import Sample
@@ -49,7 +49,7 @@ class Scene:
     ) -> FieldModel:
         site, aperture = draft.mounted(self.site), self.site.aperture
         source, probe = draft.source_point(site), found_point(draft.spots[position])
-        paths = 10 ** (site.source.gain_db / 20) * aperture.leg(source) * aperture.leg(probe)
+        paths = replace(site.channel, source=source).toward(probe)
         most = max(panel.placement.motors for panel in site.panels)
         terms = np.zeros((len(site.panels), len(drift), most), np.complex64)
         steps = np.zeros((len(site.panels), most, 2))

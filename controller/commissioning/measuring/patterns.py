@@ -8,8 +8,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from controller.calibration import Calibration
-from controller.calibration.model import centred_steps, slope_per_cosine
+from controller.calibration import Calibration, site_channel
+from controller.calibration.channel import centred_steps, slope_per_cosine
 from controller.commissioning.fitting import parameters
 from controller.commissioning.fitting.estimate import Estimate
 from controller.commissioning.fitting.scene import ideal_weights
@@ -26,7 +26,9 @@ MOST_CANDIDATE_ELEMENTS = 4_000_000
 
 def focused(site: Site, draft: Calibration, position: int) -> Floats:
     """Phases in degrees that put the whole surface in phase at the probe."""
-    return np.asarray(-np.degrees(np.angle(draft.field(site, draft.spots[position].point))))
+    return np.asarray(
+        -np.degrees(np.angle(site_channel(site, draft).toward(draft.spots[position].point)))
+    )
 
 
 def scattered(
@@ -60,7 +62,7 @@ def balanced(
     """
     scene, draft = estimate.scene, estimate.calibration
     site, probe = scene.site, draft.spots[estimate.position].point
-    field, background = np.abs(draft.field(site, probe)), draft.background(probe)
+    field, background = np.abs(site_channel(site, draft).toward(probe)), draft.background(probe)
     sizes = np.array(
         [np.sum(field[p.placement.elements] * scene.working.get(p.id, 0)) for p in draft.panels]
     )

@@ -17,7 +17,6 @@ from controller.errors import RunError
 from controller.station import Station
 from controller.station.motors.mapping import panel_targets
 from controller.station.operator import Operator
-from controller.station.prediction import budget_db
 from controller.wording import describe_time
 from optimizer.model.arrays import Floats
 from optimizer.model.geometry import Point
@@ -124,7 +123,7 @@ class Recorder:
         move = await self.station.move(targets)
         reading = await self.station.read()
         self._took_s.append(time.monotonic() - started_s)
-        budget = budget_db(site, site.probe.model_copy(update=vars(point)))
+        budget = site.budget_dbm(site.probe.model_copy(update=vars(point)))
         floor_gain = 10 ** ((self.station.meter.noise_floor_dbm - budget) / 10)
         gain = reading.power_w * 10 ** ((30 - budget) / 10)
         return Sample(

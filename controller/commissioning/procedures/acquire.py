@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.calibration import Calibration
+from controller.calibration import Calibration, site_channel
 from controller.commissioning.fitting.mounting import Mistake, opposite
 from controller.commissioning.fitting.parameters import edit_spot
 from controller.commissioning.fitting.samples import Sample
@@ -61,7 +61,7 @@ def check_geometry(site: Site, probe: Point) -> None:
     panel = max(site.panels, key=lambda each: each.columns * each.rows)
     if min(panel.columns, panel.rows) < 4:
         return
-    paths = (site.aperture.leg(site.source.point) * site.aperture.leg(probe))[panel.placement.area]
+    paths = site.channel.toward(probe)[panel.placement.area]
     wrong = [paths.conj(), np.rot90(paths)] if panel.columns == panel.rows else [paths.conj()]
     if max(abs(np.vdot(each, paths)) for each in wrong) > 0.6 * np.vdot(paths, paths).real:
         raise InputError(
@@ -91,6 +91,6 @@ def _level(samples: Sequence[Sample]) -> float:
 
 
 def _gain_db(site: Site, draft: Calibration, samples: Sequence[Sample]) -> float:
-    field = np.abs(draft.field(site, draft.spots[0].point))
+    field = np.abs(site_channel(site, draft).toward(draft.spots[0].point))
     panels = [field[panel.placement.area].sum() for panel in draft.panels]
     return float(20 * np.log10(_level(samples) / (SQUINT_LOSS * np.linalg.norm(panels))))

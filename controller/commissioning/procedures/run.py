@@ -6,8 +6,6 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-import numpy as np
-
 from controller import calibration as calibrations
 from controller.calibration import Calibration
 from controller.commissioning.fitting import exchange
@@ -150,7 +148,7 @@ async def _conclude(
 async def _assess(recorder: Recorder, start: Calibration, found: Calibration) -> Result:
     scene, spot = recorder.scene, found.spots[-1]
     verification = await verify(recorder, start, found)
-    flawless = np.abs(as_written(scene.site, []).field(scene.site, spot.point)).sum()
+    flawless_db = scene.site.channel.paths([spot.point]).focused_db[0]
     stamp = {"created": datetime.now(UTC), "readings": len(recorder.samples)}
     # What a refresh inherits was told when it was found.
     thorough = found.refreshed_from is None
@@ -158,7 +156,7 @@ async def _assess(recorder: Recorder, start: Calibration, found: Calibration) ->
     return Result(
         found.model_copy(update=stamp),
         verification,
-        float(20 * np.log10(flawless) + spot.gain_db),
+        float(flawless_db + spot.gain_db),
         len(recorder.samples),
         sum(sample.motor_s for sample in recorder.samples),
         dict(recorder.station.faults().stuck),

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from controller.calibration import Calibration
+from controller.calibration import Calibration, site_channel
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.fitting.scene import Scene
 from controller.commissioning.measuring.patterns import focused, scattered
 from controller.commissioning.measuring.recorder import Recorder, RefusedError
 from controller.commissioning.report.result import Check, Verification
 from controller.station.motors.mapping import surface_weights
-from controller.station.prediction import predict_db
 
 # How far the fit's own error may exceed its target before the calibration is of no use.
 LOOSEST = 4.0
@@ -22,7 +21,7 @@ async def verify(recorder: Recorder, before: Calibration, after: Calibration) ->
     scene, site, position = recorder.scene, recorder.scene.site, len(after.spots) - 1
     count = recorder.plan.verify - 2
     candidates = scattered(site, after, position, 2 * count, recorder.rng)
-    field = after.field(site, after.spots[position].point)
+    field = site_channel(site, after).toward(after.spots[position].point)
     background = after.background(after.spots[position].point)
     # Near a null, decibels measure the elements' scatter and not the fit.
     strength = np.abs(np.tensordot(np.exp(1j * np.radians(candidates)), field) + background)
@@ -71,4 +70,4 @@ def _check(scene: Scene, found: Calibration, sample: Sample) -> Check:
     for panel in mounted.panels:
         weights[panel.placement.elements] *= scene.working.get(panel.id, False)
     point = found.spots[sample.position].point
-    return Check(predict_db(scene.site, found, weights, point), sample.gain_db)
+    return Check(site_channel(scene.site, found).gain_db(weights, point), sample.gain_db)

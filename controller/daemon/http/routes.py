@@ -19,7 +19,6 @@ from controller.daemon.summary import LONGEST_OVERRIDE_S
 from controller.errors import InputError, RunError
 from controller.reports.page import render
 from controller.station.daemon_client import INSTANCE_HEADER
-from controller.station.fitting import site_response
 from drivers.config import Section
 from drivers.errors import HardwareError
 
@@ -129,7 +128,8 @@ class _Routes:
                 return refusal(404, "No beam is in force", "Ask again after the move.")
             if self._drawn[0] != placed.time:
                 calibration = calibrations.current(site)
-                weights = station.weights(calibration) * site_response(site, design, calibration)
+                response = calibrations.response(site, calibration, design.source, design.centre)
+                weights = station.weights(calibration) * response
                 png = await self._daemon.worker.call(views.draw_coverage, design.scenario, weights)
                 self._drawn = placed.time, png
         return web.Response(body=self._drawn[1], content_type="image/png")

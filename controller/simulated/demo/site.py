@@ -85,15 +85,13 @@ def _fit_for_commissioning(site: Site, design: Design) -> Site:
     from controller.commissioning.procedures.acquire import check_geometry
 
     assert site.probe is not None
-    centre, aperture = site.probe.point, design.aperture
-    lit = design.weights * aperture.leg(design.source)
-    least = 10 ** ((design.score.gain_db - site.source.gain_db - 3) / 20)
+    centre, channel, least_db = site.probe.point, design.channel, design.score.gain_db - 3
     places = [
         Point(centre.azimuth_deg + across_deg, centre.zenith_deg + down_deg, centre.distance_m)
         for across_deg, down_deg in _ASIDE_DEG
         if abs(centre.azimuth_deg + across_deg) < 90 and 0 < centre.zenith_deg + down_deg < 180
     ]
-    in_beam = (place for place in places if abs((lit * aperture.leg(place)).sum()) >= least)
+    in_beam = (place for place in places if channel.gain_db(design.weights, place) >= least_db)
     for place in itertools.chain(in_beam, places):
         with contextlib.suppress(InputError):
             check_geometry(site, place)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimizer.model.arrays import Complexes, Flags, Floats
-from optimizer.model.far_field import Directions, illumination, power_at, steering
+from optimizer.model.far_field import Directions, power_at, steering
 from optimizer.problems.angles.cover import main_cover, side_cover
 from optimizer.problems.angles.evaluate import evaluate
 from optimizer.problems.angles.lattice import FarSamples, Lattice, PointSet
@@ -28,7 +28,7 @@ class AreaProblem:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._aperture = scenario, scenario.aperture
         self.gap_db = scenario.sidelobes.gap_db
-        self._incident = illumination(scenario)
+        self._incident = scenario.channel.incident
         self._main, self._side = main_cover(scenario), side_cover(scenario)
         self._dips = self._peaks = Directions.join()
         columns, rows = self._aperture.shape

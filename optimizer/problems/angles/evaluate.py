@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optimizer.model.arrays import Complexes, Floats, decibels
-from optimizer.model.far_field import Directions, array_power, excite, illumination, power_at
+from optimizer.model.far_field import Directions, array_power, power_at
 from optimizer.problems.angles.outlines import covered
 from optimizer.problems.angles.regions import main_region, sample_points, side_region
 from optimizer.problems.angles.scenario import Scenario
@@ -20,7 +20,7 @@ def evaluate(scenario: Scenario, weights: Complexes) -> Score:
     if (step_deg := scenario.target.sample_step_deg) is not None:
         main, side = sample_points(scenario, step_deg).directions(scenario.aperture)
         return evaluate_samples(scenario, weights, main, side)
-    excitation = excite(scenario, weights)
+    excitation = scenario.channel.excite(weights)
     low, high = (region(scenario).worst(excitation)[1] for region in (main_region, side_region))
     return Score(*gain_and_gap_db(low, high), scenario.sidelobes.gap_db, ceiling_db(scenario))
 
@@ -29,7 +29,7 @@ def evaluate_samples(
     scenario: Scenario, weights: Complexes, main: Directions, side: Directions
 ) -> Score:
     """The score on these directions alone, and the worst gain between them."""
-    excitation = excite(scenario, weights)
+    excitation = scenario.channel.excite(weights)
     low, high = (power_at(scenario.aperture, excitation, part) for part in (main, side))
     between_db = float(decibels(min(main_region(scenario).worst(excitation)[1][0], low.min())))
     return Score(*gain_and_gap_db(low, high), scenario.sidelobes.gap_db, between_db=between_db)
@@ -45,7 +45,7 @@ def ceiling_db(scenario: Scenario) -> float | None:
     demand = sum(_demand(scenario, index) for index in range(len(scenario.areas)))
     if max(across, down) > 0.5 or demand == 0:
         return None
-    supply = np.sum(np.abs(illumination(scenario)) ** 2) / (across * down)
+    supply = np.sum(np.abs(scenario.channel.incident) ** 2) / (across * down)
     return float(decibels(supply / demand))
 
 
@@ -73,7 +73,7 @@ def gain_grid_db(
     """The gain on a grid, indexed [zenith, azimuth] as an image is. One of either gives a cut."""
     azimuths = np.atleast_1d(np.asarray(azimuths_deg, np.float64))
     zeniths = np.atleast_1d(np.asarray(zeniths_deg, np.float64))
-    power = array_power(scenario.aperture, excite(scenario, weights), azimuths, zeniths)
+    power = array_power(scenario.aperture, scenario.channel.excite(weights), azimuths, zeniths)
     return decibels(power * Directions.toward(scenario.aperture, azimuths, zeniths[:, None]).factor)
 
 

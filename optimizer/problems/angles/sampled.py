@@ -4,7 +4,7 @@ import numpy as np
 
 from optimizer.errors import ProblemError
 from optimizer.model.arrays import Complexes, Floats, Singles, phasors
-from optimizer.model.far_field import Directions, illumination, steering
+from optimizer.model.far_field import Directions, steering
 from optimizer.problems.angles.evaluate import evaluate_samples
 from optimizer.problems.angles.lattice import FarSamples, PointSet, Window
 from optimizer.problems.angles.regions import sample_points
@@ -26,7 +26,7 @@ class SampledProblem:
         """`plain` says that the elements are perfect and take any phase."""
         self._scenario, self._aperture = scenario, scenario.aperture
         self.gap_db = scenario.sidelobes.gap_db
-        self._incident = illumination(scenario).astype(np.complex64)
+        self._incident = scenario.channel.incident.astype(np.complex64)
         self._main, self._side = sample_points(scenario, step_deg).directions(self._aperture)
         points, elements = len(self._main) + len(self._side), self._incident.size
         if points * elements > MAX_ENTRIES:

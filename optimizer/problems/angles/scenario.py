@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from optimizer.model.aperture import Aperture
+from optimizer.model.channel import FreeSpace
 from optimizer.model.geometry import Point
 from optimizer.model.schema import Gigahertz, Settings, Source, Surface
 from optimizer.problems.angles.zones import ZenithRange, Zone
@@ -60,6 +61,10 @@ class Scenario(Settings):
     @property
     def source_point(self) -> Point:
         return self.source.point
+
+    @property
+    def channel(self) -> FreeSpace:
+        return FreeSpace(self.aperture, self.source_point, self.source.gain_db)
 
     @property
     def centre(self) -> Point:

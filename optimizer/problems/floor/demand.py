@@ -9,7 +9,6 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial import KDTree
 
 from optimizer.model.arrays import Floats, Singles, decibels
-from optimizer.model.far_field import illumination
 from optimizer.model.near_field import bearings
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.floor.spots import NearSamples, Spots
@@ -46,7 +45,7 @@ def ceiling_db(scenario: FloorScenario) -> float:
     power times the largest eigenvalue of the weighted sum of the spots' outer products.
     """
     spots, share = demand(scenario)
-    incident = illumination(scenario)
+    incident = scenario.channel.incident
     weighted = Spots(spots.points_m, spots.factor * np.sqrt(share))
     samples = NearSamples(scenario.aperture, np.ones_like(incident), weighted, len(spots))
     largest = _largest_eigenvalue(samples, incident.size)

@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 
 from optimizer.model.arrays import Complexes, Floats, decibels
-from optimizer.model.far_field import excite
 from optimizer.model.near_field import field_at
 from optimizer.problems.floor.demand import ceiling_db
 from optimizer.problems.floor.scenario import FloorScenario
@@ -35,7 +34,7 @@ def dense_samples(scenario: FloorScenario) -> NearSamples:
 def dense_gains(scenario: FloorScenario, weights: Complexes) -> tuple[Floats, Floats]:
     """The linear gain that counts at each dense spot: on the floors, and in the keep-outs."""
     samples = dense_samples(scenario)
-    fields = samples.fields(excite(scenario, weights).astype(np.complex64).ravel())
+    fields = samples.fields(scenario.channel.excite(weights).astype(np.complex64).ravel())
     gains = np.abs(fields).astype(np.float64) ** 2
     return gains[: samples.main_count], gains[samples.main_count :]
 
@@ -49,7 +48,7 @@ def power_dbm(scenario: FloorScenario, weights: Complexes, places_m: Floats) -> 
     points_m = plane.points_m(flat_m)
     seen = (points_m[:, 0] > 0) & (np.linalg.norm(points_m, axis=1) >= plane.closest_m)
     spots = Spots.at(scenario, flat_m[seen])
-    currents = excite(scenario, weights).astype(np.complex64).ravel()
+    currents = scenario.channel.excite(weights).astype(np.complex64).ravel()
     fields = field_at(scenario.aperture, spots.points_m, currents) * spots.factor
     power = np.full(len(flat_m), np.nan)
     power[seen] = decibels(np.abs(fields) ** 2) + scenario.budget_dbm

@@ -5,7 +5,6 @@ from collections import deque
 import numpy as np
 
 from optimizer.model.arrays import Complexes, Floats, Indices
-from optimizer.model.far_field import illumination
 from optimizer.model.near_field import bearings, flat_grid, legs
 from optimizer.problems.floor.demand import demand
 from optimizer.problems.floor.evaluate import dense_gains, dense_samples, evaluate
@@ -26,7 +25,7 @@ AFFORDABLE_SIZE = 2e7
 class FloorProblem:
     def __init__(self, scenario: FloorScenario) -> None:
         self._scenario, self._aperture = scenario, scenario.aperture
-        self._incident = illumination(scenario)
+        self._incident = scenario.channel.incident
         self._main = Spots.over(scenario, scenario.floor, PER_BEAMWIDTH)
         self._side = Spots.over(scenario, scenario.keep_out, PER_BEAMWIDTH)
         self._worst: deque[Indices] = deque(maxlen=2 * REMEMBERED_CHECKS)

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from optimizer.errors import SettingError
 from optimizer.model.aperture import Aperture
+from optimizer.model.channel import FreeSpace, LinkBudget
 from optimizer.model.geometry import Point, Pose
 from optimizer.model.schema import (
     Decibels,
@@ -168,6 +169,10 @@ class FloorScenario(Settings):
         return inner_point(self.floor[0].polygon)
 
     @property
+    def channel(self) -> FreeSpace:
+        return FreeSpace(self.aperture, self.source_point, self.source.gain_db)
+
+    @property
     def centre(self) -> Point:
         """The same place in the surface's frame. Gains are referred to its distance."""
         return self.point(*self.middle_m)
@@ -177,8 +182,11 @@ class FloorScenario(Settings):
         return math.dist((*self.middle_m, self.receiver.height_m), self.surface.position_m)
 
     @property
+    def budget(self) -> LinkBudget:
+        source_m = math.dist(self.source.position_m, self.surface.position_m)
+        return LinkBudget(self.aperture.wavelength_m, self.source.power_dbm, source_m)
+
+    @property
     def budget_dbm(self) -> float:
         """The power received at the centre through a gain of 0 dB."""
-        source_m = math.dist(self.source.position_m, self.surface.position_m)
-        loss_db = sum(map(self.aperture.path_loss_db, (source_m, self.centre_m)))
-        return self.source.power_dbm + self.receiver.gain_db - loss_db
+        return self.budget.dbm(self.centre_m, self.receiver.gain_db)

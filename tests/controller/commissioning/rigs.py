@@ -5,6 +5,7 @@ import asyncio
 import numpy as np
 import pytest
 
+from controller.calibration import response
 from controller.commissioning import Operator, commission
 from controller.station import Station
 from optimizer.model.geometry import Point
@@ -47,7 +48,7 @@ def error_deg(rig, calibration, toward=FAR):
             await station.status()
             return station.weights(calibration)
 
-    weights = asyncio.run(believed()) * calibration.response(site, site.source.point, toward)
+    weights = asyncio.run(believed()) * response(site, calibration, site.source.point, toward)
     ratio = (rig.realized(site.source.point, toward) * weights.conj())[~rig.stuck()]
     return np.degrees(np.std(np.angle(ratio / ratio.mean())))
 

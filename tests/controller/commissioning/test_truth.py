@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from controller import api, calibration
+from controller.calibration import site_channel
 from controller.commissioning import refresh
 from drivers.elements import wrap_deg
 from optimizer.model.geometry import Point
@@ -61,7 +62,7 @@ def test_sixteen_panels_take_a_hundred_readings_and_their_refresh_fifty(imperfec
 def test_predictions_include_a_strong_background(imperfect):
     rig = imperfect(background_db=25)
     found, probe = run(rig).calibration, rig.site.probe.point
-    focus = np.abs(found.field(rig.site, probe)).sum()
+    focus = np.abs(site_channel(rig.site, found).toward(probe)).sum()
     assert 20 * np.log10(abs(found.background(probe)) / focus) == pytest.approx(-25, abs=1.5)
     api.home(rig.site)  # A flat surface sends its beam elsewhere, which leaves the background.
     measured = api.measure(rig.site)

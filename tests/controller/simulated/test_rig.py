@@ -13,7 +13,6 @@ from controller.simulated import simulate, write_site
 from controller.site import load_site
 from controller.station import Station
 from controller.station.motors.mapping import panel_targets
-from controller.station.prediction import budget_db
 from drivers.errors import HardwareError
 from drivers.meters import VisaMeter
 from tests.mosquitto import Mosquitto
@@ -117,7 +116,7 @@ def test_a_surface_set_by_hand_and_the_faults_of_its_radio_link(qsirs_rig):
         assert "NRP" in meter.identity
         focused_dbm = meter.read().power_dbm
         assert focused_dbm == pytest.approx(-5, abs=0.55)
-        assert focused_dbm - budget_db(site, site.probe) == pytest.approx(rig.gain_db(), abs=0.01)
+        assert focused_dbm - site.budget_dbm(site.probe) == pytest.approx(rig.gain_db(), abs=0.01)
         rig.weaken_probe(30)
         assert meter.read().power_dbm == pytest.approx(focused_dbm - 30, abs=0.01)
         rig.weaken_probe(0)
