@@ -16,8 +16,6 @@ from controller.errors import InputError, RunError
 from controller.files.output import check_folder
 from controller.reports import publish_design
 from controller.site import Site, load_site
-from controller.site.levels import site_levels
-from controller.site.load import check_match
 from controller.station.results import Applied, Homed, Measurement
 from controller.station.tasks.applying import apply_design, home_site, measure_site
 from drivers.errors import HardwareError
@@ -77,8 +75,8 @@ def design(
         check_folder(Path(out))
     levels = None
     if site is not None:
-        check_match(site := _site(site), parsed.aperture, name)
-        levels = site_levels(site)
+        (site := _site(site)).check_match(parsed.aperture, name)
+        levels = site.mechanics.levels
     made = designs.make_design(parsed, name, method=method, seed=seed, levels=levels)
     if out is not None:
         publish_design(made, Path(out), report=report)

@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.site import Site
-from controller.site.levels import site_levels
-from drivers.elements import Curve, TableElement, wrap_deg
+from controller.site.mechanics import Mechanics, Rotating, Tabled
+from drivers.elements import wrap_deg
 from optimizer.model.arrays import Floats
 from optimizer.model.levels import Levels
 
@@ -68,11 +68,12 @@ class Kit:
 
 def choose_kit(kind: Kind | None, levels: Levels | None, site: Site | None) -> Kit:
     """The kit asked for, or else the one that the site's element and the design's levels imply."""
-    if site is not None and site.curve is not None:
+    mechanics = site.mechanics if site else None
+    if site and isinstance(mechanics, Tabled):
         if kind not in (None, "table"):
             remedy = "Leave out --tiles: the sheets will give each element's setting."
             raise InputError("this site has a table element", remedy, site.path, "element")
-        return _table_kit(site.curve, site.element.steps_per_unit)
+        return _table_kit(mechanics)
     if kind == "table":
         raise InputError(
             "settings need the element's curve",
@@ -82,7 +83,7 @@ def choose_kit(kind: Kind | None, levels: Levels | None, site: Site | None) -> K
         rotating = site is not None and bool(site.element.model_fields_set)
         few = levels is not None and len(_patterns_deg(levels)) <= len(LETTERS)
         kind = "mirror" if few and not rotating else "rotation"
-    return _rotation_kit(site) if kind == "rotation" else _paired_kit(kind, levels)
+    return _rotation_kit(mechanics) if kind == "rotation" else _paired_kit(kind, levels)
 
 
 def _patterns_deg(levels: Levels) -> Floats:
@@ -109,20 +110,21 @@ def _turned(phase_deg: float, sign: int) -> Tile:
     return Tile(phase_deg, turn_deg=round(sign * phase_deg / 2 % 180, 7) % 180)
 
 
-def _rotation_kit(site: Site | None) -> Kit:
-    if site is None:
+def _rotation_kit(mechanics: Mechanics | None) -> Kit:
+    if not isinstance(mechanics, Rotating):
         return Kit("rotation")
-    sign = 1 if site.element.handedness == "right" else -1
-    if (levels := site_levels(site)) is None:
+    sign = mechanics.sign
+    if (levels := mechanics.levels) is None:
         return Kit("rotation", sign=sign)
     tiles = tuple(_turned(phase_deg, sign) for phase_deg in levels.phases_deg.tolist())
     return Kit("rotation", levels, tiles, sign)
 
 
-def _table_kit(curve: Curve, steps_per_unit: float | None) -> Kit:
+def _table_kit(mechanics: Tabled) -> Kit:
+    curve, steps_per_unit = mechanics.curve, mechanics.settings.steps_per_unit
     settings = curve.settings
     if steps_per_unit is not None:
-        steps = np.arange(TableElement(curve, steps_per_unit).travel_steps + 1)
+        steps = np.arange(mechanics.along_curve.travel_steps + 1)
         settings = settings[0] + steps / steps_per_unit
     weights = curve.weights(settings)
     phases_deg = np.angle(weights, deg=True)

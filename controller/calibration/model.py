@@ -1,6 +1,5 @@
 """A calibration, and whether it still describes the site file."""
 
-import hashlib
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, Literal
@@ -119,14 +118,12 @@ def as_mounted(site: Site, calibration: Calibration | None) -> Site:
 def basis(site: Site) -> dict[str, Any]:
     """The settings that a calibration builds on, by their place in the site file."""
     element, source = site.element, site.source
-    tables = [*vars(site.trim).values(), *(vars(site.curve).values() if site.curve else ())]
-    digest = hashlib.sha256(b"".join(np.asarray(table, "<f8").tobytes() for table in tables))
     return {
         "frequency_ghz": site.frequency_ghz,
         "[surface]": {k: x for k, x in vars(site.aperture).items() if k != "frequency_hz"},
         "[element]": element.model_dump(include={"kind", "steps_per_turn", "steps_per_unit"}),
         "[element] handedness": element.handedness,
-        "[element] table or trim": digest.hexdigest(),
+        "[element] table or trim": site.tables_digest(),
         "[source] direction": [source.azimuth_deg, source.zenith_deg],
         "[source] distance_m": source.point.distance_m,
         **{f"panel {panel.id}": panel.model_dump(include=_MOUNTING) for panel in site.panels},

@@ -45,11 +45,10 @@ def assemble(
     from controller.assembly.store import FOLDER, SHEETS, read_earlier, save_assembly, summary
     from controller.designs import load_design
     from controller.site import load_site
-    from controller.site.load import check_match
 
     chosen, place = load_design(design), load_site(site) if site else None
     if place is not None:
-        check_match(place, chosen.aperture, chosen.name)
+        place.check_match(chosen.aperture, chosen.name)
     shape = chosen.aperture.shape
     kit = choose_kit(tiles, chosen.levels, place)
     earlier_deg = read_earlier(earlier, kit, shape) if earlier else None

@@ -10,8 +10,6 @@ from controller.designs.scenarios import find_scenario, load_scenario
 from controller.designs.store import load_design
 from controller.errors import InputError
 from controller.site import Site, load_site
-from controller.site.levels import site_levels
-from controller.site.load import check_match
 from optimizer.model.levels import Levels
 from optimizer.results import Progress
 from optimizer.solver.tolerance import Tolerance
@@ -29,8 +27,8 @@ def choose_design(site: Site, path: Path, progress: Progress | None = None) -> D
             raise InputError("this file is not part of a design", remedy, path)
         return load_design(path)
     scenario = load_scenario(find_scenario(path))
-    check_match(site, scenario.aperture, path.stem)
-    return make_design(scenario, path.stem, levels=site_levels(site), progress=progress)
+    site.check_match(scenario.aperture, path.stem)
+    return make_design(scenario, path.stem, levels=site.mechanics.levels, progress=progress)
 
 
 def with_tolerance(
@@ -57,5 +55,5 @@ def with_tolerance(
 def levels_of_site(path: Path, scenario: AnyScenario, name: str) -> Levels | None:
     """The phases that a site's mechanics reach, if it has the scenario's surface."""
     site = load_site(path)
-    check_match(site, scenario.aperture, scenario.name or name)
-    return site_levels(site)
+    site.check_match(scenario.aperture, scenario.name or name)
+    return site.mechanics.levels

@@ -1,5 +1,6 @@
 """Files that qsirs wrote earlier: where a site keeps them, and the version of their format."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -32,3 +33,8 @@ def read_json(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
 def state_dir(site_path: Path) -> Path:
     """`NAME.state` beside the site file. Symbolic links to one file share one folder."""
     return site_path.resolve().with_suffix(".state")
+
+
+def digest(*parts: object) -> str:
+    """A short key that follows from the content."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]

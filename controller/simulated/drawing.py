@@ -2,6 +2,7 @@
 
 from controller.files.toml import validate
 from controller.site import Site
+from controller.site.mechanics import Tabled
 from optimizer.model.schema import Antenna as SiteAntenna
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.geometry import Antenna, Mount, Surface
@@ -47,11 +48,14 @@ def draw(site: Site) -> Drawing:
 
 
 def _element(site: Site) -> Rotor | Slider:
-    element, curve, trim = site.element, site.curve, site.trim
-    if curve is None:
-        right_handed = element.handedness == "right"
-        return Rotor(element.steps_per_turn, right_handed, trim.direction, trim.zero_deg)
-    return Slider(curve.settings, curve.phases_deg, curve.loss_db, element.steps_per_unit or 1.0)
+    element, mechanics, trim = site.element, site.mechanics, site.trim
+    if isinstance(mechanics, Tabled):
+        curve = mechanics.curve
+        return Slider(
+            curve.settings, curve.phases_deg, curve.loss_db, element.steps_per_unit or 1.0
+        )
+    right_handed = element.handedness == "right"
+    return Rotor(element.steps_per_turn, right_handed, trim.direction, trim.zero_deg)
 
 
 def _antenna(antenna: SiteAntenna, plane_wave: bool = False) -> Antenna:

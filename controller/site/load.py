@@ -1,19 +1,23 @@
 """Reading a site file, with the tables that it names."""
 
+import hashlib
 import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 from pydantic import ConfigDict
 
 from controller.errors import InputError
-from controller.files.stored import state_dir
+from controller.files.stored import digest, state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
-from controller.site.schema import MQTT_LINK, PanelSettings, SiteFile
+from controller.site.mechanics import Mechanics, Rotating, Tabled
+from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, SiteFile
 from controller.site.tables import Trim, read_curve, read_trim
 from drivers.elements import Curve, TableElement
+from drivers.panels import Motion
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import FreeSpace, LinkBudget
 from optimizer.model.schema import Antenna
@@ -56,6 +60,61 @@ class Site(SiteFile):
         """What a meter behind this antenna reads, less the surface's gain."""
         return self.budget.dbm(receiver.distance_m, receiver.net_gain_db)
 
+    @property
+    def mechanics(self) -> Mechanics:
+        if self.curve is None:
+            return Rotating(self.element, self.trim)
+        return Tabled(self.element, self.curve)
+
+    @property
+    def motion(self) -> Motion:
+        return self.mechanics.motion(self.require_motors())
+
+    def require_motors(self) -> MotorSettings:
+        if self.motors is None:
+            remedy = "It is set by hand: `qsirs assemble` prints the sheets."
+            raise InputError("this site has no motors", remedy, self.path)
+        return self.motors
+
+    def tables_digest(self) -> str:
+        """Of the trim and the curve. Calibrations store it."""
+        tables = [*vars(self.trim).values(), *(vars(self.curve).values() if self.curve else ())]
+        content = b"".join(np.asarray(table, "<f8").tobytes() for table in tables)
+        return hashlib.sha256(content).hexdigest()
+
+    def digest(self, without: set[str]) -> str:
+        """Of all but these keys, and of the trim and the curve. The daemon's memory stores it."""
+        curve = self.curve and self.curve.weights(self.curve.settings).tobytes()
+        trim = self.trim.direction.tobytes(), self.trim.zero_deg.tobytes()
+        keys = self.model_dump_json(exclude=without | {"path", "curve", "trim"})
+        return digest(keys, curve, *trim)
+
+    def check_match(self, theirs: Aperture, name: str) -> None:
+        """Refuse a design or a scenario that is for another surface."""
+        ours = self.aperture
+        for what, here, there in (
+            ("columns", ours.columns, theirs.columns),
+            ("rows", ours.rows, theirs.rows),
+            ("frequency_ghz", ours.frequency_hz / 1e9, theirs.frequency_hz / 1e9),
+            (
+                "spacing_wavelengths",
+                ours.column_spacing_wavelengths,
+                theirs.column_spacing_wavelengths,
+            ),
+            (
+                "row_spacing_wavelengths",
+                ours.row_spacing_wavelengths,
+                theirs.row_spacing_wavelengths,
+            ),
+        ):
+            if abs(here - there) > 1e-4 * here:
+                raise InputError(
+                    f"the site has {here:g}, but {name!r} is for {there:g}",
+                    "Give the scenario the site's surface and frequency, and design again.",
+                    self.path,
+                    what,
+                )
+
     def panel(self, typed_id: str) -> PanelSettings:
         """The panel with this id, in any letter case."""
         for panel in self.panels:
@@ -95,22 +154,3 @@ def _located(panel: PanelSettings, site_path: Path) -> PanelSettings:
     if link == MQTT_LINK or _URL_OR_COM_PORT.fullmatch(link) or sys.platform == "win32":
         return panel
     return panel.model_copy(update={"link": str(site_path.parent.absolute() / link)})
-
-
-def check_match(site: Site, theirs: Aperture, name: str) -> None:
-    """Refuse a design or a scenario that is for another surface."""
-    ours = site.aperture
-    for what, here, there in (
-        ("columns", ours.columns, theirs.columns),
-        ("rows", ours.rows, theirs.rows),
-        ("frequency_ghz", ours.frequency_hz / 1e9, theirs.frequency_hz / 1e9),
-        ("spacing_wavelengths", ours.column_spacing_wavelengths, theirs.column_spacing_wavelengths),
-        ("row_spacing_wavelengths", ours.row_spacing_wavelengths, theirs.row_spacing_wavelengths),
-    ):
-        if abs(here - there) > 1e-4 * here:
-            raise InputError(
-                f"the site has {here:g}, but {name!r} is for {there:g}",
-                "Give the scenario the site's surface and frequency, and design again.",
-                site.path,
-                what,
-            )

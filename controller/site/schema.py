@@ -51,6 +51,10 @@ class MotorSettings(Section):
     takeup_steps: int = Field(default=0, ge=0, le=10_000)
     settle_s: float = Field(default=0.1, ge=0, le=60)
 
+    @property
+    def pace(self) -> tuple[int, int, float]:
+        return self.speed_steps_per_s, self.takeup_steps, self.settle_s
+
 
 class PanelSettings(Section):
     id: str = Field(coerce_numbers_to_str=True)

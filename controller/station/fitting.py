@@ -19,8 +19,6 @@ from controller.errors import InputError, RunError
 from controller.files.output import format_json, write_file
 from controller.files.stored import read_json
 from controller.site import Site
-from controller.site.levels import site_levels
-from controller.site.load import check_match
 from controller.station.motors.mapping import home_positions, panel_targets, surface_weights
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.model.arrays import Flags
@@ -77,7 +75,7 @@ def fit_design(
     progress: Progress | None = None,
 ) -> Fit:
     """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
-    check_match(site, design.aperture, design.name)
+    site.check_match(design.aperture, design.name)
     response = calibrations.response(site, calibration, design.source, design.centre)
     site = as_mounted(site, calibration)
     phases_deg = (design.phases_deg - np.degrees(np.angle(response))) % 360
@@ -91,8 +89,8 @@ def fit_design(
     if not (reoptimize and design.method == "direct"):
         return Fit(phases_deg, design.evaluate(radiated))
     # The levels of a rotating element count from its phase at home.
-    home = np.ones(held.shape) if site.curve else surface_weights(site, homes)
-    freedom = Freedom(site_levels(site), response * home, held != 0)
+    home = surface_weights(site, homes) if site.mechanics.rotates else np.ones(held.shape)
+    freedom = Freedom(site.mechanics.levels, response * home, held != 0)
     start_deg = np.where(held != 0, np.degrees(np.angle(held / home)) % 360, design.phases_deg)
     found_deg, score = _refined(site, design, start_deg, freedom, progress)
     return Fit((found_deg + np.degrees(np.angle(home))) % 360, score, reoptimized=True)

@@ -6,7 +6,6 @@ import numpy as np
 
 from controller.designs import Design
 from controller.site import Site
-from controller.site.levels import site_levels
 from optimizer.model.arrays import Complexes
 from optimizer.model.geometry import Point
 from optimizer.problems.floor.scenario import FloorScenario
@@ -33,6 +32,6 @@ def hand_set_weights(site: Site, design: Design | None) -> Complexes:
     """A surface without motors, taken to be built as its assembly sheets say."""
     if design is None:
         return np.zeros(site.aperture.shape, np.complex128)
-    if site.curve is not None and (levels := site_levels(site)):
+    if not site.mechanics.rotates and (levels := site.mechanics.levels):
         return levels.values[levels.nearest(design.phases_deg)]
     return design.weights

@@ -11,7 +11,6 @@ from controller import calibration as calibrations
 from controller.designs import Design
 from controller.designs.store import AppliedDesigns
 from controller.errors import InputError
-from controller.site.load import check_match
 from controller.state.history import Gain
 from controller.station import prediction
 from controller.station.fitting import Fit, cautions, fit_design
@@ -80,7 +79,7 @@ class Station(Drive):
         `fit` is the result of `fit_design`, where that was worked out ahead. With `home`,
         the panels that need it are homed first.
         """
-        check_match(self.site, design.aperture, design.name)
+        self.site.check_match(design.aperture, design.name)
         without = self.site.panel_ids(without)
         if self.site.motors is None:
             return await self._set_by_hand(design, dry_run)
@@ -170,7 +169,7 @@ class Station(Drive):
         if not dry_run:
             await self._make(Move(), None, design.name, self._ask_for(design))
         weights, warnings = hand_set_weights(self.site, design), cautions(self.site, design, None)
-        score = design.evaluate(weights) if self.site.curve else design.score
+        score = design.score if self.site.mechanics.rotates else design.evaluate(weights)
         return Applied(design.name, Move(), at_site(self.site, design, score), warnings=warnings)
 
     async def _close(self) -> None:

@@ -9,7 +9,6 @@ from controller import calibration as calibrations
 from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
-from controller.site.load import check_match
 from controller.station import Station
 from controller.station.fitting import Faults, fit_design
 from controller.station.motors.fleet import PanelsError
@@ -35,7 +34,7 @@ def as_applied(station: Station, tolerance_db: float) -> Survey:
 
 def as_designed(site: Site, design: Design, tolerance_db: float) -> Survey:
     """An empty survey of any design, as `apply` would set it with no motor stuck."""
-    check_match(site, design.aperture, design.name)
+    site.check_match(design.aperture, design.name)
     calibration = calibrations.current(site)
     if site.motors is None:
         return Survey(site, design, calibration, hand_set_weights(site, design), tolerance_db)

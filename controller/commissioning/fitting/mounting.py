@@ -27,7 +27,7 @@ class Mistake:
 
     def possible(self, site: Site, panel: PanelCalibration) -> bool:
         fits = self.turn_deg % 180 == 0 or panel.columns == panel.rows
-        return fits and (site.element.kind == "rotation" or not self.backwards)
+        return fits and (site.mechanics.rotates or not self.backwards)
 
     def made_by(self, site: Site, draft: Calibration, ids: Sequence[str]) -> Calibration:
         """The draft with this mistake on those of the panels that can make it."""
@@ -94,7 +94,7 @@ def simplest(best: Estimate, samples: Sequence[Sample]) -> Estimate:
     Element trims and the wavefront's curvature can tell them apart. Otherwise fewer mistakes win.
     """
     site, draft = best.scene.site, best.calibration
-    if site.element.kind != "rotation":
+    if not site.mechanics.rotates:
         return best
     ids = [panel.id for panel in draft.panels]
     rivals = [mistake.made_by(site, opposite(draft), ids) for mistake in lit_by(180)]

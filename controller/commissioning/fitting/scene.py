@@ -14,7 +14,6 @@ from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.settings import CommissioningSettings
 from controller.site import Site
 from controller.site.schema import PanelSettings
-from controller.station.motors.mapping import panel_element
 from optimizer.model.arrays import Complexes, Floats
 
 LEAST_WORKING = 0.5
@@ -40,7 +39,7 @@ class Scene:
 
     def weights(self, draft: Calibration, samples: Sequence[Sample]) -> Weights:
         mounted = draft.mounted(self.site)
-        return lambda panel: panel_element(mounted, panel).weights(
+        return lambda panel: mounted.mechanics.element(panel).weights(
             np.stack([sample.steps[panel.id] for sample in samples])
         )
 

@@ -77,7 +77,7 @@ def _guesses(site: Site, draft: Calibration) -> list[Calibration]:
     ids = [panel.id for panel in draft.panels]
     half, *quarters = (Mistake(turn, False).made_by(site, draft, ids) for turn in (180, 90, 270))
     square = all(panel.columns == panel.rows for panel in draft.panels)
-    mirrored = opposite(draft) if site.element.kind == "rotation" else half
+    mirrored = opposite(draft) if site.mechanics.rotates else half
     return [draft, mirrored, *(quarters if square else [])]
 
 

@@ -16,7 +16,7 @@ from controller.site import Site
 from controller.state.latch import StoppedError
 from controller.station import Station
 from controller.station.motors.fleet import PanelsError, PanelState
-from controller.station.motors.mapping import home_positions, panel_targets, plan_move, site_motion
+from controller.station.motors.mapping import home_positions, panel_targets, plan_move
 from controller.station.motors.mover import NOTHING_MOVED
 from controller.station.operator import Operator
 from controller.wording import describe_time
@@ -67,7 +67,7 @@ def forecast(
     text = f"{readings} readings ahead: about {describe_time(readings * move_s)} of motor time"
     if not homing:
         return f"{text}."
-    home_s = max(home_time_s(homes[k].size, site_motion(site), n) for k, n in at_once.items())
+    home_s = max(home_time_s(homes[k].size, site.motion, n) for k, n in at_once.items())
     return (
         f"{text}, after up to {describe_time(home_s)} of homing. Each mounting mistake adds some."
     )

@@ -1,6 +1,5 @@
 """Everything that the daemon reads from files, checked as a whole before any of it is used."""
 
-import hashlib
 import itertools
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
@@ -16,14 +15,12 @@ from controller.daemon.config.timetable import DAY_S, Entry, Slot, Timetable
 from controller.designs import AnyScenario, Design, load_design, load_scenario
 from controller.designs.choosing import is_design_folder
 from controller.errors import InputError
+from controller.files.stored import digest
 from controller.files.toml import key_error, validate
 from controller.site import Site
-from controller.site.levels import site_levels
-from controller.site.load import check_match
-from controller.station.motors.mapping import site_motion
 from drivers.config import Section
 
-_NOT_HARDWARE = {"name", "path", "daemon", "schedule", "simulator", "curve", "trim"}
+_NOT_HARDWARE = {"name", "daemon", "schedule", "simulator"}
 _NOT_GEOMETRY = {"mqtt", "meter", "probe", "motors", "commissioning"}
 _SENSING = {"frequency_ghz", "surface", "element", "source", "probe"}
 _YEARS = range(2000, 3000)
@@ -60,18 +57,18 @@ class Config:
     @cached_property
     def hardware(self) -> str:
         """Changes when the links must be opened anew."""
-        return _site_digest(self.site, _NOT_HARDWARE)
+        return self.site.digest(_NOT_HARDWARE)
 
     @cached_property
     def geometry(self) -> str:
         """Changes when the same design may need other motor positions."""
-        return _site_digest(self.site, _NOT_HARDWARE | _NOT_GEOMETRY)
+        return self.site.digest(_NOT_HARDWARE | _NOT_GEOMETRY)
 
     @cached_property
     def sensing(self) -> str:
         """Changes when a sound beam may read otherwise."""
-        digest = _site_digest(self.site, set(Site.model_fields) - _SENSING)
-        return f"{digest} {self.site.meter.resource}" if self.site.meter else digest
+        site = self.site.digest(set(Site.model_fields) - _SENSING)
+        return f"{site} {self.site.meter.resource}" if self.site.meter else site
 
     def warnings(self, now: float) -> list[str]:
         found = []
@@ -125,7 +122,7 @@ def read_config(site: Site) -> Config:
 
 def read_runnable(site: Site) -> Config:
     """As `read_config`, for a site that the daemon can move: motors, and a fitting calibration."""
-    site_motion(site)
+    site.require_motors()
     calibrations.current(site)
     return read_config(site)
 
@@ -137,26 +134,16 @@ def read_beam(site: Site, path: Path, name: str | None = None) -> tuple[Beam, An
         source = load_design(path)
         beam = design_beam(source, name)
     else:
-        source, levels = load_scenario(path), site_levels(site)
-        key = _digest(source.model_dump_json(), levels and levels.values.tobytes())
+        source, levels = load_scenario(path), site.mechanics.levels
+        key = digest(source.model_dump_json(), levels and levels.values.tobytes())
         beam = Beam(name=name or source.name or path.stem, key=key)
-    check_match(site, source.aperture, beam.name)
+    site.check_match(source.aperture, beam.name)
     return beam, source
 
 
 def design_beam(design: Design, name: str | None = None) -> Beam:
-    key = _digest(design.scenario.model_dump_json(), design.phases_deg.tobytes(), design.method)
+    key = digest(design.scenario.model_dump_json(), design.phases_deg.tobytes(), design.method)
     return Beam(name=name or design.name, key=key)
-
-
-def _site_digest(site: Site, without: set[str]) -> str:
-    curve = site.curve and site.curve.weights(site.curve.settings).tobytes()
-    trim = site.trim.direction.tobytes(), site.trim.zero_deg.tobytes()
-    return _digest(site.model_dump_json(exclude=without), curve, *trim)
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
 def parse_time(text: str | None, zone: tzinfo) -> float:

@@ -14,7 +14,6 @@ from controller.daemon.logs import log
 from controller.designs import AnyScenario, Design, load_design, make_design, save_design
 from controller.errors import InputError
 from controller.site import Site
-from controller.site.levels import site_levels
 from controller.station.fitting import Faults, Fit, fit_design
 
 
@@ -66,7 +65,7 @@ class DesignCache:
             return await asyncio.to_thread(load_design, folder)
         if not isinstance(source, Design):
             source = await self._worker.call(
-                make_design, source, beam.name, levels=site_levels(site)
+                make_design, source, beam.name, levels=site.mechanics.levels
             )
             score = source.score
             log("designed", design=beam.name, gain_db=score.gain_db, gap_met=score.gap_met)

@@ -17,7 +17,7 @@ from controller.state.store import Store
 from controller.station.fitting import Faults
 from controller.station.motors.fleet import Fleet, PanelsError
 from controller.station.motors.ledger import Ledger
-from controller.station.motors.mapping import Move, site_motion
+from controller.station.motors.mapping import Move
 from controller.station.motors.mover import Mover, standing
 from controller.station.motors.stopping import obey_latch
 from controller.station.results import Homed, Status, StuckMotor
@@ -156,7 +156,7 @@ class Drive:
         await self.fleet.close()
 
     def _working(self, without: Collection[str]) -> list[str]:
-        site_motion(self.site)
+        self.site.require_motors()
         without = self.site.panel_ids(without)
         if not (names := [name for name in self.fleet.panels if name not in without]):
             raise InputError("every panel is left out", "Leave out only those that have failed.")

@@ -11,7 +11,6 @@ from controller.calibration.model import basis
 from controller.site import Site
 from controller.state.positions import Intent, MoveState, PanelRecord, Positions
 from controller.station.motors.fleet import PanelState
-from controller.station.motors.mapping import site_motion
 from drivers.elements import Steps
 from drivers.panels import travel_steps
 
@@ -87,7 +86,7 @@ class Ledger:
         same = old.known and old.stuck == stuck and np.array_equal(old.positions, state.positions)
         if same and not homed:
             return old
-        motion = site_motion(self._site)
+        motion = self._site.motion
         if homed:
             # No panel reports how far a motor searched, so homing counts as its whole range.
             whole = motion.travel_steps[1] if motion.travel_steps else motion.steps_per_turn or 0

@@ -5,33 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.errors import InputError
 from controller.site import Site
-from controller.site.schema import PanelSettings
 from drivers.elements import (
     Complexes,
-    Element,
     Floats,
-    RotatingElement,
     Steps,
-    TableElement,
     wrap_deg,
 )
-from drivers.panels import Motion, move_time_s, travel_steps
+from drivers.panels import move_time_s, travel_steps
 
 SHIFTS_TRIED = 72
-
-
-def panel_element(site: Site, panel: PanelSettings) -> Element:
-    if site.curve is not None:
-        return TableElement(site.curve, site.element.steps_per_unit or 1.0)
-    elements = panel.placement.elements
-    return RotatingElement(
-        site.element.steps_per_turn,
-        1 if site.element.handedness == "right" else -1,
-        panel.direction * site.trim.direction[elements],
-        panel.orientation_deg + site.trim.zero_deg[elements],
-    )
 
 
 def surface_weights(site: Site, positions: Mapping[str, Steps]) -> Complexes:
@@ -39,7 +22,7 @@ def surface_weights(site: Site, positions: Mapping[str, Steps]) -> Complexes:
     weights = np.zeros(site.aperture.shape, np.complex128)
     for panel in site.panels:
         if panel.id in positions:
-            element = panel_element(site, panel)
+            element = site.mechanics.element(panel)
             weights[panel.placement.elements] = element.weights(positions[panel.id])
     return weights
 
@@ -49,7 +32,7 @@ def panel_targets(
 ) -> dict[str, Steps]:
     """Targets for the panels in `positions`, by the shortest way from there."""
     return {
-        panel.id: panel_element(site, panel).targets(
+        panel.id: site.mechanics.element(panel).targets(
             phases_deg[panel.placement.elements], positions[panel.id]
         )
         for panel in site.panels
@@ -67,11 +50,8 @@ def cheapest_shift_deg(site: Site, phases_deg: Floats, standing: Complexes) -> f
     It is a whole number of steps, so the beam is the same. A bounded curve has no such freedom.
     """
     needed_deg = wrap_deg(np.degrees(np.angle(standing)) - phases_deg)[standing != 0]
-    if site.curve is not None or not needed_deg.size:
+    if (step_deg := site.mechanics.shift_step_deg) is None or not needed_deg.size:
         return 0.0
-    step_deg = 720 / site.element.steps_per_turn
-    if step_deg > 1 and not site.element.steps_per_turn.is_integer():
-        return 0.0  # A shift would round each element anew.
     # The mean finds the shift of the last move exactly, so the same design again moves nothing.
     mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(needed_deg)).sum())) % 360
     tried_deg = np.append(np.linspace(0, 360, SHIFTS_TRIED, endpoint=False), mean_deg)
@@ -91,18 +71,6 @@ class Move:
     motor_s: float = 0.0
 
 
-def site_motion(site: Site) -> Motion:
-    motors = site.motors
-    if motors is None:
-        remedy = "It is set by hand: `qsirs assemble` prints the sheets."
-        raise InputError("this site has no motors", remedy, site.path)
-    pace = motors.speed_steps_per_s, motors.takeup_steps, motors.settle_s
-    if site.curve is None:
-        return Motion(*pace, steps_per_turn=site.element.steps_per_turn)
-    limit = TableElement(site.curve, site.element.steps_per_unit or 1.0).travel_steps
-    return Motion(*pace, travel_steps=(0, limit))
-
-
 def plan_move(
     site: Site,
     positions: Mapping[str, Steps],
@@ -110,7 +78,7 @@ def plan_move(
     max_moving: Mapping[str, int],
 ) -> Move:
     """Panels that already stand at their targets are not counted among `panels`."""
-    motion = site_motion(site)
+    motion = site.motion
     moving = [name for name in targets if (targets[name] != positions[name]).any()]
     trips = {name: (positions[name].tolist(), targets[name].tolist()) for name in moving}
     steps = [each for trip in trips.values() for each in travel_steps(*trip, motion) if each]

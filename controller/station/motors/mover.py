@@ -21,7 +21,7 @@ from controller.station.motors.fleet import (
     PanelState,
 )
 from controller.station.motors.ledger import Ledger
-from controller.station.motors.mapping import Move, plan_move, site_motion
+from controller.station.motors.mapping import Move, plan_move
 from drivers.elements import Steps
 from drivers.errors import HardwareError
 from drivers.panels import NativePanel, NotHomedError, UnreachableError, home_time_s
@@ -96,7 +96,7 @@ class Mover:
         return replace(move, panels=tuple(sent))
 
     async def move(self, move: Move, intent: Intent, progress: Progress | None) -> None:
-        motion, fleet = site_motion(self._site), self._fleet
+        motion, fleet = self._site.motion, self._fleet
         async with (
             self._recorded(intent, move.panels),
             self._guard(move.panels, move.motor_s, progress),
@@ -114,7 +114,7 @@ class Mover:
         self, names: Collection[str], progress: Progress | None
     ) -> dict[str, PanelState]:
         self.refuse_if_stopped()
-        motion, states = site_motion(self._site), await self.reachable(names)
+        motion, states = self._site.motion, await self.reachable(names)
         homes = self._homes(names)
         longest_s = max(
             (home_time_s(homes[name].size, motion, n) for name, n in _max_moving(states).items()),

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from controller import calibration as calibrations
 from controller.errors import InputError
 from controller.station.motors.fleet import AllStuckError, PanelState
-from controller.station.motors.mapping import site_motion
 from controller.station.station import Station
 from drivers.errors import HardwareError
 from drivers.meters import VisaMeter
@@ -32,7 +31,7 @@ async def check_hardware(station: Station, *, zero: bool = False) -> list[Check]
 
 async def check_firmware(station: Station, names: Collection[str], *, move: bool) -> list[Check]:
     """Test panels against the protocol. With `move` they are homed and moved."""
-    motion, stopped = site_motion(station.site), station.latch.is_set
+    motion, stopped = station.site.motion, station.latch.is_set
     async with station.handed_over(names if move else ()):
         findings, failures = await station.fleet.each(
             names, lambda panel: check_conformance(panel, motion if move else None, stopped)

@@ -7,7 +7,6 @@ import numpy as np
 from controller.errors import InputError, RunError
 from controller.site import Site
 from controller.site.schema import PanelSettings
-from controller.station.motors.mapping import site_motion
 from controller.station.station import Station
 from drivers.elements import Steps
 from optimizer.results import Progress
@@ -33,7 +32,7 @@ def resolve_jog(
     rotation_deg: float | None,
 ) -> Jog:
     """Which motors, and how far, by the site file as written."""
-    motion = site_motion(site)
+    motion = site.motion
     if (panel_id is None) == (element is None) or (element and motor is not None):
         remedy = "Give --panel, with or without --motor, or else --element."
         raise InputError("it is not clear what to move", remedy)
@@ -63,7 +62,7 @@ async def jog_motors(station: Station, jog: Jog, progress: Progress | None) -> d
             "Free it or repair its sensor, then run `qsirs home`.",
         )
     targets[jog.motors] += jog.steps
-    if limits := site_motion(station.site).travel_steps:
+    if limits := station.site.motion.travel_steps:
         for motor in working:
             if not limits[0] <= targets[motor] <= limits[1]:
                 problem = f"motor {motor} would end at step {targets[motor]}"

@@ -7,7 +7,6 @@ from hypothesis.extra.numpy import arrays
 from controller.assembly.kits import choose_kit
 from controller.assembly.plan import best_global_phase_deg
 from controller.site import load_site
-from controller.site.levels import site_levels
 from optimizer.model.levels import Levels
 from tests.controller.assembly.building import (
     assert_same_beam,
@@ -82,7 +81,7 @@ def test_tiles_taken_out_are_used_again(qsirs, tmp_path):
 
 def test_an_uneven_table_is_not_shifted_off_its_levels(qsirs, tmp_path):
     site = table_site(tmp_path)
-    levels = site_levels(load_site(site))
+    levels = load_site(site).mechanics.levels
     old_deg, new_deg = (np.full((8, 8), levels.phases_deg[index]) for index in (0, 1))
     old_deg[0] = new_deg[0] = levels.phases_deg[3]
     old = write_design(tmp_path / "old", old_deg, levels=levels)

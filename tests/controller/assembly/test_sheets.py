@@ -6,7 +6,6 @@ import pytest
 
 from controller.simulated import write_site
 from controller.site import load_site
-from controller.site.levels import site_levels
 from tests.controller.assembly.building import (
     CURVE,
     assert_same_beam,
@@ -67,7 +66,7 @@ def test_rotating_elements_need_one_pattern(qsirs, tmp_path, handedness, sign):
 @pytest.mark.parametrize("element", [{}, {"steps_per_unit": 0.1}])
 def test_a_table_element_gets_its_settings(qsirs, tmp_path, element):
     site = table_site(tmp_path, **element)
-    levels = site_levels(load_site(site))
+    levels = load_site(site).mechanics.levels
     phases_deg = np.random.default_rng(0).choice(levels.phases_deg, (8, 8))
     design = write_design(tmp_path / "d", phases_deg, levels=levels)
     qsirs("assemble", design, "--site", site, "--out", tmp_path)

@@ -5,7 +5,6 @@ import pytest
 
 from controller import api, calibration
 from controller.commissioning.fitting.parameters import as_written, edit_panels
-from controller.site.levels import site_levels
 from controller.station.motors.mapping import home_positions, panel_targets
 from simulators.radio.geometry import Antenna
 from tests.controller.station.bench import cut_links, scenario, with_station, worst_error_deg
@@ -71,7 +70,7 @@ def test_coarse_steps_are_designed_for_rather_than_rounded_to(qsirs_rig, beam, s
 
 def test_56_steps_a_turn_give_28_levels_that_a_design_reaches_exactly(qsirs_rig):
     rig = qsirs_rig(element={"steps_per_turn": 56}, motors={"takeup_steps": 0})
-    assert len(site_levels(rig.site)) == 28
+    assert len(rig.site.mechanics.levels) == 28
     api.home(rig.site)
     design = api.design(scenario(), site=rig.site)
     assert not api.apply(rig.site, design).reoptimized
