@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Collection
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,11 +21,9 @@ from controller.station.prediction import at_site, hand_set_weights
 from controller.station.results import Applied, Measurement
 from drivers.elements import Complexes
 from drivers.errors import HardwareError
+from drivers.meters import Reading, Receiver, make_receiver
 from optimizer.model.schema import Antenna
 from optimizer.results import Progress
-
-if TYPE_CHECKING:
-    from drivers.meters import Reading, VisaMeter
 
 _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring it back."
 
@@ -34,16 +31,14 @@ _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring 
 class Station(Drive):
     """The drive, together with designs, the calibration and the meter."""
 
-    _meter: "VisaMeter | None" = None
+    _meter: Receiver | None = None
 
     @property
-    def meter(self) -> "VisaMeter":
+    def meter(self) -> Receiver:
         """Its calls block, so make them in a thread."""
-        from drivers.meters import VisaMeter
-
         if self.site.meter is None:
             raise InputError("this site has no meter", "Add [meter] and [probe].", self.site.path)
-        self._meter = self._meter or VisaMeter(self.site.meter, self.site.frequency_hz)
+        self._meter = self._meter or make_receiver(self.site.meter, self.site.frequency_hz)
         return self._meter
 
     def design(self) -> Design | None:
@@ -122,7 +117,7 @@ class Station(Drive):
             warnings,
         )
 
-    async def read(self) -> "Reading":
+    async def read(self) -> Reading:
         """A fresh reading. A move returns only once its motors have settled."""
         return await asyncio.to_thread(self.meter.read)
 

@@ -1,11 +1,4 @@
-"""The controller's side of the panel protocol, on any link.
-
-async with Connector(mqtt_settings) as connector:
-    panel = connector.panel("A1", "/dev/ttyACM0")
-    await panel.stage(targets, motion)
-    await panel.commit()
-    status = await panel.wait()
-"""
+"""Panels: `PanelDriver`, and a folder for each kind that implements it."""
 
 from drivers.panels.connector import Connector
 from drivers.panels.driver import (
@@ -13,6 +6,7 @@ from drivers.panels.driver import (
     Identity,
     IdentityError,
     NotHomedError,
+    PanelDriver,
     RestartedError,
     Status,
     StoppedError,
@@ -20,7 +14,6 @@ from drivers.panels.driver import (
 )
 from drivers.panels.motion import Motion, home_time_s, move_time_s, travel_steps
 from drivers.panels.native.exchange import Timing
-from drivers.panels.native.panel import NativePanel
 
 __all__ = [
     "PANEL_ID_PATTERN",
@@ -28,8 +21,8 @@ __all__ = [
     "Identity",
     "IdentityError",
     "Motion",
-    "NativePanel",
     "NotHomedError",
+    "PanelDriver",
     "RestartedError",
     "Status",
     "StoppedError",

@@ -1,4 +1,4 @@
-"""Makes panel clients, and owns their connections."""
+"""Makes each panel's driver, and owns their connections."""
 
 import asyncio
 import re
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 from drivers.links.link import Link
 from drivers.links.serial import SerialLink
 from drivers.links.settings import MqttSettings
-from drivers.panels.driver import PANEL_ID_PATTERN
+from drivers.panels.driver import PANEL_ID_PATTERN, PanelDriver
 from drivers.panels.native.exchange import Timing
 from drivers.panels.native.panel import NativePanel
 
@@ -21,7 +21,7 @@ class Connector:
     def __init__(self, mqtt: MqttSettings | None = None, timing: Timing | None = None) -> None:
         self._mqtt, self._timing = mqtt or MqttSettings(), timing or Timing()
         self._broker: BrokerClient | None = None
-        self._panels: list[NativePanel] = []
+        self._panels: list[PanelDriver] = []
 
     async def __aenter__(self) -> Self:
         return self
@@ -29,8 +29,8 @@ class Connector:
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
-    def panel(self, panel_id: str, link: str, baud: int = 115200) -> NativePanel:
-        """A client for the panel on `link`: "mqtt", a device path or a pyserial URL."""
+    def panel(self, panel_id: str, link: str, baud: int = 115200) -> PanelDriver:
+        """A driver for the panel on `link`: "mqtt", a device path or a pyserial URL."""
         if not re.fullmatch(PANEL_ID_PATTERN, panel_id):
             raise ValueError(f"{panel_id!r} is not a panel id")
         carrier = self._mqtt_link(panel_id) if link == "mqtt" else SerialLink(link, baud)

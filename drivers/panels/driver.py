@@ -1,10 +1,11 @@
 """What every kind of panel offers, says of itself, and may fail with."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 from drivers.errors import HardwareError
+from drivers.panels.motion import Motion
 
 PANEL_ID_PATTERN = r"^[A-Za-z0-9_.-]{1,32}$"
 """An id stands in protocol lines and MQTT topics as it is."""
@@ -14,10 +15,7 @@ State = Literal["unhomed", "homing", "idle", "moving"]
 
 @dataclass(frozen=True)
 class Identity:
-    id: str
-    protocol: int
     firmware: str
-    boot_id: str
     motors: int
     max_moving: int
     max_speed_steps_per_s: int
@@ -26,10 +24,7 @@ class Identity:
 @dataclass(frozen=True)
 class Status:
     state: State
-    boot_id: str
-    uptime_s: int
-    left_s: float
-    """The panel's estimate of the time until it is at rest."""
+    identity: Identity
     stopped: bool
     """The last move or homing was cut short by a stop."""
     staged: bool
@@ -43,9 +38,60 @@ class Status:
     def homed(self) -> bool:
         return self.state in ("idle", "moving")
 
-    @property
-    def busy(self) -> bool:
-        return self.state in ("homing", "moving")
+
+@dataclass(frozen=True)
+class Finding:
+    """How a panel did on one rule of its protocol."""
+
+    name: str
+    passed: bool
+    detail: str
+
+
+class PanelDriver(Protocol):
+    """One panel's motors. Positions and targets are steps from home, in motor order.
+
+    It connects when first used, and again after any loss. Every failure is a HardwareError.
+    """
+
+    id: str
+    homes: bool
+    """Whether it has to find its zero. One that does not is never "unhomed", nor told to home."""
+    measures_position: bool
+    """Whether positions come from a sensor. Counted steps cannot show a jam."""
+
+    async def status(self) -> Status: ...
+
+    async def home(self, motion: Motion) -> None:
+        """Start homing. `wait` tells the outcome."""
+
+    async def stage(self, targets: Sequence[int], motion: Motion) -> None:
+        """Hand over one absolute target for each motor. Nothing moves before `commit`."""
+
+    async def commit(self) -> None:
+        """Start the staged move. Raises StoppedError if any stop came since `stage` began."""
+
+    async def wait(self) -> Status:
+        """Wait until the panel is at rest and settled.
+
+        After this driver's `commit` or `home`, it returns only if that job ran to its end, and
+        raises StoppedError or RestartedError otherwise. Faulty motors are in the status.
+        """
+
+    async def stop(self) -> None:
+        """Halt the motors, ahead of any other request. Positions stay known, except in homing."""
+
+    async def check_conformance(
+        self, motion: Motion | None = None, stopped: Callable[[], bool] = lambda: False
+    ) -> list[Finding]:
+        """Test the panel against its protocol, with one finding for each rule that was tried.
+
+        Without `motion` no command that could move a motor is sent. With it, the panel is homed,
+        moved and left at home, provided that it has passed all the other rules. No rule of motion
+        begins once `stopped` says so. Raises if the panel is absent, another one, or moving.
+        """
+
+    async def close(self) -> None: ...
 
 
 class UnreachableError(HardwareError):

@@ -28,6 +28,7 @@ from controller.simulated.drawing import draw
 from controller.site import load_site
 from controller.station.motors.mapping import home_positions
 from controller.wording import aligned
+from drivers.meters import Reading
 from simulators.flaws import Flaws
 from simulators.meter.sensor import Sensor
 from simulators.radio.geometry import Antenna
@@ -62,7 +63,6 @@ class Unwired:
             self._received_w, FLOOR_DBM, flaws.noise_db, flaws.drift_db, flaws.seed
         )
         self._sensor.zero(isolated=True)
-        self.meter = SimpleNamespace(noise_floor_dbm=FLOOR_DBM)
 
     def _received_w(self):
         shafts = {
@@ -75,9 +75,7 @@ class Unwired:
         return SimpleNamespace(motor_s=0.0)
 
     async def read(self):
-        power_w = self._sensor.sample_w()
-        power_dbm = 10 * np.log10(max(power_w, self._sensor.floor_w)) + 30
-        return SimpleNamespace(power_w=power_w, power_dbm=power_dbm)
+        return Reading(self._sensor.sample_w(), FLOOR_DBM)
 
     async def move_probe(self, point):
         self.world.place_probe(Antenna(**vars(point), gain_db=self.world.drawing.probe.gain_db))

@@ -124,7 +124,7 @@ class Recorder:
         reading = await self.station.read()
         self._took_s.append(time.monotonic() - started_s)
         budget = site.budget_dbm(site.probe.model_copy(update=vars(point)))
-        floor_gain = 10 ** ((self.station.meter.noise_floor_dbm - budget) / 10)
+        floor_gain = 10 ** ((reading.floor_dbm - budget) / 10)
         gain = reading.power_w * 10 ** ((30 - budget) / 10)
         return Sample(
             stage,

@@ -97,12 +97,13 @@ class Drive:
     async def home(
         self, names: Collection[str] | None = None, progress: Progress | None = None
     ) -> Homed:
-        """Home these panels, or all."""
-        names = self._working(()) if names is None else self.site.panel_ids(names)
+        """Home these panels, or all. Those that know their positions without it are passed by."""
+        self.site.require_motors()
+        names = self.site.panel_ids(names)
         if not names:
             raise InputError("no panel is named", "Name at least one.")
-        stuck = []
-        for name, state in (await self._mover.home(names, progress)).items():
+        names, stuck = [name for name in names if self.fleet.panels[name].homes], []
+        for name, state in (await self._mover.home(names, progress) if names else {}).items():
             columns, rows = self.site.panel(name).placement.elements
             stuck += [
                 StuckMotor(name, motor, int(columns[motor]), int(rows[motor]), cause)

@@ -11,7 +11,7 @@ import numpy as np
 from controller.site import Site
 from drivers.elements import Steps
 from drivers.errors import HardwareError
-from drivers.panels import Connector, Identity, NativePanel
+from drivers.panels import Connector, Identity, PanelDriver
 
 T = TypeVar("T")
 
@@ -95,7 +95,7 @@ class Fleet:
         await self._connector.close()
 
     async def each(
-        self, names: Collection[str], action: Callable[[NativePanel], Awaitable[T]]
+        self, names: Collection[str], action: Callable[[PanelDriver], Awaitable[T]]
     ) -> tuple[dict[str, T], dict[str, HardwareError]]:
         """Results and failures by panel. One panel's failure does not cut another short."""
         results: dict[str, T] = {}
@@ -124,14 +124,16 @@ class Fleet:
 
     async def halt(self, names: Collection[str] | None = None) -> dict[str, HardwareError]:
         """Returns the panels that did not confirm."""
-        return (await self.each(self.panels if names is None else names, NativePanel.stop))[1]
+        return (
+            await self.each(self.panels if names is None else names, lambda panel: panel.stop())
+        )[1]
 
-    async def _state(self, panel: NativePanel) -> PanelState:
+    async def _state(self, panel: PanelDriver) -> PanelState:
         status = await panel.status()
-        identity = await panel.session.identity(status.boot_id)
+        identity = status.identity
         if identity.motors != self._motors[panel.id]:
             raise HardwareError(
-                panel.device,
+                f"panel {panel.id}",
                 f"it has {identity.motors} motors, and the site file {self._motors[panel.id]}",
                 "Correct the panel's columns and rows.",
             )

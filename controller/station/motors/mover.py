@@ -24,7 +24,7 @@ from controller.station.motors.ledger import Ledger
 from controller.station.motors.mapping import Move, plan_move
 from drivers.elements import Steps
 from drivers.errors import HardwareError
-from drivers.panels import NativePanel, NotHomedError, UnreachableError, home_time_s
+from drivers.panels import NotHomedError, UnreachableError, home_time_s
 from optimizer.results import Progress
 
 NOTHING_MOVED = "Nothing was moved."
@@ -47,7 +47,7 @@ class Mover:
         if busy := [name for name, state in states.items() if state.busy]:
             _log.warning("Waiting for %s to end an earlier move.", ", ".join(busy))
             async with self._guard(busy, 0.0, None):
-                await self._fleet.each(busy, NativePanel.wait)
+                await self._fleet.each(busy, lambda panel: panel.wait())
             states |= await self._fleet.survey(busy)
         self._ledger.reconcile(states)
         return states
@@ -107,7 +107,7 @@ class Mover:
             self.refuse_if_stopped()
             if failures:
                 raise PanelsError(failures, NOTHING_MOVED)
-            started, failures = await fleet.each(move.panels, NativePanel.commit)
+            started, failures = await fleet.each(move.panels, lambda panel: panel.commit())
             await self._finish(started, failures, homed=False)
 
     async def home(
@@ -148,7 +148,7 @@ class Mover:
         self, started: Collection[str], failures: dict[str, HardwareError], homed: bool
     ) -> dict[str, PanelState]:
         """A panel that fails does not hold up the others, so that their state is certain."""
-        arrived, late = await self._fleet.each(started, NativePanel.wait)
+        arrived, late = await self._fleet.each(started, lambda panel: panel.wait())
         states = await self._fleet.survey(arrived)
         self._ledger.note(states, homed=homed)
         failures |= late | {name: state.error for name, state in states.items() if state.error}

@@ -9,8 +9,8 @@ from controller.errors import InputError
 from controller.station.motors.fleet import AllStuckError, PanelState
 from controller.station.station import Station
 from drivers.errors import HardwareError
-from drivers.meters import VisaMeter
-from drivers.panels.native.conformance import check_conformance
+from drivers.meters import Receiver
+from drivers.panels import PanelDriver
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,9 @@ async def check_hardware(station: Station, *, zero: bool = False) -> list[Check]
     meter = station.meter if zero or station.site.meter else None
     status, read = await asyncio.gather(station.status(), asyncio.to_thread(_meter, meter, zero))
     speed = station.site.motors.speed_steps_per_s if station.site.motors else 0
-    panels = [_panel(name, state, speed) for name, state in status.panels.items()]
+    panels = [
+        _panel(station.fleet.panels[name], state, speed) for name, state in status.panels.items()
+    ]
     return [*panels, *read, *_calibration(station)]
 
 
@@ -34,7 +36,7 @@ async def check_firmware(station: Station, names: Collection[str], *, move: bool
     motion, stopped = station.site.motion, station.latch.is_set
     async with station.handed_over(names if move else ()):
         findings, failures = await station.fleet.each(
-            names, lambda panel: check_conformance(panel, motion if move else None, stopped)
+            names, lambda panel: panel.check_conformance(motion if move else None, stopped)
         )
     return [
         *(Check(f"panel {name}", False, error.detail) for name, error in failures.items()),
@@ -46,20 +48,21 @@ async def check_firmware(station: Station, names: Collection[str], *, move: bool
     ]
 
 
-def _panel(name: str, state: PanelState, speed_steps_per_s: int) -> Check:
-    subject, identity = f"panel {name}", state.identity
+def _panel(panel: PanelDriver, state: PanelState, speed_steps_per_s: int) -> Check:
+    subject, identity = f"panel {panel.id}", state.identity
     if state.error or identity is None:
         return Check(subject, False, state.error.detail if state.error else "no identity")
     if state.all_stuck:
-        return Check(subject, False, AllStuckError.of(name).detail)
+        return Check(subject, False, AllStuckError.of(panel.id).detail)
     if speed_steps_per_s > (fastest := identity.max_speed_steps_per_s):
         remedy = "Lower speed_steps_per_s in the site file."
         return Check(subject, False, f"its motors make at most {fastest} steps/s. {remedy}")
     motors = f"{identity.motors} motors" + f", {len(state.stuck)} stuck" * bool(state.stuck)
+    motors += ", positions measured" * panel.measures_position
     return Check(subject, True, f"{state.state}, {motors}, firmware {identity.firmware}")
 
 
-def _meter(meter: VisaMeter | None, zero: bool) -> list[Check]:
+def _meter(meter: Receiver | None, zero: bool) -> list[Check]:
     if meter is None:
         return []
     try:

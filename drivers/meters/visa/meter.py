@@ -2,14 +2,13 @@
 
 import contextlib
 import logging
-import math
 import statistics
 import threading
 from collections.abc import Callable
 from typing import Self, TypeVar
 
 from drivers.errors import HardwareError
-from drivers.meters.receiver import Reading
+from drivers.meters.receiver import Reading, Receiver, watts
 from drivers.meters.visa.dialects import Dialect, choose
 from drivers.meters.visa.session import DEVICE, LinkError, Session
 from drivers.meters.visa.settings import MeterSettings
@@ -23,11 +22,8 @@ _SCPI_NAN_FROM = 9.905e37
 _ATTENUATE = "Add an attenuator and count it in probe.cable_loss_db, or lower the transmit power."
 
 
-class VisaMeter:
-    """Blocking, and safe to call from any thread. Every failure is a HardwareError.
-
-    After a timeout it reconnects by itself, because the late reply would answer the next query.
-    """
+class VisaMeter(Receiver):
+    """After a timeout it connects anew, because the late reply would answer the next query."""
 
     def __init__(self, settings: MeterSettings, frequency_hz: float) -> None:
         self.settings, self.frequency_hz = settings, frequency_hz
@@ -44,7 +40,6 @@ class VisaMeter:
 
     @property
     def identity(self) -> str:
-        """The reply to *IDN?, or nothing before the first connection."""
         return self._dialect.identity if self._dialect else ""
 
     @property
@@ -52,16 +47,11 @@ class VisaMeter:
         return self._known().name
 
     @property
-    def noise_floor_dbm(self) -> float:
-        return self._known().noise_floor_dbm
-
-    @property
     def can_zero(self) -> bool:
         return bool(self._known().zero_commands)
 
     @property
     def zero_needs_rf_off(self) -> bool:
-        """Whether someone must switch the transmitter off before `zero`."""
         return self.can_zero and self._known().zero_needs_rf_off
 
     def open(self) -> None:
@@ -69,11 +59,9 @@ class VisaMeter:
         self._attempt(lambda session, dialect: None)
 
     def zero(self) -> None:
-        """Zero the sensor. Does nothing on an instrument that has no zero."""
         self._attempt(_zero)
 
     def read(self) -> Reading:
-        """Trigger now and wait for the result. Call it once the motors have settled."""
         return self._attempt(_read)
 
     def close(self) -> None:
@@ -150,9 +138,7 @@ def _zero(session: Session, dialect: Dialect) -> None:
 
 def _read(session: Session, dialect: Dialect) -> Reading:
     power_w = statistics.fmean(_sample_w(session, dialect) for _ in range(dialect.repeats))
-    if power_w <= _watts(dialect.noise_floor_dbm):
-        return Reading(dialect.noise_floor_dbm, power_w, below_floor=True)
-    return Reading(10 * math.log10(power_w) + 30, power_w, below_floor=False)
+    return Reading(power_w, dialect.noise_floor_dbm)
 
 
 def _sample_w(session: Session, dialect: Dialect) -> float:
@@ -170,12 +156,8 @@ def _sample_w(session: Session, dialect: Dialect) -> float:
             "Check that the sensor is connected and zeroed, and that nobody else is using it.",
         )
     # No real input comes near 300 dBm, and infinity would overflow.
-    power_w = {"dBm": _watts(min(value, 300)), "W": value, "mW": value / 1000}[dialect.unit]
-    if power_w > _watts(dialect.max_dbm):
+    power_w = {"dBm": watts(min(value, 300)), "W": value, "mW": value / 1000}[dialect.unit]
+    if power_w > watts(dialect.max_dbm):
         cause = f"its input is overloaded (above {dialect.max_dbm:g} dBm)"
         raise HardwareError(DEVICE, cause, _ATTENUATE)
     return power_w
-
-
-def _watts(power_dbm: float) -> float:
-    return math.pow(10, power_dbm / 10 - 3)

@@ -1,17 +1,18 @@
-"""The client of one panel."""
+"""The driver of one panel that speaks our protocol."""
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from drivers.errors import HardwareError
 from drivers.firmware.frames import MAX_STEPS, UNKNOWN, digest
 from drivers.links.link import Link
-from drivers.panels.driver import Identity, Status
+from drivers.panels.driver import Finding, PanelDriver, Status
 from drivers.panels.motion import Motion
+from drivers.panels.native.conformance import try_rules
 from drivers.panels.native.exchange import Exchange, Timing
-from drivers.panels.native.replies import FAULTS, Report, malformed, refusal
+from drivers.panels.native.replies import FAULTS, NativeIdentity, Report, malformed, refusal
 from drivers.panels.native.session import Session, job_fields
 
 _SHORTEST_POLL_S = 0.002
@@ -30,8 +31,8 @@ class _Job:
     """The checksum that the position table must have afterwards."""
 
 
-class NativePanel:
-    """Connects when first used, and again after any loss. Every failure is a HardwareError."""
+class NativePanel(PanelDriver):
+    homes, measures_position = True, False
 
     def __init__(self, panel_id: str, where: str, link: Link, timing: Timing) -> None:
         self.id, self.link = panel_id, where
@@ -42,12 +43,12 @@ class NativePanel:
         self._running: _Job | None = None
         self._stops = 0
 
-    async def identify(self) -> Identity:
+    async def identify(self) -> NativeIdentity:
         """Ask who answers. Raises IdentityError if it is another panel."""
         return await self.session.identify()
 
     async def status(self) -> Status:
-        return _status(*await self.session.table(await self.session.report()))
+        return await self._status(*await self.session.table(await self.session.report()))
 
     async def positions(self) -> list[int]:
         """Steps from home of each motor, 0 for a faulty one. Raises NotHomedError."""
@@ -56,14 +57,12 @@ class NativePanel:
         return list(positions)
 
     async def home(self, motion: Motion) -> None:
-        """Start homing. `wait` tells the outcome."""
         report, _ = await self._prepare(motion)
         job = _Job(report, time.monotonic(), motion, [], None)
         await self.session.ask("home", self._order(job) | {"span": motion.search_steps})
         self._running = job
 
     async def stage(self, targets: Sequence[int], motion: Motion) -> None:
-        """Hand over one absolute target for each motor. Nothing moves before `commit`."""
         report, table = await self._prepare(motion)
         made_at = time.monotonic()
         texts = self._checked(targets, len(table), motion)
@@ -73,7 +72,6 @@ class NativePanel:
         self._staged = job
 
     async def commit(self) -> None:
-        """Start the staged move. Raises StoppedError if any stop came since `stage` began."""
         job, self._staged = self._staged, None
         if job is None:
             raise RuntimeError("commit needs a successful stage before it")
@@ -85,21 +83,20 @@ class NativePanel:
         self._running = job
 
     async def wait(self) -> Status:
-        """Wait until the panel is at rest and settled.
-
-        After this client's `commit` or `home`, it returns only if that job ran to its end, and
-        raises StoppedError or RestartedError otherwise. Faulty motors are in the status.
-        """
         job, self._running = self._running, None
         report = await self._rest()
         if job:
             self._verify(job, report)
-        return _status(*await self.session.table(report))
+        return await self._status(*await self.session.table(report))
 
     async def stop(self) -> None:
-        """Halt the motors, ahead of any other request. Positions stay known, except in homing."""
         self._stops += 1
         await self.session.ask("stop", {}, urgent=True)
+
+    async def check_conformance(
+        self, motion: Motion | None = None, stopped: Callable[[], bool] = lambda: False
+    ) -> list[Finding]:
+        return await try_rules(self, self.session, motion, stopped)
 
     async def close(self) -> None:
         await self.session.exchange.link.close()
@@ -176,17 +173,14 @@ class NativePanel:
         if report.state != "idle" or job.outcome not in (None, report.digest):
             raise malformed(self.device, "it reports success, but its motors are elsewhere")
 
-
-def _status(report: Report, table: list[str]) -> Status:
-    return Status(
-        state=report.state,
-        boot_id=report.boot,
-        uptime_s=report.uptime_s,
-        left_s=report.left_s,
-        stopped=report.end == "stopped",
-        staged=report.staged,
-        faults={motor: FAULTS[entry] for motor, entry in enumerate(table) if entry in FAULTS},
-        positions=None
-        if UNKNOWN in table
-        else tuple([0 if entry in FAULTS else int(entry) for entry in table]),
-    )
+    async def _status(self, report: Report, table: list[str]) -> Status:
+        return Status(
+            state=report.state,
+            identity=await self.session.identity(report.boot),
+            stopped=report.end == "stopped",
+            staged=report.staged,
+            faults={motor: FAULTS[entry] for motor, entry in enumerate(table) if entry in FAULTS},
+            positions=None
+            if UNKNOWN in table
+            else tuple([0 if entry in FAULTS else int(entry) for entry in table]),
+        )

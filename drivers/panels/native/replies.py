@@ -10,7 +10,6 @@ from drivers.firmware.frames import (
     NO_HOME,
     ON_SENSOR,
     UNKNOWN,
-    VERSION,
     Frame,
     integer,
 )
@@ -36,6 +35,12 @@ _REFUSALS: dict[str, tuple[type[HardwareError], str, str]] = {
     ),
 }
 _FOREIGN = "Test its firmware with `qsirs check --conformance`."
+
+
+@dataclass(frozen=True)
+class NativeIdentity(Identity):
+    id: str
+    boot_id: str
 
 
 @dataclass(frozen=True)
@@ -82,10 +87,9 @@ class Reply:
             pass
         raise malformed(self._device, f"{key}={text}")
 
-    def identity(self) -> Identity:
-        return Identity(
+    def identity(self) -> NativeIdentity:
+        return NativeIdentity(
             id=self.text("id"),
-            protocol=VERSION,
             firmware=self.text("firmware"),
             boot_id=self.boot,
             motors=self.number("motors", 1, _MAX_MOTORS),

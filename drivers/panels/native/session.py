@@ -2,10 +2,10 @@
 
 from drivers.errors import HardwareError
 from drivers.firmware.frames import VERSION, digest, fitting
-from drivers.panels.driver import Identity, IdentityError
+from drivers.panels.driver import IdentityError
 from drivers.panels.motion import Motion
 from drivers.panels.native.exchange import Exchange
-from drivers.panels.native.replies import Reply, Report, malformed, refusal
+from drivers.panels.native.replies import NativeIdentity, Reply, Report, malformed, refusal
 
 _TRIES = 4
 
@@ -16,10 +16,10 @@ class Session:
     def __init__(self, panel_id: str, where: str, exchange: Exchange) -> None:
         self.exchange, self.device = exchange, exchange.device
         self._panel_id, self._where = panel_id, where
-        self._identity: Identity | None = None
+        self._identity: NativeIdentity | None = None
         self._tables: dict[str, list[str]] = {}
 
-    async def identify(self) -> Identity:
+    async def identify(self) -> NativeIdentity:
         self._identity = None
         reply = await self._reply("identify", {})
         if reply.code:
@@ -34,7 +34,7 @@ class Session:
         self._identity = identity
         return identity
 
-    async def identity(self, boot: str) -> Identity:
+    async def identity(self, boot: str) -> NativeIdentity:
         """The identity behind a boot id, asked for only if that is new."""
         if self._identity and self._identity.boot_id == boot:
             return self._identity

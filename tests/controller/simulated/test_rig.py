@@ -14,7 +14,7 @@ from controller.site import load_site
 from controller.station import Station
 from controller.station.motors.mapping import panel_targets
 from drivers.errors import HardwareError
-from drivers.meters import VisaMeter
+from drivers.meters.visa.meter import VisaMeter
 from tests.mosquitto import Mosquitto
 
 PHASES_DEG = np.random.default_rng(1).integers(0, 16, (8, 8)) * 22.5

@@ -9,7 +9,7 @@ from controller.files.phases import format_phases, read_phases
 from controller.simulated import write_site
 from controller.simulated.actions import perform, truth
 from controller.site import load_site
-from drivers.meters import VisaMeter
+from drivers.meters.visa.meter import VisaMeter
 
 
 def test_another_process_moves_the_probe_and_injects_faults(qsirs, qsirs_background, tmp_path):

@@ -14,7 +14,8 @@ from controller.site import load_site
 from controller.state.lock import hold_site
 from controller.station import Station
 from controller.station.motors.fleet import PanelsError
-from drivers.panels import NativePanel, UnreachableError
+from drivers.panels import UnreachableError
+from drivers.panels.native.panel import NativePanel
 from tests.controller.station.bench import (
     edit_site,
     kill,

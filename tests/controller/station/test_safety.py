@@ -13,7 +13,8 @@ from controller import api
 from controller.state.latch import StoppedError
 from controller.station.motors.fleet import PanelsError
 from controller.station.tasks.checking import check_firmware
-from drivers.panels import NativePanel, UnreachableError
+from drivers.panels import UnreachableError
+from drivers.panels.native.panel import NativePanel
 from tests.controller.station.bench import (
     edit_site,
     kill,

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from drivers.meters import VisaMeter
+from drivers.meters.visa.meter import VisaMeter
 from drivers.meters.visa.session import Session
 from drivers.meters.visa.settings import MeterSettings
 from simulators.background import Background

@@ -11,7 +11,7 @@ import pyvisa
 from pydantic import ValidationError
 
 from drivers.errors import HardwareError
-from drivers.meters import VisaMeter
+from drivers.meters.visa.meter import VisaMeter
 from drivers.meters.visa.settings import MeterSettings
 from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.scpi import ScpiError
@@ -36,7 +36,8 @@ def test_floor_and_overload(bench, dialect):
     bench.input_dbm = -200
     bench.meter.zero()
     readings = [bench.meter.read() for _ in range(8)]
-    assert {(r.below_floor, r.power_dbm) for r in readings} == {(True, bench.meter.noise_floor_dbm)}
+    floor_dbm = {"keysight": -60, "nrp": -70, "analyser": -90}[dialect]
+    assert {(r.below_floor, r.power_dbm) for r in readings} == {(True, floor_dbm)}
     bench.input_dbm = 26
     with pytest.raises(HardwareError, match=r"overloaded.*attenuator"):
         bench.meter.read()

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import pytest
 
-from drivers.panels import Connector, Motion, NativePanel, Timing
+from drivers.panels import Connector, Motion, Timing
+from drivers.panels.native.panel import NativePanel
 from simulators.clock import Clock
 from simulators.panels import Cable, Mechanics, SimulatedPanel, serve
 

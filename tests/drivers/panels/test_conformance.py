@@ -5,7 +5,6 @@ import pytest
 from drivers.errors import HardwareError
 from drivers.firmware import core, frames
 from drivers.panels import Motion
-from drivers.panels.native.conformance import check_conformance
 from simulators.panels import Mechanics
 from tests.drivers.panels.bench import MOTION, bench, run, simulated
 from tests.mosquitto import Mosquitto
@@ -20,7 +19,7 @@ def failed(findings):
 async def test_without_a_motion_nothing_moves(homed):
     async with bench(homed=homed) as rig:
         steps = rig.sim.steps_made
-        findings = await check_conformance(rig.panel)
+        findings = await rig.panel.check_conformance()
         assert len(findings) == 11 and not failed(findings)
         assert rig.sim.steps_made == steps
 
@@ -29,7 +28,7 @@ async def test_without_a_motion_nothing_moves(homed):
 async def test_the_reference_firmware_conforms_on_mqtt_and_ends_at_home(tmp_path):
     with Mosquitto(tmp_path) as broker:
         async with bench("mqtt", broker.settings, homed=False) as rig:
-            findings = await check_conformance(rig.panel, MOTION)
+            findings = await rig.panel.check_conformance(MOTION)
             assert len(findings) == 18 and not failed(findings)
             assert rig.sim.true_steps() == [0] * 6
 
@@ -40,7 +39,7 @@ async def test_a_bounded_panel_with_a_faulty_motor_conforms():
     sim.stick(2)
     sim.clock.speed = 50
     async with bench(sim=sim, homed=False) as rig:
-        findings = await check_conformance(rig.panel, Motion(100, 2, travel_steps=(0, 90)))
+        findings = await rig.panel.check_conformance(Motion(100, 2, travel_steps=(0, 90)))
         assert not failed(findings)
         assert "1 faulty motors" in [finding.detail for finding in findings]
 
@@ -50,7 +49,7 @@ async def test_a_moving_panel_is_left_alone():
     async with bench() as rig:
         await rig.freeze_in_move()
         with pytest.raises(HardwareError, match="is moving"):
-            await check_conformance(rig.panel, MOTION)
+            await rig.panel.check_conformance(MOTION)
         assert rig.sim.moving
 
 
@@ -100,7 +99,7 @@ FLAWS = {
 async def test_a_flaw_fails_its_rule(rule, monkeypatch):
     monkeypatch.setattr(core.Core, *FLAWS[rule])
     async with bench(homed=False) as rig:
-        names = failed(await check_conformance(rig.panel, MOTION))
+        names = failed(await rig.panel.check_conformance(MOTION))
         assert len(names) == 1 and rule in names[0]
 
 
@@ -120,5 +119,5 @@ async def test_firmware_that_skips_the_checksum_is_not_moved(monkeypatch):
 
         rig.sim.handle = slow
         rig.panel.session.exchange.link.transit_s = lambda size: 0
-        assert "checksum" in failed(await check_conformance(rig.panel, MOTION))[0]
+        assert "checksum" in failed(await rig.panel.check_conformance(MOTION))[0]
         assert rig.sim.steps_made == 0

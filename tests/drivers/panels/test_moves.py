@@ -184,7 +184,7 @@ async def test_a_power_cycle_needs_homing_only_in_mid_move():
     async with bench() as rig:
         first = await rig.move(TARGETS)
         rig.sim.reset()
-        assert (await rig.panel.status()).boot_id != first.boot_id
+        assert (await rig.panel.status()).identity.boot_id != first.identity.boot_id
         assert await rig.panel.positions() == TARGETS
         await rig.freeze_in_move([0] * 6)
         rig.sim.reset()
@@ -234,7 +234,8 @@ async def test_a_successor_can_wait_for_a_move_that_it_did_not_start():
         await rig.freeze_in_move()
         successor = rig.connector.panel("A", rig.panel.link)
         status = await successor.status()
-        assert status.busy and status.left_s == pytest.approx(3.9, abs=0.4)
+        assert status.state == "moving"
+        assert (await successor.session.report()).left_s == pytest.approx(3.9, abs=0.4)
         lines = rig.cable.counts["lines"]
         waiting = asyncio.create_task(successor.wait())
         await until(lambda: rig.cable.counts["lines"] > lines + 4)

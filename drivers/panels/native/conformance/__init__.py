@@ -3,45 +3,29 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from drivers.errors import HardwareError
 from drivers.links.mqtt import MqttLink
-from drivers.panels.driver import UnreachableError
+from drivers.panels.driver import Finding, PanelDriver, UnreachableError
 from drivers.panels.motion import Motion
 from drivers.panels.native.conformance import moving, still
 from drivers.panels.native.conformance.probe import BreachError, P, Probe, Rule
-from drivers.panels.native.panel import NativePanel
-
-__all__ = ["Finding", "check_conformance"]
+from drivers.panels.native.session import Session
 
 
-@dataclass(frozen=True)
-class Finding:
-    name: str
-    passed: bool
-    detail: str
-
-
-async def check_conformance(
-    panel: NativePanel, motion: Motion | None = None, stopped: Callable[[], bool] = lambda: False
+async def try_rules(
+    panel: PanelDriver, session: Session, motion: Motion | None, stopped: Callable[[], bool]
 ) -> list[Finding]:
-    """One finding for each rule that was tried.
-
-    Without `motion` no command that could move a motor is sent. With it, the panel is homed,
-    moved and left at home, provided that it has passed all the other rules. No rule of motion
-    begins once `stopped` says so. Raises HardwareError if the panel is absent, another one, or
-    moving.
-    """
-    await panel.identify()
-    if (await panel.session.ask("status", {})).text("state") in ("homing", "moving"):
-        raise HardwareError(panel.device, "it is moving", "Test it when it has come to rest.")
-    probe = Probe(panel)
-    on_mqtt = isinstance(panel.session.exchange.link, MqttLink)
+    """As `PanelDriver.check_conformance` says. `session` is the panel's own."""
+    await session.identify()
+    if (await session.ask("status", {})).text("state") in ("homing", "moving"):
+        raise HardwareError(session.device, "it is moving", "Test it when it has come to rest.")
+    probe = Probe(session)
+    on_mqtt = isinstance(session.exchange.link, MqttLink)
     rules = still.RULES + (still.MQTT_RULES if on_mqtt else still.SERIAL_RULES)
     findings = [await _try(rule, probe) for rule in rules]
     if motion and all(finding.passed for finding in findings):
-        findings += await _try_moving(moving.MovingProbe(panel, motion), stopped)
+        findings += await _try_moving(moving.MovingProbe(panel, session, motion), stopped)
     return findings
 
 

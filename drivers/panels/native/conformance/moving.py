@@ -1,25 +1,25 @@
 """The rules that need motion. They run in order, and each leaves the panel at rest."""
 
 from drivers.firmware.frames import digest
+from drivers.panels.driver import PanelDriver
 from drivers.panels.motion import Motion
 from drivers.panels.native.conformance.probe import Probe, Rule, require
-from drivers.panels.native.panel import NativePanel
 from drivers.panels.native.replies import FAULTS
-from drivers.panels.native.session import job_fields
+from drivers.panels.native.session import Session, job_fields
 
 _VALID_S = 120
 
 
 class MovingProbe(Probe):
-    def __init__(self, panel: NativePanel, motion: Motion) -> None:
-        super().__init__(panel)
-        self.motion = motion
+    def __init__(self, panel: PanelDriver, session: Session, motion: Motion) -> None:
+        super().__init__(session)
+        self.panel, self.motion = panel, motion
         self.low, high = motion.travel_steps or (0, round(motion.steps_per_turn or 0))
         self.reach = max(1, (high - self.low) // 4)
 
     async def stage(self, share: float) -> tuple[dict[str, object], list[str]]:
         """Stage unequal targets, up to a share of the reach. Returns them and their commit."""
-        motors = (await self.panel.identify()).motors
+        motors = (await self.session.identify()).motors
         top = self.low + round(share * self.reach)
         targets = [str(max(self.low, top - motor % 3)) for motor in range(motors)]
         report = await self.session.report()

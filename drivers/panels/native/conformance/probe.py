@@ -4,8 +4,8 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from drivers.firmware.frames import REQUEST, encode
-from drivers.panels.native.panel import NativePanel
 from drivers.panels.native.replies import Reply, Report
+from drivers.panels.native.session import Session
 
 
 class BreachError(Exception):
@@ -18,13 +18,13 @@ def require(holds: object, otherwise: str) -> None:
 
 
 class Probe:
-    def __init__(self, panel: NativePanel) -> None:
-        self.panel, self.session, self.exchange = panel, panel.session, panel.session.exchange
+    def __init__(self, session: Session) -> None:
+        self.session, self.exchange = session, session.exchange
 
     async def send(self, line_for: Callable[[int], bytes]) -> Reply:
         """The reply to a line that is built around a sequence number."""
         sequence = self.exchange.next_sequence()
-        return Reply(self.panel.device, await self.exchange.deliver(sequence, line_for(sequence)))
+        return Reply(self.session.device, await self.exchange.deliver(sequence, line_for(sequence)))
 
     async def answers(self, code: str | None, word: str, fields: dict[str, object]) -> Reply:
         """Require a refusal with this code, or success if it is None."""

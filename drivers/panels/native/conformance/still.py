@@ -14,7 +14,7 @@ def _status(sequence: int) -> bytes:
 
 async def _describes_itself(probe: Probe) -> str:
     """It describes itself, and keeps its boot id."""
-    identity = await probe.panel.identify()
+    identity = await probe.session.identify()
     require(re.fullmatch("[0-9a-f]{8}", identity.boot_id), "boot is not eight hex digits")
     require((await probe.session.report()).boot == identity.boot_id, "the boot id changed")
     return f"{identity.firmware}, {identity.motors} motors, {identity.max_moving} at a time"
