@@ -1,5 +1,6 @@
 """The protocol over Wi-Fi and MQTT, with umqtt.simple."""
 
+from .backoff import Backoff
 from .frames import HEARTBEAT_S, OFFLINE, topic
 from .streams import watch
 
@@ -29,8 +30,8 @@ class MqttPort:
         self._wlan.active(True)
         self._client: Any = None
         self._requests: list[bytes] = []
-        self._retry_s = 1
-        self._retry_at = self._beat_at = self._join_at = self._core.uptime_s()
+        self._retry = Backoff(1, _LAST_RETRY_S)
+        self._beat_at = self._join_at = self._core.uptime_s()
 
     def serve(self) -> None:
         try:
@@ -38,7 +39,7 @@ class MqttPort:
                 self._exchange()
             elif not self._wlan.isconnected():
                 self._join()
-            elif self._core.uptime_s() >= self._retry_at:
+            elif self._retry.due(self._core.uptime_s()):
                 self._connect()
         # umqtt reports a broken connection in many ways, assertions among them.
         except Exception as error:
@@ -46,8 +47,7 @@ class MqttPort:
             client, self._client = self._client, None
             if client and client.sock:
                 client.sock.close()
-            self._retry_at = self._core.uptime_s() + self._retry_s
-            self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
+            self._retry.hold_off(self._core.uptime_s())
 
     def _join(self) -> None:
         if self._core.uptime_s() >= self._join_at:
@@ -76,7 +76,8 @@ class MqttPort:
         self._limit_waits()
         self._requests = []
         client.subscribe(self._topic("command"), qos=1)
-        self._retry_s, self._beat_at = 1, self._core.uptime_s()
+        self._retry.reset()
+        self._beat_at = self._core.uptime_s()
 
     def _limit_waits(self) -> None:
         """umqtt would wait for a receipt for ever, with the coils on."""

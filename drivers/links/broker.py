@@ -9,6 +9,7 @@ from typing import Self
 
 import aiomqtt
 
+from drivers.firmware.backoff import Backoff
 from drivers.links.link import LinkError
 from drivers.links.login import TIMEOUT_S, connection, explain
 from drivers.links.settings import MqttSettings
@@ -130,25 +131,25 @@ class BrokerClient:
             await client.subscribe([(topic, 1) for topic in topics])
 
     async def _stay_connected(self) -> None:
-        retry_s = _FIRST_RETRY_S
+        retry = Backoff(_FIRST_RETRY_S, _LAST_RETRY_S)
         while True:
             tried, self._tried = self._tried, asyncio.Event()
             self._wanted.clear()
             try:
                 async with connection(self.settings, self._identifier, self._will) as client:
-                    retry_s = _FIRST_RETRY_S
+                    retry.reset()
                     await self._serve(client, tried)
             except (aiomqtt.MqttError, OSError, ValueError) as error:
                 self._failure = explain(error, self.settings)
             except LinkError as error:
                 self._failure = error
             tried.set()
+            retry_s = retry.next_wait_s()
             # Back off, but not for long once a caller is waiting.
             await asyncio.sleep(min(retry_s, _HURRIED_RETRY_S))
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_jittered(retry_s)):
                     await self._wanted.wait()
-            retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
     async def _serve(self, client: aiomqtt.Client, tried: asyncio.Event) -> None:
         client.pending_calls_threshold = 100_000

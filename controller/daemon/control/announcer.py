@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.daemon.config.loading import Config
 from controller.daemon.logs import log, log_fault
+from drivers.firmware.backoff import Backoff
 from drivers.links.link import LinkError
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Announcer:
         self, broker: "BrokerClient", topic: str, config: Config, status: Status
     ) -> None:
         sent: dict[str, Any] = {}
-        failing = False
+        retry = Backoff(RETRY_S, RETRY_S)
         while True:
             self.changed.clear()
             try:
@@ -67,13 +68,13 @@ class Announcer:
                     await broker.publish(f"{topic}/status", json.dumps(now).encode(), retain=True)
                     sent = now | {"time": None}
             except Exception as error:
-                if not failing:
+                if not retry.failing:
                     _report(error)
                 # The client repeats a retained status on reconnecting, even one that failed.
-                failing, sent = True, {}
-                await asyncio.sleep(RETRY_S)
+                sent = {}
+                await asyncio.sleep(retry.next_wait_s())
             else:
-                failing = False
+                retry.reset()
                 await self.changed.wait()
 
 

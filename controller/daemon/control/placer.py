@@ -14,6 +14,7 @@ from controller.designs import Design
 from controller.errors import InputError, RunError
 from controller.station.fitting import Fit
 from controller.station.motors.fleet import PanelsError
+from drivers.firmware.backoff import Backoff
 
 RETRY_AHEAD_S = 3600.0
 
@@ -23,7 +24,7 @@ class Placer:
         self._context, self._health = context, health
         self._ahead: asyncio.Task[None] | None = None
         self._prepared_for: object = None
-        self._failed_at: float | None = None
+        self._retry = Backoff(RETRY_AHEAD_S, RETRY_AHEAD_S)
 
     @property
     def placed(self) -> Placed | None:
@@ -102,9 +103,10 @@ class Placer:
         beams = list(context.config.sources)
         faults = context.station.faults(self._health.left_out)
         basis = beams, fit_basis(context.config, current_version(context.config.site), faults)
-        retry = self._failed_at and abs(context.clock.now() - self._failed_at) > RETRY_AHEAD_S
+        retry = self._retry.failing and self._retry.due(context.clock.now())
         if (basis != self._prepared_for or retry) and self._health.steady:
-            self._prepared_for, self._failed_at = basis, None
+            self._prepared_for = basis
+            self._retry.reset()
             self._ahead = asyncio.create_task(self._prepare(beams))
 
     async def _prepare(self, beams: list[Beam]) -> None:
@@ -115,7 +117,7 @@ class Placer:
             except Exception as error:  # Nobody awaits this task.
                 if not isinstance(error, InputError | RunError):
                     log_fault(error)
-                self._failed_at = context.clock.now()
+                self._retry.hold_off(context.clock.now())
                 self.cannot_apply(beam, error)
             else:
                 # The alert of a move that failed stands until that move is made.

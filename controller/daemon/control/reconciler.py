@@ -15,6 +15,7 @@ from controller.daemon.logs import log
 from controller.errors import InputError, RunError
 from controller.state.latch import StoppedError
 from controller.station.motors.fleet import PanelsError
+from drivers.firmware.backoff import Backoff
 
 FIRST_RETRY_S, LAST_RETRY_S = 30.0, 3600.0
 STOPPED_POLL_S = 2.0
@@ -28,7 +29,8 @@ class Reconciler:
         self.agenda, self.health = Agenda(context), PanelHealth(context)
         self.placer, self.checker = Placer(context, self.health), Checker(context)
         self._repairer = Repairer(context, self.health, self.placer, self.checker)
-        self._failed: tuple[Beam, float, float] | None = None
+        self._failed: Beam | None = None
+        self._retry = Backoff(FIRST_RETRY_S, LAST_RETRY_S)
         self._by_operator = self._stopped = False
 
     @property
@@ -104,8 +106,10 @@ class Reconciler:
         except StoppedError:
             raise
         except (InputError, RunError) as error:
-            wait_s = 2 * self._failed[2] if self._failed else FIRST_RETRY_S
-            self._failed = wanted.beam, context.clock.now(), min(wait_s, LAST_RETRY_S)
+            if self._failed is None:
+                self._retry.reset()
+            self._failed = wanted.beam
+            self._retry.hold_off(context.clock.now())
             self.placer.cannot_apply(beam, error)
         else:
             self._failed = None
@@ -138,9 +142,7 @@ class Reconciler:
         self.context.alert("limit", message)
 
     def _backing_off(self, beam: Beam) -> bool:
-        if self._failed is None or self._failed[0] != beam:
-            return False
-        return 0 <= self.context.clock.now() - self._failed[1] < self._failed[2]
+        return self._failed == beam and not self._retry.due(self.context.clock.now())
 
     async def _watch(self, wanted: Wanted | None) -> bool:
         if (placed := self.placer.placed) is None:

@@ -5,6 +5,7 @@ import secrets
 import time
 from dataclasses import dataclass
 
+from drivers.firmware.backoff import Backoff
 from drivers.firmware.frames import MAX_LINE, REPLY, REQUEST, Frame, Lines, decode, encode
 from drivers.links.link import Link, LinkError
 from drivers.panels.driver import UnreachableError
@@ -84,7 +85,8 @@ class Exchange:
         return self._waiting[sequence]
 
     async def _repeat(self, line: bytes, reply: asyncio.Future[Frame]) -> None:
-        timing, wait_s, spent_s = self.timing, self.timing.resend_s, 0.0
+        timing, spent_s = self.timing, 0.0
+        resend = Backoff(timing.resend_s, 4 * timing.resend_s, growth=1.5)
         while True:
             started = time.monotonic()
             try:
@@ -94,7 +96,7 @@ class Exchange:
                 down = error
                 if error.lasting or (not self._worked and spent_s >= timing.absent_s):
                     raise
-            allowed_s = wait_s + self._wire_s(line)
+            allowed_s = resend.next_wait_s() + self._wire_s(line)
             spent_s += time.monotonic() - started
             await asyncio.wait([reply], timeout=allowed_s)
             if reply.done():
@@ -103,7 +105,6 @@ class Exchange:
             spent_s += allowed_s
             if spent_s >= timing.patience_s:
                 raise down or self._silence()
-            wait_s = min(1.5 * wait_s, 4 * timing.resend_s)
 
     def _wire_s(self, line: bytes) -> float:
         return self.link.transit_s(len(line) + MAX_LINE)
