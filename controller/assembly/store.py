@@ -13,12 +13,11 @@ from controller.assembly.plan import Material, Plan
 from controller.assembly.sheets import render_sheets
 from controller.designs import load_design
 from controller.errors import InputError
+from controller.files import stored
 from controller.files.output import format_json, write_files
-from controller.files.stored import read_json
 from controller.files.table import format_table
 from optimizer.model.arrays import Floats
 
-VERSION = 1
 RECORD, SHEETS = "assembly.json", "sheets.html"
 TILES, MATERIALS, CHANGES = "tiles.csv", "materials.csv", "changes.csv"
 FOLDER = "assembly"
@@ -37,7 +36,7 @@ class _Record(BaseModel):
 def summary(plan: Plan) -> dict[str, object]:
     """The head of assembly.json, and what --json prints."""
     return {
-        "version": VERSION,
+        "version": stored.ASSEMBLY.version,
         "design": plan.design.name,
         "kind": plan.kit.kind,
         "elements": plan.to_set.size,
@@ -126,7 +125,7 @@ def _check_unshifted(path: Path) -> None:
 
 
 def _read_record(path: Path) -> tuple[_Record, Floats]:
-    data = read_json(path, "assembly", VERSION)
+    data = stored.ASSEMBLY.read(path)
     try:
         record = _Record.model_validate(data)
         grid = np.array(record.grid)

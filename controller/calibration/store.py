@@ -4,13 +4,11 @@ from pathlib import Path
 
 from controller.calibration.model import Calibration, changes
 from controller.errors import InputError
+from controller.files import stored
 from controller.files.output import format_json, write_file
-from controller.files.stored import read_json
 from controller.files.toml import validate
 from controller.site import Site
 from drivers.config import Section
-
-FORMAT = 1
 
 
 class _Stored(Section):
@@ -41,14 +39,14 @@ def load(site: Site, version: int) -> Calibration:
         raise InputError(
             f"there is no calibration {version}", "List them with `qsirs commission SITE --list`."
         )
-    return validate(_Stored, read_json(file, "calibration", FORMAT), file).calibration
+    return validate(_Stored, stored.CALIBRATION.read(file), file).calibration
 
 
 def current_version(site: Site) -> int | None:
     file = folder(site) / "current.json"
     if not file.exists():
         return None
-    return validate(_Pointer, read_json(file, "calibration pointer", FORMAT), file).current
+    return validate(_Pointer, stored.CALIBRATION_POINTER.read(file), file).current
 
 
 def current(site: Site) -> Calibration | None:
@@ -60,9 +58,9 @@ def current(site: Site) -> Calibration | None:
 def save(site: Site, calibration: Calibration) -> Calibration:
     """Store it under the next version and put it in force. The caller holds the site's lock."""
     numbered = calibration.model_copy(update={"version": max(versions(site), default=0) + 1})
-    stored = _Stored(version=FORMAT, calibration=numbered)
+    record = _Stored(version=stored.CALIBRATION.version, calibration=numbered)
     folder(site).mkdir(parents=True, exist_ok=True)
-    write_file(path(site, numbered.version), format_json(stored.model_dump(mode="json")))
+    write_file(path(site, numbered.version), format_json(record.model_dump(mode="json")))
     _point_to(site, numbered.version)
     return numbered
 
@@ -87,5 +85,5 @@ def _fitting(site: Site, version: int) -> Calibration:
 
 
 def _point_to(site: Site, version: int) -> None:
-    pointer = _Pointer(version=FORMAT, current=version)
+    pointer = _Pointer(version=stored.CALIBRATION_POINTER.version, current=version)
     write_file(folder(site) / "current.json", format_json(pointer.model_dump()))

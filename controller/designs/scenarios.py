@@ -6,6 +6,7 @@ from typing import Any
 from controller.designs.design import AnyScenario
 from controller.errors import InputError
 from controller.examples import example_names, example_path
+from controller.files import stored
 from controller.files.names import fold
 from controller.files.toml import read_toml, validate
 from optimizer.problems.angles.scenario import Scenario
@@ -34,6 +35,7 @@ def load_scenario(path: Path) -> AnyScenario:
 
 def parse_scenario(data: dict[str, Any], path: Path, place: str = "") -> AnyScenario:
     """Check the tables of a scenario, as the kind that they are meant to be."""
+    data = stored.SCENARIO.upgrade(data)
     if "floor" in data and "target" in data:
         raise InputError(
             "the scenario has both [target], in angles, and [[floor]], in metres",

@@ -13,16 +13,15 @@ from pydantic import BaseModel, ValidationError
 from controller.designs.design import Design
 from controller.designs.scenarios import parse_scenario
 from controller.errors import InputError
+from controller.files import stored
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases, read_phases
-from controller.files.stored import read_json
 from controller.site import Site
 from optimizer.model.arrays import Floats
 from optimizer.model.levels import Levels
 from optimizer.paper.records import Iteration
 from optimizer.results import Score, Spread
 
-VERSION = 1
 PHASES, RECORD, REPORT = "phases.csv", "design.json", "report.html"
 PLOTS = ("pattern.png", "floor.png", "cuts.png", "phases.png", "convergence.png")
 
@@ -56,7 +55,7 @@ class _Record(BaseModel):
 def figures(design: Design) -> dict[str, object]:
     """How good the design is: the head of design.json, and what --json prints."""
     return {
-        "version": VERSION,
+        "version": stored.DESIGN.version,
         "name": design.name,
         **asdict(design.score),
         "gap_met": design.score.gap_met,
@@ -167,7 +166,7 @@ class AppliedDesigns:
 
 
 def _read_record(path: Path) -> tuple[_Record, Levels | None]:
-    data = read_json(path, "design", VERSION)
+    data = stored.DESIGN.read(path)
     try:
         record = _Record.model_validate(data)
         return record, Levels(**record.levels.model_dump()) if record.levels else None

@@ -1,7 +1,14 @@
-"""Files that qsirs wrote earlier: where a site keeps them, and the version of their format."""
+"""What qsirs stores: where a site keeps it, each format's version, and the way up from older ones.
+
+To change a format, append a step to its `migrations`. That raises its version, and every reader
+gets the newest form. Then add a folder of files in the new version to tests/stored.
+The database has its own list, in `controller.state.database`.
+"""
 
 import hashlib
 import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +17,70 @@ from controller.files.text import MIB, read_text
 
 MAX_STORED_BYTES = 256 * MIB
 
+Record = dict[str, Any]
 
-def read_json(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
-    """Read a stored file. `kind` names it in messages: "design", "calibration"."""
-    remedy = f"Restore it from a copy, or make the {kind} again."
-    try:
-        data = json.loads(read_text(path, MAX_STORED_BYTES))
-    except json.JSONDecodeError as error:
-        problem = f"this {kind} file is damaged or is not JSON ({error.msg.removesuffix(' at')})"
-        raise InputError(problem, remedy, path, f"line {error.lineno}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"this {kind} file is damaged", remedy, path) from None
-    version = data.get("version") if isinstance(data, dict) else None
-    if type(version) is not int or version < 1:
-        raise InputError(f"this is no {kind} file of qsirs (it has no version)", remedy, path)
-    if version > newest_version:
-        problem = f"this {kind} has format {version}, and this qsirs reads up to {newest_version}"
-        raise InputError(problem, "Upgrade qsirs.", path, "version")
-    return dict(data)
+
+@dataclass(frozen=True)
+class Format:
+    """`kind` names it in messages. The first of `migrations` turns version 1 into 2, and so on."""
+
+    kind: str
+    migrations: tuple[Callable[[Record], Record], ...] = ()
+
+    @property
+    def version(self) -> int:
+        return len(self.migrations) + 1
+
+    def stamp(self, record: Mapping[str, Any]) -> Record:
+        """The record as it is to be written."""
+        return {"version": self.version, **record}
+
+    def upgrade(self, record: Record) -> Record:
+        """In the newest form. Without a version it is of the first, and a wrong one is left."""
+        version = record.get("version", 1)
+        if type(version) is int and 1 <= version < self.version:
+            for migrate in self.migrations[version - 1 :]:
+                record = migrate(record)
+            return record | {"version": self.version}
+        return record
+
+    def read(self, path: Path) -> Record:
+        """A JSON file, in the newest form. The file itself stays as it is."""
+        kind, remedy = self.kind, f"Restore it from a copy, or make the {self.kind} again."
+        damaged = InputError(f"this {kind} file is damaged", remedy, path)
+        try:
+            data = json.loads(read_text(path, MAX_STORED_BYTES))
+        except json.JSONDecodeError as error:
+            problem = f"{damaged.problem} or is not JSON ({error.msg.removesuffix(' at')})"
+            raise InputError(problem, remedy, path, f"line {error.lineno}") from None
+        except (RecursionError, ValueError):
+            raise damaged from None
+        version = data.get("version") if isinstance(data, dict) else None
+        if type(version) is not int or version < 1:
+            raise InputError(f"this is no {kind} file of qsirs (it has no version)", remedy, path)
+        if version > self.version:
+            problem = f"this {kind} has format {version}, and this qsirs reads up to {self.version}"
+            raise InputError(problem, "Upgrade qsirs.", path, "version")
+        try:
+            return self.upgrade(data)
+        except (LookupError, TypeError, ValueError):
+            raise damaged from None
+
+
+SITE = Format("site")
+SCENARIO = Format("scenario")
+DESIGN = Format("design")
+DEMO_RUN = Format("demo run")
+ASSEMBLY = Format("assembly")
+REPRODUCTION = Format("reproduction")
+TIMING = Format("timing")
+CALIBRATION = Format("calibration")
+CALIBRATION_POINTER = Format("calibration pointer")
+JOURNAL = Format("commissioning journal")
+CACHED_FIT = Format("cached fit")
+DAEMON_MEMORY = Format("daemon state")
+DAEMON_ADDRESS = Format("daemon address")
+SIMULATOR_ADDRESS = Format("simulator address")
 
 
 def state_dir(site_path: Path) -> Path:

@@ -3,13 +3,13 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from controller.files import stored
 from controller.files.output import format_json, write_files
 from controller.reports.page import render
 from controller.reproduce import cases, plots
 from controller.reproduce.claims import judge
 from controller.reproduce.findings import Findings
 
-VERSION = 1
 PAGE, RECORD = "report.html", "results.json"
 FIGURES = {
     "coverage": plots.plot_coverage,
@@ -23,7 +23,7 @@ FIGURES = {
 
 def results(findings: Findings, seed: int) -> dict[str, object]:
     return {
-        "version": VERSION,
+        "version": stored.REPRODUCTION.version,
         "mode": findings.mode,
         "seed": seed,
         "claims": judge(findings),

@@ -15,12 +15,11 @@ from threadpoolctl import threadpool_limits
 
 from controller.designs import Design, load_design, make_design, save_design
 from controller.errors import InputError, RunError
+from controller.files import stored
 from controller.files.output import format_json, write_file
-from controller.files.stored import read_json
 from controller.reproduce.cases import AREA, Run
 from optimizer.results import Progress
 
-VERSION = 1
 TIMING = "timing.json"
 
 
@@ -87,14 +86,14 @@ def _make(run: Run, folder: Path, seed: int) -> Outcome:
         design = make_design(run.scenario, run.name, method=run.method, seed=seed)
         cpu_s = time.process_time() - started_s
     save_design(design, folder / run.name)
-    write_file(folder / run.name / TIMING, format_json({"version": VERSION, "cpu_s": cpu_s}))
+    write_file(folder / run.name / TIMING, format_json(stored.TIMING.stamp({"cpu_s": cpu_s})))
     return Outcome(design, cpu_s)
 
 
 def _load(run: Run, folder: Path, seed: int) -> Outcome | None:
     try:
         design = load_design(folder / run.name)
-        cpu_s = float(read_json(folder / run.name / TIMING, "timing", VERSION)["cpu_s"])
+        cpu_s = float(stored.TIMING.read(folder / run.name / TIMING)["cpu_s"])
     except (InputError, KeyError, TypeError, ValueError):
         return None
     same = (design.scenario, design.method, design.seed) == (run.scenario, run.method, seed)

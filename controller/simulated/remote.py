@@ -17,15 +17,14 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError, RunError
+from controller.files import stored
 from controller.files.output import check_writable, format_json, write_file
 from controller.files.phases import format_phases, read_phases
-from controller.files.stored import read_json
 from controller.simulated.actions import perform, truth
 from controller.simulated.serving import SimulatedSite
 from controller.site import Site
 from drivers.errors import HardwareError
 
-_VERSION = 1
 _ENDPOINT = "simulator.json"
 _HOST = "127.0.0.1"
 _TIMEOUT_S = 60.0
@@ -40,7 +39,8 @@ async def listen(rig: SimulatedSite, ready: Callable[[], None]) -> None:
     server = await asyncio.start_server(talk, _HOST, 0, limit=_LONGEST_REQUEST_BYTES)
     port = server.sockets[0].getsockname()[1]
     with contextlib.closing(server), contextlib.suppress(asyncio.CancelledError):
-        write_file(endpoint, format_json({"version": _VERSION, "port": port, "token": token}))
+        address = stored.SIMULATOR_ADDRESS.stamp({"port": port, "token": token})
+        write_file(endpoint, format_json(address))
         try:
             ready()
             await asyncio.Event().wait()
@@ -74,7 +74,7 @@ def _exchange(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     )
     if not (site.state_dir / _ENDPOINT).exists():
         raise absent
-    endpoint = read_json(site.state_dir / _ENDPOINT, "simulator address", _VERSION)
+    endpoint = stored.SIMULATOR_ADDRESS.read(site.state_dir / _ENDPOINT)
     try:
         with socket.create_connection((_HOST, endpoint["port"]), _TIMEOUT_S) as line:
             line.sendall(json.dumps(request | {"token": endpoint["token"]}).encode() + b"\n")

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from controller.errors import InputError
-from controller.files.stored import digest, state_dir
+from controller.files.stored import SITE, digest, state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
 from controller.site.mechanics import Mechanics, Rotating, Tabled
@@ -133,7 +133,7 @@ class Site(SiteFile):
 def load_site(path: Path | str) -> Site:
     """Raises InputError for anything wrong in the file. Opens no link."""
     path = Path(path)
-    file = validate(SiteFile, read_toml(path), path)
+    file = validate(SiteFile, SITE.upgrade(read_toml(path)), path)
     file = file.model_copy(update={"panels": tuple(_located(p, path) for p in file.panels)})
     check_site(file, path)
     element, shape = file.element, (file.surface.columns, file.surface.rows)

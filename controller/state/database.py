@@ -1,4 +1,4 @@
-"""The site's SQLite file: its schema, its version and what its failures mean."""
+"""The site's SQLite file: its schema, its migrations and what its failures mean."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -7,32 +7,30 @@ from pathlib import Path
 
 from controller.errors import RunError
 
-VERSION = 1
-
 # Times are seconds since the Unix epoch. Arrays are little-endian 64-bit integers, one a motor,
 # except that `stuck` lists motor numbers.
-SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS runs (
+_FIRST_SCHEMA = """
+CREATE TABLE runs (
     id INTEGER PRIMARY KEY AUTOINCREMENT, command TEXT NOT NULL, started_s REAL NOT NULL,
     ended_s REAL, outcome TEXT NOT NULL, design TEXT, detail TEXT NOT NULL,
     travel_steps INTEGER NOT NULL, measured_db REAL, predicted_db REAL);
-CREATE TABLE IF NOT EXISTS gains (
+CREATE TABLE gains (
     time_s REAL NOT NULL, run INTEGER, design TEXT, power_dbm REAL NOT NULL,
     measured_db REAL NOT NULL, predicted_db REAL, below_floor INTEGER NOT NULL,
     azimuth_deg REAL NOT NULL, zenith_deg REAL NOT NULL, distance_m REAL NOT NULL);
-CREATE INDEX IF NOT EXISTS gains_by_time ON gains (time_s);
-CREATE TABLE IF NOT EXISTS panels (
+CREATE INDEX gains_by_time ON gains (time_s);
+CREATE TABLE panels (
     id TEXT PRIMARY KEY, known INTEGER NOT NULL, positions BLOB NOT NULL,
     wear_steps BLOB NOT NULL, stuck BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS move (
+CREATE TABLE move (
     id INTEGER PRIMARY KEY CHECK (id = 1), state TEXT NOT NULL, time_s REAL NOT NULL,
     design TEXT, design_key TEXT, basis TEXT NOT NULL);
-CREATE TABLE IF NOT EXISTS targets (panel TEXT PRIMARY KEY, steps BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS last_design (id INTEGER PRIMARY KEY CHECK (id = 1), key TEXT NOT NULL);
-PRAGMA user_version = {VERSION};
-COMMIT;
+CREATE TABLE targets (panel TEXT PRIMARY KEY, steps BLOB NOT NULL);
+CREATE TABLE last_design (id INTEGER PRIMARY KEY CHECK (id = 1), key TEXT NOT NULL);
 """
+# Step N brings a database to version N. To change the schema append one, and never edit another.
+# Each is split into statements at the semicolons that end a line.
+MIGRATIONS: tuple[str, ...] = (_FIRST_SCHEMA,)
 TABLES = {"runs", "gains", "panels", "move", "targets", "last_design"}
 
 
@@ -63,9 +61,9 @@ class Database:
         # In this order, since another process may be creating both at this moment.
         tables = {row[0] for row in run("SELECT name FROM sqlite_master WHERE type = 'table'")}
         version = run("PRAGMA user_version").fetchone()[0]
-        if version > VERSION:
+        if version > (newest := len(MIGRATIONS)):
             raise RunError(
-                f"{self.path} has format version {version}, and this qsirs knows only {VERSION}",
+                f"{self.path} has format version {version}, and this qsirs knows only {newest}",
                 "Upgrade qsirs.",
             )
         if (verdict := run("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
@@ -75,7 +73,19 @@ class Database:
         if not tables:
             # Readers such as `qsirs history` must not hold up a move.
             run("PRAGMA journal_mode = WAL")
-            self._connection.executescript(SCHEMA)
+        if version < newest:
+            self._migrate()
+
+    def _migrate(self) -> None:
+        """All steps or none. Of two processes that try at once, the second finds it done."""
+        with self._connection as sql:
+            sql.execute("BEGIN IMMEDIATE")
+            version = sql.execute("PRAGMA user_version").fetchone()[0]
+            for number, step in enumerate(MIGRATIONS[version:], version + 1):
+                # executescript would commit after each step.
+                for statement in step.split(";\n"):
+                    sql.execute(statement)
+                sql.execute(f"PRAGMA user_version = {number}")
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

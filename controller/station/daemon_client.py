@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError, RunError
+from controller.files import stored
 
 ENDPOINT_FILE = "daemon.json"
 INSTANCE_HEADER = "X-Qsirs-Instance"
@@ -72,11 +73,11 @@ class DaemonClient:
 def find_daemon(state_dir: Path, timeout_s: float = PROMPT_S) -> DaemonClient | None:
     """The daemon that serves this state folder now, if there is one that this user may reach."""
     try:
-        endpoint = json.loads((state_dir / ENDPOINT_FILE).read_text(encoding="utf-8"))
+        endpoint = stored.DAEMON_ADDRESS.read(state_dir / ENDPOINT_FILE)
         port, token, instance = int(endpoint["port"]), endpoint["token"], endpoint["instance"]
         # A killed daemon leaves its file, and its port may have passed to another program.
         return DaemonClient(port, token) if _instance_at(port, timeout_s) == instance else None
-    except (OSError, HTTPException, ValueError, LookupError, TypeError):
+    except (InputError, OSError, HTTPException, ValueError, LookupError, TypeError):
         return None
 
 

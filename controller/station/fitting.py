@@ -16,8 +16,8 @@ from controller import calibration as calibrations
 from controller.calibration import Calibration, as_mounted
 from controller.designs import Design
 from controller.errors import InputError, RunError
+from controller.files import stored
 from controller.files.output import format_json, write_file
-from controller.files.stored import read_json
 from controller.site import Site
 from controller.station.motors.mapping import home_positions, panel_targets, surface_weights
 from drivers.elements import Complexes, Floats, Steps
@@ -29,7 +29,6 @@ from optimizer.results import Progress, Score
 
 # An rms error of 1% of the field, or 0.6°, costs the gain and the gap about 0.1 dB.
 NEGLIGIBLE_ERROR = 0.01
-CACHE_VERSION = 1
 CACHED_FITS = 64
 SAME_SOURCE_DEG = 0.5
 
@@ -131,18 +130,18 @@ def _refined(
         digest.update(b"" if part is None else (np.round(np.asarray(part) + 0j, 6) + 0).tobytes())
     path = site.state_dir / "fits" / f"{digest.hexdigest()[:32]}.json"
     with suppress(InputError, LookupError, TypeError, ValueError):
-        stored = read_json(path, "cached fit", CACHE_VERSION)
-        found_deg = np.array(stored["phases_deg"], float).reshape(start_deg.shape)
-        return found_deg, Score(**stored["score"])
+        cached = stored.CACHED_FIT.read(path)
+        found_deg = np.array(cached["phases_deg"], float).reshape(start_deg.shape)
+        return found_deg, Score(**cached["score"])
     found_deg = design.refine(start_deg, freedom, progress=progress)
     score = design.evaluate(freedom.weights(found_deg))
-    _cache(path, {"version": CACHE_VERSION, "score": asdict(score), "phases_deg": found_deg})
+    _cache(path, {"score": asdict(score), "phases_deg": found_deg})
     return found_deg, score
 
 
 def _cache(path: Path, record: dict[str, object]) -> None:
     with suppress(RunError, InputError, OSError):  # It only saves time.
-        write_file(path, format_json(record))
+        write_file(path, format_json(stored.CACHED_FIT.stamp(record)))
         newest_first = sorted(path.parent.glob("*.json"), key=lambda file: -file.stat().st_mtime)
         for old in newest_first[CACHED_FITS:]:
             old.unlink()

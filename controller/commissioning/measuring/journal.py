@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from controller.commissioning.fitting.samples import Sample
+from controller.files import stored
 from controller.files.output import explain, write_file
 
-FORMAT = 1
 # After this long, the surface may have drifted more than a fit can allow for.
 SHELF_LIFE_S = 24 * 3600
 
@@ -23,7 +23,7 @@ class Journal:
 
     def __init__(self, path: Path, terms: dict[str, Any]) -> None:
         self.path = path
-        self._header = json.dumps({"version": FORMAT, **terms}, sort_keys=True)
+        self._header = json.dumps(stored.JOURNAL.stamp(terms), sort_keys=True)
 
     def recall(self) -> list[Sample]:
         """The readings of an unfinished run, up to any line that a crash cut short."""

@@ -9,12 +9,10 @@ from pydantic import BaseModel, Field, PrivateAttr
 from controller.daemon.config.loading import Beam
 from controller.daemon.logs import log
 from controller.errors import InputError
+from controller.files import stored
 from controller.files.output import write_file
-from controller.files.stored import read_json
 from controller.files.toml import validate
 from drivers.config import Section
-
-VERSION = 1
 
 Trouble = Literal["shortfall", "drift"]
 
@@ -57,7 +55,7 @@ class Usual(BaseModel):
 
 
 class Memory(BaseModel):
-    version: int = VERSION
+    version: int = stored.DAEMON_MEMORY.version
     override: Wanted | None = None
     fallback: Wanted | None = None
     kept: Beam | None = None
@@ -93,7 +91,7 @@ class Memory(BaseModel):
         try:
             memory = cls()
             if path.exists():
-                memory = validate(cls, read_json(path, "daemon state", VERSION), path)
+                memory = validate(cls, stored.DAEMON_MEMORY.read(path), path)
         except InputError as error:
             if error.place == "version":
                 raise

@@ -20,6 +20,7 @@ from controller.daemon.http.routes import make_app
 from controller.daemon.logs import log, log_fault
 from controller.daemon.process import systemd
 from controller.errors import InputError, RunError
+from controller.files import stored
 from controller.station.daemon_client import ENDPOINT_FILE, LOOPBACK
 
 TOKEN_ENV, TOKEN_FILE = "QSIRS_TOKEN", "daemon.token"
@@ -73,8 +74,8 @@ async def listening(daemon: Daemon, http: Address | None) -> AsyncIterator[Addre
         if not is_loopback(page.host):
             message = "The page is open to the network without TLS, so the token can be overheard."
             log("warning", logging.WARNING, message=message)
-        endpoint = {"version": 1, "port": control.port, "token": token, "instance": instance}
-        _write_private(state_dir / ENDPOINT_FILE, json.dumps(endpoint | {"page": page.url}))
+        endpoint = {"port": control.port, "token": token, "instance": instance, "page": page.url}
+        _write_private(state_dir / ENDPOINT_FILE, json.dumps(stored.DAEMON_ADDRESS.stamp(endpoint)))
         stack.callback((state_dir / ENDPOINT_FILE).unlink, missing_ok=True)
         yield page
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from controller.designs.summary import describe
+from controller.files import stored
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases
 from controller.reports import publish_design
 from controller.simulated.demo.loop import Beam, Commissioned, Outcome
 from optimizer.results import Score
 
-VERSION = 1
 PICTURE, COMMISSIONING = "before-after.png", "commissioning.html"
 AGREEMENT_DB = 0.5
 # No calibration knows the errors of single elements.
@@ -24,7 +24,7 @@ def record(outcome: Outcome, **options: object) -> dict[str, Any]:
     beam, commissioned = outcome.beam, outcome.commissioned
     measurement = beam.measurement
     run = {
-        "version": VERSION,
+        "version": stored.DEMO_RUN.version,
         "scenario": outcome.design.name,
         **options,
         "simulated": True,

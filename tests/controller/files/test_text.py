@@ -1,8 +1,10 @@
 import pytest
 
 from controller.errors import InputError
-from controller.files.stored import read_json
+from controller.files.stored import Format
 from controller.files.text import MIB, read_text
+
+DESIGN = Format("design", (lambda old: {"title": old["name"]},))
 
 
 @pytest.fixture
@@ -60,6 +62,7 @@ def test_a_missing_file_gets_a_hint(tmp_path, name, remedy):
         ('{\n"version": 1, "gain', "line 2: this design file is damaged"),
         ("[" * 100_000, "damaged"),
         ("[1]", "no version"),
+        ('{"version": 1}', "damaged"),
         ('{"version": true}', "no version"),
         ('{"version": 3}', "format 3, and this qsirs reads up to 2. Upgrade"),
     ],
@@ -68,9 +71,9 @@ def test_a_missing_file_gets_a_hint(tmp_path, name, remedy):
 def test_stored_files_that_cannot_be_used(path, text, cause):
     path.write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=cause):
-        read_json(path, "design", 2)
+        DESIGN.read(path)
 
 
 def test_an_older_stored_file_is_read_even_after_an_editor_saved_it(path):
     path.write_text('{"version": 1, "name": "Süd"}', encoding="utf-16")
-    assert read_json(path, "design", 2) == {"version": 1, "name": "Süd"}
+    assert DESIGN.read(path) == {"version": 2, "title": "Süd"}
