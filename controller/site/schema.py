@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from drivers.config import Section
 from drivers.layout import Placement
 from drivers.links.settings import MqttSettings
-from drivers.meters.visa.settings import MeterSettings
+from drivers.meters import MeterSettings
 from drivers.panels import PANEL_ID_PATTERN
 from optimizer.model.schema import (
     MAX_SIDE,

@@ -4,7 +4,7 @@ from drivers.meters.receiver import Reading, Receiver
 from drivers.meters.visa.meter import VisaMeter
 from drivers.meters.visa.settings import MeterSettings
 
-__all__ = ["Reading", "Receiver", "make_receiver"]
+__all__ = ["MeterSettings", "Reading", "Receiver", "make_receiver"]
 
 
 def make_receiver(settings: MeterSettings, frequency_hz: float) -> Receiver:
