@@ -130,6 +130,10 @@ class Drive:
         """Send panels to these positions. Those not named stay as they are."""
         return await self._make(await self._plan(targets), progress)
 
+    async def nudge(self, targets: Mapping[str, Steps], progress: Progress | None = None) -> Move:
+        """As `move`, for someone at the panel who expects no other motor to run."""
+        return await self._make(replace(await self._plan(targets), alone=True), progress)
+
     async def finish(self, progress: Progress | None = None) -> Move | None:
         """Complete the move of a command that was killed, if there is one."""
         if (intent := self.ledger.latest("started")) is None:

@@ -69,6 +69,8 @@ class Move:
     motors: int = 0
     travel_steps: int = 0
     motor_s: float = 0.0
+    alone: bool = field(default=False, repr=False)
+    """No motor runs but those whose targets change, not even to take up its play."""
 
 
 def plan_move(

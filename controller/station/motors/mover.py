@@ -24,10 +24,11 @@ from controller.station.motors.ledger import Ledger
 from controller.station.motors.mapping import Move, plan_move
 from drivers.elements import Steps
 from drivers.errors import HardwareError
-from drivers.panels import NotHomedError, UnreachableError, home_time_s
+from drivers.panels import Motion, NotHomedError, UnreachableError, home_time_s
 from optimizer.results import Progress
 
 NOTHING_MOVED = "Nothing was moved."
+_RUN_UP_MADE = "The motors stand short of their targets."
 _MAY_RUN_ON = "A silent panel may still be moving: it finishes a move alone."
 _LEFT_AT_ONCE = "it left its targets at once", "Check its power supply, then try again."
 _PROGRESS_EVERY_S = 0.2
@@ -96,18 +97,15 @@ class Mover:
         return replace(move, panels=tuple(sent))
 
     async def move(self, move: Move, intent: Intent, progress: Progress | None) -> None:
-        motion, fleet = self._site.motion, self._fleet
         async with (
             self._recorded(intent, move.panels),
             self._guard(move.panels, move.motor_s, progress),
         ):
-            _, failures = await fleet.each(
-                move.panels, lambda panel: panel.stage(move.targets[panel.id].tolist(), motion)
-            )
-            self.refuse_if_stopped()
-            if failures:
-                raise PanelsError(failures, NOTHING_MOVED)
-            started, failures = await fleet.each(move.panels, lambda panel: panel.commit())
+            if move.alone:
+                motion = await self._run_up(move)
+                started, failures = await self._start(move.targets, move, motion, _RUN_UP_MADE)
+            else:
+                started, failures = await self._start(move.targets, move, self._site.motion)
             await self._finish(started, failures, homed=False)
 
     async def home(
@@ -143,6 +141,39 @@ class Mover:
 
     def _homes(self, names: Collection[str]) -> dict[str, Steps]:
         return {name: 0 * self._ledger.panels[name].positions for name in names}
+
+    async def _start(
+        self, targets: Mapping[str, Steps], move: Move, motion: Motion, outcome: str = NOTHING_MOVED
+    ) -> tuple[Collection[str], dict[str, HardwareError]]:
+        """Stage on all of the move's panels, and only then commit. Returns how each commit went."""
+        _, failures = await self._fleet.each(
+            move.panels, lambda panel: panel.stage(targets[panel.id].tolist(), motion)
+        )
+        self.refuse_if_stopped()
+        if failures:
+            raise PanelsError(failures, outcome)
+        return await self._fleet.each(move.panels, lambda panel: panel.commit())
+
+    async def _run_up(self, move: Move) -> Motion:
+        """Back the changing motors off by the take-up. Returns the motion that brings them on.
+
+        A panel that takes up the play itself does so for every motor that a stop left with some.
+        """
+        takeup, motion = self._site.motion.takeup_steps, replace(self._site.motion, takeup_steps=0)
+        if motion.travel_steps:
+            low, high = motion.travel_steps
+            motion = replace(motion, travel_steps=(low - takeup, high))
+        known = self._ledger.known
+        starts = {
+            name: np.where(at == known[name], at, np.minimum(known[name], at - takeup))
+            for name, at in move.targets.items()
+        }
+        started, failures = await self._start(starts, move, motion)
+        failures |= (await self._fleet.each(started, lambda panel: panel.wait()))[1]
+        if failures:
+            self.refuse_if_stopped()
+            raise PanelsError(failures, _MAY_RUN_ON * bool(_silent(failures)))
+        return motion
 
     async def _finish(
         self, started: Collection[str], failures: dict[str, HardwareError], homed: bool

@@ -67,7 +67,7 @@ async def jog_motors(station: Station, jog: Jog, progress: Progress | None) -> d
             if not limits[0] <= targets[motor] <= limits[1]:
                 problem = f"motor {motor} would end at step {targets[motor]}"
                 raise InputError(problem, "Its travel is from {} to {}.".format(*limits))
-    await station.move({jog.panel: targets}, progress)
+    await station.nudge({jog.panel: targets}, progress)
     return {motor: int(targets[motor]) for motor in working}
 
 

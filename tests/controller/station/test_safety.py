@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from controller import api
-from controller.state.latch import StoppedError
+from controller.state.latch import Latch, StoppedError
 from controller.station.motors.fleet import PanelsError
 from controller.station.tasks.checking import check_firmware
 from drivers.panels import UnreachableError
@@ -136,13 +136,44 @@ def test_ctrl_c_halts_every_panel_without_latching(rig, beam, mid_move, qsirs):
     assert worst_error_deg(rig, beam) < 0.5
 
 
-def test_a_stop_cancels_a_killed_move_for_good(rig, mid_move, qsirs):
+def test_a_stop_cancels_a_killed_move_for_good(rig, beam, mid_move, qsirs):
     kill(mid_move)
+    rig.clock.advance(0.1)  # So the stop catches motors that run backward, with their play open.
     qsirs("stop", rig.site.path)
     qsirs("stop", rig.site.path, "--clear")
     rig.clock.speed, before = math.inf, rig.weights()
     qsirs("jog", rig.site.path, "--element", 0, 0, "--steps", 100)
     assert np.argwhere(rig.weights() != before).tolist() == [[0, 0]]
+    qsirs("jog", rig.site.path, "--element", 1, 0, "--steps", -3)
+    assert np.argwhere(rig.weights() != before).tolist() == [[0, 0], [1, 0]]
+    qsirs("apply", rig.site.path)
+    assert worst_error_deg(rig, beam) < 0.5
+
+
+@pytest.mark.parametrize("steps", [-300, -3, 3, 300])
+def test_a_jog_takes_up_the_play_of_its_own_motor(rig, qsirs, steps):
+    before = rig.positions()["P1"].copy()
+    qsirs("jog", rig.site.path, "--panel", "P1", "--motor", 2, "--steps", steps)
+    assert (rig.positions()["P1"] - before).tolist() == pytest.approx([0, 0, steps] + [0] * 13)
+
+
+def test_a_stop_between_stage_and_commit_moves_nothing(rig, beam, monkeypatch):
+    stage = NativePanel.stage
+
+    async def stage_then_stop(panel, *arguments):
+        await stage(panel, *arguments)
+        Latch(rig.site.state_dir).set()
+
+    async def apply(station):
+        # The watcher's halt voids a commit too, but only if it wins the race.
+        station.fleet.halt = lambda names=None: asyncio.sleep(0, {})
+        await station.apply(api.load_design(beam))
+
+    monkeypatch.setattr(NativePanel, "stage", stage_then_stop)
+    before = rig.weights()
+    with pytest.raises(StoppedError):
+        with_station(rig, apply)
+    assert np.array_equal(rig.weights(), before)
 
 
 def test_a_stop_tells_whether_it_got_past_a_broken_site_file(rig, mid_move, qsirs):

@@ -37,7 +37,9 @@ def test_the_track_passes_through_every_level_and_charges_only_between_them():
     assert penalty < 1e-6
 
     between, step = corners + np.float32(0.3), np.float32(0.005)
-    above, (_, slopes, penalty, penalty_slopes), below = (track(between + s) for s in (step, 0, -step))
+    above, (_, slopes, penalty, penalty_slopes), below = (
+        track(between + s) for s in (step, 0, -step)
+    )
     assert penalty > 0.01
     assert (above[0] - below[0]) / (2 * step) == pytest.approx(slopes, abs=0.01)
     assert (above[2] - below[2]) / (2 * step) == pytest.approx(penalty_slopes.sum(), rel=0.02)
