@@ -3,12 +3,13 @@
 import re
 import shutil
 from contextlib import closing
+from itertools import pairwise
 
 import pytest
 import typer
 
 from controller.cli.main import build_app
-from tests.manual import FENCE, PAGES, ROOT, Block, Reader, blocks
+from tests.manual import FENCE, PAGES, README, Block, Reader, blocks
 
 RUN = ("sh", "python")
 RUNNABLE = [page for page in PAGES if any(block.language in RUN for block in blocks(page))]
@@ -17,7 +18,8 @@ needs_bash = pytest.mark.skipif(not shutil.which("bash"), reason="the manual's s
 
 
 def each(pages):
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.stem)
+    names = [f"{page.parent.name}-{page.stem}" if page != README else page.stem for page in pages]
+    return pytest.mark.parametrize("page", pages, ids=names)
 
 
 @needs_bash
@@ -25,7 +27,7 @@ def each(pages):
 def test_commands_run(page, tmp_path, request):
     if re.search(r"^\s*qsirs .* &", page.read_text(encoding="utf-8"), re.MULTILINE):
         request.getfixturevalue("fixed_ports")
-    with closing(Reader(tmp_path, skip_installation=page.name == "README.md")) as reader:
+    with closing(Reader(tmp_path, skip_installation=page == README)) as reader:
         for block in blocks(page):
             reader.follow(block)
 
@@ -71,9 +73,16 @@ def links(page):
 @each(PAGES)
 def test_links_lead_somewhere(page):
     for path, anchor in links(page):
-        assert path.exists()
-        assert not anchor or anchor in anchors(path)
+        assert path.exists(), path
+        assert not anchor or anchor in anchors(path), f"{path.name}#{anchor}"
 
 
 def test_the_readme_lists_every_page():
-    assert set(PAGES[1:]) <= {path for path, _ in links(ROOT / "README.md")}
+    assert set(PAGES[1:]) <= {path for path, _ in links(README)}
+
+
+def test_each_tutorial_ends_with_a_link_to_the_next():
+    tutorials = [page for page in PAGES if page.parent.name == "tutorials"]
+    assert tutorials
+    for page, following in pairwise(tutorials):
+        assert f"]({following.name})" in prose(page).strip().split("\n\n")[-1], page.name
