@@ -2,6 +2,7 @@
 #   make demo    the whole loop on a simulated rig (options: ARGS="--seed 1")
 #   make test    the tests (pytest's options: ARGS="-k phases")
 #   make lint    style, types, layers and the firmware's syntax
+#   make docs    write docs/reference/commands.md from the commands' help texts
 #   make clean   remove .venv, the demo's output and the caches
 
 NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
@@ -13,7 +14,7 @@ BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 CONSTRAINTS ?=
 PACKAGES = optimizer drivers simulators controller
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs clean
 
 demo: $(VENV)/.sim
 	$(BIN)/qsirs demo $(ARGS)
@@ -29,6 +30,9 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 	for file in $$(find drivers/firmware -name '*.py'); do \
 		$(BIN)/python -m mpy_cross -o $(VENV)/firmware.mpy $$file || exit 1; done
+
+docs: $(VENV)/.sim
+	$(BIN)/python -m tests.command_reference
 
 clean:
 	rm -rf .venv .venv-* qsirs-demo dist .hypothesis .*_cache

@@ -9,6 +9,7 @@ import pytest
 import typer
 
 from controller.cli.main import build_app
+from tests import command_reference
 from tests.manual import FENCE, PAGES, README, Block, Reader, blocks
 
 RUN = ("sh", "python")
@@ -86,3 +87,8 @@ def test_each_tutorial_ends_with_a_link_to_the_next():
     assert tutorials
     for page, following in pairwise(tutorials):
         assert f"]({following.name})" in prose(page).strip().split("\n\n")[-1], page.name
+
+
+def test_the_command_reference_is_current():
+    written = command_reference.PAGE.read_text(encoding="utf-8")
+    assert written == command_reference.render(), "Run `make docs`, and commit the page."
