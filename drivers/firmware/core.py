@@ -1,4 +1,4 @@
-"""The command core: one request line in, one reply line out. docs/protocol.md is its contract."""
+"""The panel's side of docs/reference/protocol.md, on any board and in the simulator."""
 
 from . import memory
 from .frames import (

@@ -150,7 +150,7 @@ def test_a_doubtful_record_demands_homing(sim, talk, damage):
 
 
 def test_the_manuals_conversation_is_what_the_core_says():
-    page = (Path(__file__).parents[3] / "docs" / "protocol.md").read_bytes()
+    page = (Path(__file__).parents[3] / "docs/reference/protocol.md").read_bytes()
     lines = re.findall(rb"^[<>]1 \d.*", page.partition(b"## A conversation")[2], re.MULTILINE)
     assert len(lines) > 20
     sim = simulated("P1", 3, Mechanics(2048))

@@ -1,4 +1,4 @@
-"""Tests a panel's firmware against docs/protocol.md."""
+"""Tests a panel's firmware against docs/reference/protocol.md."""
 
 import asyncio
 import contextlib
