@@ -43,8 +43,9 @@ $(VENV)/.created:
 	"$(PYTHON)" -m venv $(VENV)
 	touch $@
 
-# Each stamp is named after the extra that it installs.
-$(VENV)/.sim $(VENV)/.test $(VENV)/.dev: pyproject.toml $(CONSTRAINTS) $(VENV)/.created
+# Each stamp is named after the extra that it installs. Even an editable install copies `qsirs`.
+$(VENV)/.sim $(VENV)/.test $(VENV)/.dev: pyproject.toml controller/qsirs/__init__.py $(CONSTRAINTS) \
+		$(VENV)/.created
 	@echo "Installing qsirs and its libraries into $(VENV). The first time takes a minute or two."
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check \
 		$(addprefix -c ,$(CONSTRAINTS)) -e ".[$(subst .,,$(@F))]"

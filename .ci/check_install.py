@@ -14,9 +14,14 @@ PACKAGES = ("optimizer", "drivers", "simulators", "controller")
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
 USERS_TEST = """
+import qsirs
+
 def test_the_fixture_serves_a_site(qsirs_rig):
     rig = qsirs_rig(shape=(4, 4))
-    assert rig.site.path.is_file() and rig.phases_deg().shape == (4, 4)
+    with qsirs.connect(rig.site.path) as surface:
+        surface.home()
+        surface.set_phases([[90] * 4] * 4)
+    assert abs(rig.phases_deg() - 90).max() < 1
 """
 
 
@@ -44,7 +49,9 @@ def build_wheel(folder: Path) -> Path:
         shipped = {name for name in archive.namelist() if ".dist-info/" not in name}
     tracked = set(run("git", "ls-files", *PACKAGES, cwd=ROOT).splitlines())
     require(tracked <= shipped, f"the wheel lacks {sorted(tracked - shipped)}")
-    require({name.split("/")[0] for name in shipped} == set(PACKAGES), "the wheel has strays")
+    require(
+        {name.split("/")[0] for name in shipped} == {*PACKAGES, "qsirs"}, "the wheel has strays"
+    )
     return wheel
 
 
@@ -82,6 +89,7 @@ def main() -> None:
         require(wheel.name.startswith(f"qsirs-{version}-"), f"--version says {version}")
         check_demo(programs, scratch)
         check_demo(programs, crowded(scratch / "wheel-user"))
+        run(programs / "python", "-c", "import qsirs; qsirs.simulate", cwd=scratch / "wheel-user")
         refusal = run(programs / "qsirs", "demo", "--link", "mqtt", cwd=scratch, status=1)
         require("[sim]" in refusal, f"the missing extra is not named: {refusal}")
         install(scratch / "from-wheel", f"{wheel}[sim]")

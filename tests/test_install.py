@@ -72,3 +72,12 @@ def test_the_daemon_runs_without_unix(without_unix, qsirs, qsirs_rig, qsirs_back
     assert reading["measured_db"] == pytest.approx(reading["predicted_db"], abs=0.5)
     assert daemon.stop() == 0, daemon.output
     assert "Traceback" not in daemon.output
+
+
+@pytest.mark.parametrize("name", ["controller", "drivers", "optimizer", "simulators"])
+def test_import_qsirs_tells_of_a_users_module_with_our_name(name, tmp_path, monkeypatch):
+    write(tmp_path / f"{name}.py", "")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    done = python("import qsirs; qsirs.simulate, qsirs.connect")
+    assert done.returncode == 0 and f"{name}.py has the name" in done.stderr
+    assert "ImportError" in python(f"import {name}, qsirs").stderr

@@ -8,14 +8,16 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
-from controller.assembly.kits import SAME_PHASE_DEG, Kind, Kit, Tile
-from controller.assembly.plan import Material, Plan
+from controller.assembly.kits import SAME_PHASE_DEG, Kind, Kit, Tile, choose_kit
+from controller.assembly.panels import divide
+from controller.assembly.plan import Material, Plan, make_plan
 from controller.assembly.sheets import render_sheets
-from controller.designs import load_design
+from controller.designs import Design, load_design
 from controller.errors import InputError
 from controller.files import stored
 from controller.files.output import format_json, write_files
 from controller.files.table import format_table
+from controller.site import Site
 from optimizer.model.arrays import Floats
 
 RECORD, SHEETS = "assembly.json", "sheets.html"
@@ -46,6 +48,24 @@ def summary(plan: Plan) -> dict[str, object]:
         "materials": plan.materials,
         "panels": [{"id": panel.id, **asdict(panel.place)} for panel in plan.panels],
     }
+
+
+def assemble_design(
+    design: Design,
+    folder: Path,
+    site: Site | None,
+    earlier: Path | None,
+    tiles: Kind | None,
+    panel_size: str | None,
+) -> Plan:
+    """Plan the assembly and write it. `earlier` is the assembly or design that stands now."""
+    if site is not None:
+        site.check_match(design.aperture, design.name)
+    shape, kit = design.aperture.shape, choose_kit(tiles, design.levels, site)
+    earlier_deg = read_earlier(earlier, kit, shape) if earlier else None
+    plan = make_plan(design, kit, divide(shape, site, panel_size), earlier_deg)
+    save_assembly(plan, folder)
+    return plan
 
 
 def save_assembly(plan: Plan, folder: Path) -> None:

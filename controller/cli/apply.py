@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async, warn
+from controller.cli.common import JsonFlag, SiteArg, emit, on_site, progress, warn
 from controller.errors import EXIT_SHORT, InputError
 from controller.files.stored import state_dir
 from controller.wording import aligned, count, describe_time
@@ -13,6 +13,8 @@ from controller.wording import aligned, count, describe_time
 if TYPE_CHECKING:
     from controller.station.daemon_client import DaemonClient
     from controller.station.results import Applied
+
+_SHIFTED = "{:.1f}° on every element, so none has to move. --no-shift sets the phases themselves."
 
 
 def apply(
@@ -37,6 +39,10 @@ def apply(
     as_is: Annotated[
         bool, typer.Option("--as-is", help="Correct the phases, but do not optimize again.")
     ] = False,
+    no_shift: Annotated[
+        bool,
+        typer.Option("--no-shift", help="Do not add the common phase that saves the most travel."),
+    ] = False,
     hold_for: Annotated[
         str | None,
         typer.Option("--for", metavar="TIME", help="Under the daemon: hold this long, such as 2h."),
@@ -47,10 +53,10 @@ def apply(
     from controller.station.daemon_client import find_daemon
 
     if daemon := find_daemon(state_dir(site_path)):
-        if dry_run or without or as_is or design_path is None:
+        if dry_run or without or as_is or no_shift or design_path is None:
             raise InputError(
                 "the daemon owns this site, and takes only a design and --for",
-                "Name a design, and leave out --dry-run, --without and --as-is.",
+                "Name a design, and leave out --dry-run, --without, --as-is and --no-shift.",
             )
         _through(daemon, design_path, hold_for, as_json)
         return
@@ -63,8 +69,13 @@ def apply(
     site = load_site(site_path)
     with progress("planning" if dry_run else "applying") as step:
         design = choose_design(site, design_path, step) if design_path else None
-        options = {"dry_run": dry_run, "home": home, "reoptimize": not as_is}
-        applied = run_async(apply_design(site, design, without or (), step, **options))
+        options = {"dry_run": dry_run, "home": home, "as_is": as_is, "shift": not no_shift}
+        applied = on_site(
+            site,
+            "apply",
+            lambda station: apply_design(station, design, without or (), step, **options),
+            record=not dry_run,
+        )
     for warning in applied.warnings:
         warn(warning)
     emit(
@@ -96,7 +107,8 @@ def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
     travel = f"{count(move.motors, 'motor')} on {count(len(move.panels), 'panel')}"
     rows = [
         ("design", applied.design + ", optimized again for this surface" * applied.reoptimized),
-        ("least gain", expected),
+        ("worst gain", expected),
+        ("shift", applied.shift_deg and not move.motors and _SHIFTED.format(applied.shift_deg)),
         ("calibration", applied.calibration or "none"),
         ("stuck motors", applied.stuck_motors),
         ("left out", ", ".join(applied.without)),

@@ -39,22 +39,14 @@ def assemble(
     as_json: JsonFlag = False,
 ) -> None:
     """Print sheets for a surface that is set by hand."""
-    from controller.assembly.kits import choose_kit
-    from controller.assembly.panels import divide
-    from controller.assembly.plan import cautions, make_plan
-    from controller.assembly.store import FOLDER, SHEETS, read_earlier, save_assembly, summary
+    from controller.assembly.plan import cautions
+    from controller.assembly.store import FOLDER, SHEETS, assemble_design, summary
     from controller.designs import load_design
     from controller.site import load_site
 
     chosen, place = load_design(design), load_site(site) if site else None
-    if place is not None:
-        place.check_match(chosen.aperture, chosen.name)
-    shape = chosen.aperture.shape
-    kit = choose_kit(tiles, chosen.levels, place)
-    earlier_deg = read_earlier(earlier, kit, shape) if earlier else None
-    plan = make_plan(chosen, kit, divide(shape, place, panel), earlier_deg)
     out = out or (design if design.is_dir() else design.parent) / FOLDER
-    save_assembly(plan, out)
+    plan = assemble_design(chosen, out, place, earlier, tiles, panel)
     for caution in cautions(plan, place):
         warn(caution)
     emit(as_json, summary(plan), f"{_describe(plan)}\nPrint {out / SHEETS}")

@@ -1,10 +1,11 @@
 """qsirs check"""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, note, run_async, warn
+from controller.cli.common import JsonFlag, SiteArg, emit, note, on_site, warn
 from controller.errors import EXIT_FAILED, InputError
 from controller.wording import aligned, count
 
@@ -30,8 +31,7 @@ def check(
     from controller.commissioning.settings import read_settings
     from controller.daemon.config.loading import read_config
     from controller.site import load_site
-    from controller.station import Station
-    from controller.station.tasks.checking import Check, check_firmware, check_hardware
+    from controller.station.tasks.checking import check_site
 
     if not conformance and (panel or move is not None):
         raise InputError("--panel, --yes and --no-move belong to --conformance", "Add it.")
@@ -43,18 +43,14 @@ def check(
     names = site.panel_ids(panel or None)
     if conformance and move is None:
         move = _may_move(len(names))
-
-    async def run() -> list[Check]:
-        async with Station(site, "check") as station:
-            testing = check_firmware(station, names, move=bool(move)) if conformance else None
-            checks = await (testing or check_hardware(station, zero=zero))
-            if failed := [each.subject for each in checks if not each.passed]:
-                station.store.history.conclude("failed", ", ".join(dict.fromkeys(failed)))
-            for reminder in station.reminders:
-                warn(reminder)
-            return checks
-
-    checks = [Check("site file", True, str(site_path)), *run_async(run())]
+    task = partial(
+        check_site,
+        zero=zero,
+        conformance=names if conformance else None,
+        move=bool(move),
+        warn=warn,
+    )
+    checks = on_site(site, "check", task)
     passed = all(each.passed for each in checks)
     rows = (("ok" if each.passed else "FAILED", each.subject, each.detail) for each in checks)
     if conformance and not move:

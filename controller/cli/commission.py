@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
+from controller.cli.common import JsonFlag, SiteArg, emit, on_site, progress
 from controller.cli.prompts import MoveCommand, operator
 from controller.errors import EXIT_SHORT, InputError
 
@@ -75,23 +75,20 @@ def commission(
     attended = sys.stdin.isatty() and not yes
     probes = [] if refresh else _further_probes(loaded, probe or [], attended)
 
-    async def work() -> "Result":
+    async def work(station: Station) -> "Result":
         with progress("Refreshing" if refresh else "Commissioning") as step:
             hands, page = operator(move_command, step, attended=attended), report or True
-            async with Station(loaded, "commission --refresh" if refresh else "commission") as at:
-                result = await (
-                    commissioning.refresh(at, hands, without=without or (), seed=seed, report=page)
-                    if refresh
-                    else commissioning.commission(
-                        at, hands, probes=probes, seed=seed, restart=restart, report=page
-                    )
+            result = await (
+                commissioning.refresh(station, hands, without=without or (), seed=seed, report=page)
+                if refresh
+                else commissioning.commission(
+                    station, hands, probes=probes, seed=seed, restart=restart, report=page
                 )
-                detail = f"calibration {result.calibration.version}"
-                detail += ", provisional" * (result.verdict == "provisional")
-                at.store.history.conclude("passed" if result.passed else "short", detail)
-                return result
+            )
+        result.conclude(station.store.history)
+        return result
 
-    result = run_async(work())
+    result = on_site(loaded, "commission --refresh" if refresh else "commission", work)
     emit(as_json, result.as_json(), result.describe())
     if not result.passed:
         raise typer.Exit(EXIT_SHORT)
@@ -100,10 +97,9 @@ def commission(
 
 def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Point]":
     from controller.commissioning import second_position
-    from controller.commissioning.settings import parse_position
-    from controller.station.operator import describe_point
+    from controller.station.operator import describe_point, place_point
 
-    probes = [parse_position(text) for text in texts if text.lower() != "auto"]
+    probes = [place_point(text, "--probe") for text in texts if text.lower() != "auto"]
     if (second := second_position(site, probes)) is None:
         return probes
     question = (

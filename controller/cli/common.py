@@ -6,12 +6,16 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, TextIO, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TextIO, TypeVar
 
 import typer
+
+if TYPE_CHECKING:
+    from controller.site import Site
+    from controller.station import Station
 
 T = TypeVar("T")
 
@@ -116,6 +120,19 @@ def _log_progress(label: str) -> Callable[[float, str], None]:
             note(f"{label}: {fraction:.0%} {detail}".rstrip())
 
     return step
+
+
+def on_site(
+    site: "Site", command: str, task: "Callable[[Station], Awaitable[T]]", *, record: bool = True
+) -> T:
+    """Hold the site for one task, which is one run in the history unless `record` is false."""
+    from controller.station import Station
+
+    async def held() -> T:
+        async with Station(site, command, record=record) as station:
+            return await task(station)
+
+    return run_async(held())
 
 
 def run_async(coroutine: Coroutine[Any, Any, T]) -> T:

@@ -15,7 +15,7 @@ _SCENARIO_HELP = "A scenario file or an example's name (square-4bit; square with
 def demo(
     scenario: Annotated[Path | None, typer.Option(metavar="FILE", help=_SCENARIO_HELP)] = None,
     seed: Annotated[
-        int, typer.Option(min=0, metavar="N", help="Seeds the design and the rig.")
+        int, typer.Option(min=0, metavar="N", help="Seeds the design, rig and probing.")
     ] = 0,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")] = Path(
         "qsirs-demo"

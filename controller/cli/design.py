@@ -1,7 +1,7 @@
 """`qsirs design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -57,22 +57,19 @@ def design(
     Writes phases.csv, design.json and report.html with its plots. If the required gap cannot be
     met, writes the best compromise and exits with 3.
     """
-    from controller.designs import find_scenario, load_scenario, make_design
-    from controller.designs.choosing import levels_of_site, with_tolerance
+    from controller.designs import make_design
+    from controller.designs.choosing import choose_scenario
+    from controller.designs.making import paper_options
     from controller.files.output import check_folder
     from controller.reports import publish_design
-    from optimizer.paper.records import Options
 
-    wanted = with_tolerance(load_scenario(find_scenario(scenario)), phase_rms_deg, keep_margin)
-    levels = levels_of_site(site, wanted, scenario.stem) if site else None
-    given: dict[str, Any] = {"sigma": sigma, "xi": xi, "zeta": zeta}
-    given = {name: value for name, value in given.items() if value is not None}
-    options = Options(**given) if given else None
+    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg, keep_margin)
+    options = paper_options(sigma, xi, zeta)
     check_folder(out)
     with progress("Designing") as step:
         made = make_design(
             wanted,
-            scenario.stem,
+            name,
             method=method,
             seed=seed,
             levels=levels,

@@ -30,21 +30,19 @@ def evaluate(
 
     Exits with 3 if the phases miss the required gap.
     """
-    from controller.designs import assess_phases, find_scenario, load_scenario
-    from controller.designs.choosing import levels_of_site, with_tolerance
+    from controller.designs import assess_phases
+    from controller.designs.choosing import choose_scenario
     from controller.designs.store import PHASES
     from controller.files.output import check_folder
     from controller.files.phases import read_phases
     from controller.reports import publish_design
 
-    wanted = with_tolerance(load_scenario(find_scenario(scenario)), phase_rms_deg)
-    levels = levels_of_site(site, wanted, scenario.stem) if site else None
+    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg)
     table = phases / PHASES if phases.is_dir() else phases
     phases_deg = read_phases(table, wanted.aperture.shape)
     if out:
         check_folder(out)
-    scored = assess_phases(wanted, scenario.stem, phases_deg, levels=levels)
+    scored = assess_phases(wanted, name, phases_deg, levels=levels)
     if out:
-        in_place = (out / PHASES).resolve() == table.resolve()
-        publish_design(scored, out, report=not no_report, phases=not in_place)
+        publish_design(scored, out, report=not no_report, read_from=table)
     conclude(scored, out, not no_report, as_json)

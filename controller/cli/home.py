@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
+from controller.cli.common import JsonFlag, SiteArg, emit, on_site, progress
 from controller.errors import EXIT_SHORT
 from controller.wording import aligned, count
 
@@ -18,11 +18,11 @@ def home(
 ) -> None:
     """Run every motor to its home sensor. Exits 3 if some find none."""
     from controller.site import load_site
-    from controller.station.tasks.applying import home_site
+    from controller.station.tasks.applying import home_panels
 
     site = load_site(site_path)
     with progress("homing") as step:
-        homed = run_async(home_site(site, panel or None, step))
+        homed = on_site(site, "home", lambda station: home_panels(station, panel or None, step))
     text = f"Homed {count(len(homed.panels), 'panel')}."
     if homed.stuck:
         rows = [(m.panel, m.motor, m.column, m.row, m.cause) for m in homed.stuck]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
+from controller.cli.common import JsonFlag, SiteArg, emit, on_site, progress
 from controller.wording import count
 
 
@@ -26,21 +26,15 @@ def jog(
 ) -> None:
     """Nudge one motor or one panel, to check wiring and direction."""
     from controller.site import load_site
-    from controller.station import Station
     from controller.station.tasks.jogging import jog_motors, resolve_jog
 
     site = load_site(site_path)
     order = resolve_jog(site, panel, motor, element, steps, deg)
-
-    async def run() -> dict[int, int]:
-        async with Station(site, "jog") as station:
-            with progress("moving") as step:
-                return await jog_motors(station, order, step)
-
-    reached = run_async(run())
-    text = f"Moved {count(len(reached), 'motor')} of panel {order.panel}."
-    if len(reached) == 1:
-        [(index, position)] = reached.items()
-        text = f"Motor {index} of panel {order.panel} now stands {position} steps from home."
-    motors = [{"motor": index, "position_steps": at} for index, at in reached.items()]
-    emit(as_json, {"panel": order.panel, "motors": motors}, text)
+    with progress("moving") as step:
+        moved = on_site(site, "jog", lambda station: jog_motors(station, order, step))
+    first, *others = moved["motors"]
+    text = f"Motor {first['motor']} of panel {order.panel} now stands "
+    text += f"{first['position_steps']} steps from home."
+    if others:
+        text = f"Moved {count(len(moved['motors']), 'motor')} of panel {order.panel}."
+    emit(as_json, moved, text)

@@ -4,17 +4,17 @@ from dataclasses import asdict
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, run_async, warn
+from controller.cli.common import JsonFlag, SiteArg, emit, on_site, warn
 from controller.errors import EXIT_SHORT
 from controller.wording import aligned
 
 
 def measure(site_path: SiteArg, as_json: JsonFlag = False) -> None:
-    """Read the realized gain, beside its prediction. Exits 3 if it is over 3 dB short."""
+    """Read the realized gain, beside its prediction. Exits 3 if over 3 dB short, or only noise."""
     from controller.site import load_site
-    from controller.station.tasks.applying import SHORT_DB, measure_site, shortfall
+    from controller.station.tasks.applying import SHORT_DB, measure_gain, shortfall
 
-    result = run_async(measure_site(load_site(site_path)))
+    result = on_site(load_site(site_path), "measure", measure_gain)
     bound, predicted_db = "at most " * result.below_floor, result.predicted_db
     rows = [
         ("design", result.design or "none in force"),

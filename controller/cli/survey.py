@@ -1,12 +1,11 @@
 """`qsirs survey`."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, progress, run_async
+from controller.cli.common import JsonFlag, SiteArg, emit, on_site, progress
 from controller.cli.prompts import MoveCommand, operator
 from controller.errors import EXIT_SHORT, InputError
 from controller.wording import aligned
@@ -49,41 +48,21 @@ def survey(
     Exits 3 if a point is short, or none lies in the beam.
     """
     from controller.designs import load_design
-    from controller.files.output import check_folder
     from controller.site import load_site
-    from controller.station import Station
-    from controller.survey import report, taking
+    from controller.survey.request import Request, default_folder
 
     if not walk and (design or receiver_gain_db is not None):
         problem = "--design and --receiver-gain-db describe a walk test"
         raise InputError(problem, "Add --import, or leave them out.")
-    if not (0 < tolerance_db < math.inf and abs(receiver_gain_db or 0) <= 200):
-        remedy = "Give --tolerance-db above 0, and --receiver-gain-db within ±200."
-        raise InputError("a number is out of range", remedy)
     loaded = load_site(site)
-    check_folder(folder := out or report.default_folder(loaded))
-    if (folder / report.TABLE).resolve() == points.resolve():
-        raise InputError("the result would overwrite this table", "Give another --out.", points)
-
-    async def work() -> "Survey":
-        with progress("Surveying") as step:
-            if design:
-                empty = taking.as_designed(loaded, load_design(design), tolerance_db)
-                return taking.import_walk(empty, points, receiver_gain_db, step)
-            hands = operator(move_command, step, attended=False)
-            async with Station(loaded, "survey") as station:
-                if walk:
-                    empty = taking.as_applied(station, tolerance_db)
-                    done = taking.import_walk(empty, points, receiver_gain_db, step)
-                else:
-                    done = await taking.measure_points(
-                        station, points, hands, tolerance_db, lambda s: report.save_table(s, folder)
-                    )
-                station.store.history.conclude("passed" if done.passed else "short", done.summary())
-                return done
-
-    result = run_async(work())
-    page = report.save_survey(result, folder)
+    chosen, folder = load_design(design) if design else None, out or default_folder(loaded)
+    asked = Request(loaded, points, folder, walk, chosen, receiver_gain_db, tolerance_db)
+    with progress("Surveying") as step:
+        hands = operator(move_command, step, attended=False)
+        result = asked.without_station(hands) or on_site(
+            loaded, "survey", lambda station: asked.take(station, hands)
+        )
+    page = asked.save(result)
     emit(as_json, result.as_json() | {"report": page}, f"{_describe(result)}\nReport: {page}")
     if not result.passed:
         raise typer.Exit(EXIT_SHORT)

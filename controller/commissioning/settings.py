@@ -9,7 +9,6 @@ from controller.errors import InputError
 from controller.files.toml import validate
 from controller.site import Site
 from drivers.config import Section
-from optimizer.model.geometry import Point
 from optimizer.model.schema import Position
 
 MAX_POSITIONS = 8
@@ -27,19 +26,6 @@ class CommissioningSettings(Section):
 
 def read_settings(site: Site) -> CommissioningSettings:
     return validate(CommissioningSettings, site.commissioning, site.path, "commissioning")
-
-
-def parse_position(text: str) -> Point:
-    """From "azimuth,zenith,distance", as typed after --probe."""
-    try:
-        values = dict(zip(Position.model_fields, text.split(","), strict=True))
-        return Position.model_validate(values).point
-    except ValueError:
-        raise InputError(
-            f"{text!r} is no position in front of the surface",
-            "Give azimuth and zenith in degrees and the distance in metres, as in 3,128,20.",
-            place="--probe",
-        ) from None
 
 
 @dataclass(frozen=True)

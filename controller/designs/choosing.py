@@ -1,34 +1,60 @@
 """The design, or the scenario and its levels, that a command's arguments stand for."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
 from controller.designs.design import AnyScenario, Design
 from controller.designs.making import make_design
-from controller.designs.scenarios import find_scenario, load_scenario
+from controller.designs.scenarios import find_scenario, load_scenario, parse_scenario
 from controller.designs.store import load_design
 from controller.errors import InputError
-from controller.site import Site, load_site
 from optimizer.model.levels import Levels
 from optimizer.results import Progress
 from optimizer.solver.tolerance import Tolerance
+
+if TYPE_CHECKING:
+    from controller.site import Site
 
 
 def is_design_folder(path: Path) -> bool:
     return path.is_dir() or path.suffix.lower() in (".csv", ".json")
 
 
-def choose_design(site: Site, path: Path, progress: Progress | None = None) -> Design:
+def choose_design(site: "Site", path: Path, progress: Progress | None = None) -> Design:
     """A design's folder as it is, or a scenario designed now for the site's mechanics."""
     if is_design_folder(path):
         if path.is_file() and not (path.parent / "design.json").is_file():
             remedy = "Make it one with `qsirs evaluate SCENARIO PHASES --out DIR`, and apply DIR."
             raise InputError("this file is not part of a design", remedy, path)
         return load_design(path)
-    scenario = load_scenario(find_scenario(path))
-    site.check_match(scenario.aperture, path.stem)
-    return make_design(scenario, path.stem, levels=site.mechanics.levels, progress=progress)
+    scenario, name, levels = choose_scenario(path, site)
+    return make_design(scenario, name, levels=levels, progress=progress)
+
+
+def choose_scenario(
+    given: Path | str | Mapping[str, Any],
+    site: "Site | Path | str | None" = None,
+    phase_rms_deg: float | None = None,
+    keep_margin: bool | None = None,
+) -> tuple[AnyScenario, str, Levels | None]:
+    """From a file, an example's name or the file's tables: the scenario, a name for its design,
+    and the phases that the site's mechanics reach.
+    """
+    if isinstance(given, Mapping):
+        name, scenario = "design", parse_scenario(dict(given), Path("scenario"))
+    else:
+        name, scenario = Path(given).stem, load_scenario(find_scenario(Path(given)))
+    scenario = with_tolerance(scenario, phase_rms_deg, keep_margin)
+    if site is None:
+        return scenario, name, None
+    from controller.site import as_site  # It loads the drivers, which most designs do not need.
+
+    site = as_site(site)
+    site.check_match(scenario.aperture, scenario.name or name)
+    return scenario, name, site.mechanics.levels
 
 
 def with_tolerance(
@@ -50,10 +76,3 @@ def with_tolerance(
     except ValidationError:
         problem = f"--phase-rms-deg is {phase_rms_deg}"
         raise InputError(problem, "Give more than 0 and at most 90 degrees.") from None
-
-
-def levels_of_site(path: Path, scenario: AnyScenario, name: str) -> Levels | None:
-    """The phases that a site's mechanics reach, if it has the scenario's surface."""
-    site = load_site(path)
-    site.check_match(scenario.aperture, scenario.name or name)
-    return site.mechanics.levels

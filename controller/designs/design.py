@@ -3,8 +3,11 @@
 The floor solver needs scipy, which is slow to import, so it is loaded only for a floor.
 """
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats
@@ -40,6 +43,12 @@ class Design:
     seed: int | None = None
     options: Mapping[str, float] = field(default_factory=dict)
     history: tuple[Iteration, ...] = ()
+    scored_sha256: str = field(default="", repr=False)
+    """Of the phases that `score` and `method` speak of. A script may have edited them since."""
+
+    def __post_init__(self) -> None:
+        if not self.scored_sha256:
+            object.__setattr__(self, "scored_sha256", phases_digest(self.phases_deg))
 
     @property
     def aperture(self) -> Aperture:
@@ -97,3 +106,8 @@ class Design:
         else:
             solution = refine(scenario, start_deg, freedom, seed=seed, progress=progress)
         return solution.phases_deg
+
+
+def phases_digest(phases_deg: Floats) -> str:
+    """Of the values to 0.0001°, so that saving the table in another form changes nothing."""
+    return hashlib.sha256(np.rint(phases_deg % 360 * 1e4).astype("<i8").tobytes()).hexdigest()

@@ -1,11 +1,13 @@
 """From a scenario to a design, by any method, or from phases that already exist."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
-from controller.designs.design import AnyScenario, Design
+from controller.designs.design import AnyScenario, Design, phases_digest
 from controller.errors import InputError
+from controller.files.phases import check_phases
 from drivers.elements import wrap_deg
 from optimizer.model.arrays import Floats
 from optimizer.model.levels import Freedom, Levels
@@ -95,6 +97,25 @@ def assess_phases(
     advice = () if solution.score.gap_met else (TRY_DIRECT,)
     solution = replace(solution, phases_deg=phases_deg, warnings=warnings, advice=advice)
     return _design(scenario, name, solution, levels)
+
+
+def as_it_stands(design: Design) -> Design:
+    """A copy that later edits cannot reach.
+
+    Phases that were edited are scored anew and lose their method, so nothing optimizes them again.
+    """
+    phases_deg = check_phases(design.phases_deg, design.aperture.shape)
+    if phases_digest(phases_deg) == design.scored_sha256:
+        return replace(design, phases_deg=phases_deg)
+    edited = assess_phases(design.scenario, design.name, phases_deg, levels=design.levels)
+    return replace(edited, name=design.name)
+
+
+def paper_options(sigma: float | None, xi: float | None, zeta: int | None) -> Options | None:
+    """None if none of them is given."""
+    given: dict[str, Any] = {"sigma": sigma, "xi": xi, "zeta": zeta}
+    given = {name: value for name, value in given.items() if value is not None}
+    return Options(**given) if given else None
 
 
 def _design(scenario: AnyScenario, name: str, solution: Solution, levels: Levels | None) -> Design:

@@ -7,17 +7,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from controller.designs.design import Design
+from controller.designs.design import Design, phases_digest
 from controller.designs.scenarios import parse_scenario
 from controller.errors import InputError
 from controller.files import stored
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases, read_phases
-from controller.site import Site
-from optimizer.model.arrays import Floats
 from optimizer.model.levels import Levels
 from optimizer.paper.records import Iteration
 from optimizer.results import Score, Spread
@@ -84,7 +81,7 @@ def save_design(
         "method": design.method,
         "seed": design.seed,
         "options": design.options,
-        "phases_sha256": _digest(design.phases_deg),
+        "phases_sha256": phases_digest(design.phases_deg),
         "scenario": design.scenario.model_dump(mode="json", exclude_none=True),
         "levels": levels and {"phases_deg": levels.phases_deg, "amplitudes": levels.amplitudes},
         "history": design.history,
@@ -113,7 +110,7 @@ def load_design(folder: Path) -> Design:
     record, levels = _read_record(path)
     scenario = parse_scenario(record.scenario, path, "scenario")
     phases_deg = read_phases(folder / PHASES, scenario.aperture.shape)
-    if _digest(phases_deg) != record.phases_sha256:
+    if phases_digest(phases_deg) != record.phases_sha256:
         raise InputError(
             f"these are not the phases that {RECORD} describes",
             "Design again, or adopt them with `qsirs evaluate SCENARIO PHASES --out DIR`.",
@@ -141,8 +138,8 @@ def load_design(folder: Path) -> Design:
 class AppliedDesigns:
     """The copies of the designs that a site still needs, which outlive the user's folders."""
 
-    def __init__(self, site: Site) -> None:
-        self._folder = site.state_dir / "applied"
+    def __init__(self, state_dir: Path) -> None:
+        self._folder = state_dir / "applied"
         self._loaded: tuple[str, Design] | None = None
 
     def keep(self, design: Design, also: Collection[str | None]) -> str:
@@ -178,8 +175,3 @@ def _read_record(path: Path) -> tuple[_Record, Levels | None]:
             path,
             str(key),
         ) from None
-
-
-def _digest(phases_deg: Floats) -> str:
-    """Of the values to 0.0001°, so that saving the table in another form changes nothing."""
-    return hashlib.sha256(np.rint(phases_deg % 360 * 1e4).astype("<i8").tobytes()).hexdigest()

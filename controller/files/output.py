@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from controller.errors import InputError, RunError
 
@@ -110,6 +111,11 @@ def _sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def as_plain(record: Mapping[str, object]) -> dict[str, Any]:
+    """As a program would get it from --json."""
+    return dict(json.loads(format_json(record)))
 
 
 def format_json(value: object) -> str:

@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from controller.errors import InputError
 from controller.files.table import Table, read_table
@@ -23,11 +23,36 @@ def read_phases(path: Path, shape: tuple[int, int]) -> NDArray[np.float64]:
         problem = f"this element of the {shape[0]}×{shape[1]} surface is missing{others}"
         remedy = "Give every element one line, and check that the file is meant for this surface."
         raise InputError(problem, remedy, path, "column {}, row {}".format(*missing[0]))
-    if np.abs(phases_deg).max() < 6.3 and np.ptp(phases_deg) > 3.1:
+    if look_like_radians(phases_deg):
         logging.getLogger(__name__).warning(
             f"{path}: every phase is within ±2π. If these are radians, convert them to degrees."
         )
     return phases_deg
+
+
+def check_phases(values: ArrayLike, shape: tuple[int, int]) -> NDArray[np.float64]:
+    """A copy of phases that a program gave, as `read_phases` would return them."""
+    remedy = f"Give degrees, in an array of shape {shape} that is indexed [column, row]."
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError):
+        raise InputError("the phases are no array of numbers", remedy) from None
+    if array.dtype.kind == "c":
+        raise InputError("the phases are complex", "Give numpy.angle(weights, deg=True).")
+    if array.dtype.kind not in "iuf":
+        raise InputError("the phases are no array of numbers", remedy)
+    if array.shape != shape:
+        remedy += " This one seems to be [row, column]: give its .T." * (array.shape == shape[::-1])
+        raise InputError(f"the phases have the shape {array.shape}", remedy)
+    phases_deg = np.where(np.ma.getmask(values), np.nan, array).astype(np.float64)
+    for column, row in np.argwhere(~np.isfinite(phases_deg)):
+        place = f"column {column}, row {row}"
+        raise InputError("the phase is not a finite number", "Give every element one.", place=place)
+    return phases_deg
+
+
+def look_like_radians(phases_deg: NDArray[np.float64]) -> bool:
+    return bool(np.abs(phases_deg).max() < 6.3 and np.ptp(phases_deg) > 3.1)
 
 
 def element_indices(

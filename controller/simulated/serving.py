@@ -8,7 +8,7 @@ from pathlib import Path
 from controller.errors import RunError
 from controller.files.toml import key_error
 from controller.simulated.drawing import draw, read_settings
-from controller.site import Site, load_site
+from controller.site import Site, as_site
 from controller.site.schema import MQTT_LINK
 from optimizer.model.geometry import Point
 from simulators.background import Background
@@ -81,7 +81,7 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
 
     Keywords take the place of keys in the site's [simulator] table.
     """
-    site = site if isinstance(site, Site) else load_site(site)
+    site = as_site(site)
     kept = {key: value for key, value in site.simulator.items() if key.lower() not in settings}
     site = site.model_copy(update={"simulator": kept | settings})
     _check_links(site)

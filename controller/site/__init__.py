@@ -1,5 +1,5 @@
 """The site file: one installed surface, its links, mechanics, meter and link budget."""
 
-from controller.site.load import Site, load_site
+from controller.site.load import Site, as_site, load_site
 
-__all__ = ["Site", "load_site"]
+__all__ = ["Site", "as_site", "load_site"]

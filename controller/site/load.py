@@ -17,6 +17,7 @@ from controller.site.mechanics import Mechanics, Rotating, Tabled
 from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, SiteFile
 from controller.site.tables import Trim, read_curve, read_trim
 from drivers.elements import Curve, TableElement
+from drivers.meters import MeterSettings
 from drivers.panels import Motion
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import FreeSpace, LinkBudget
@@ -75,6 +76,11 @@ class Site(SiteFile):
             remedy = "It is set by hand: `qsirs assemble` prints the sheets."
             raise InputError("this site has no motors", remedy, self.path)
         return self.motors
+
+    def require_meter(self) -> MeterSettings:
+        if self.meter is None:
+            raise InputError("this site has no meter", "Add [meter] and [probe].", self.path)
+        return self.meter
 
     def tables_digest(self) -> str:
         """Of the trim and the curve. Calibrations store it."""
@@ -146,6 +152,10 @@ def load_site(path: Path | str) -> Site:
         curve=curve,
         trim=read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape),
     )
+
+
+def as_site(site: Site | Path | str) -> Site:
+    return site if isinstance(site, Site) else load_site(site)
 
 
 def _located(panel: PanelSettings, site_path: Path) -> PanelSettings:

@@ -68,7 +68,7 @@ class History:
         try:
             yield run
         except BaseException as error:
-            run.outcome = _outcome_of(error)
+            run.outcome = outcome_of(error)
             run.detail = "; ".join(filter(None, (run.detail, str(error) or "interrupted")))
             # The first failure is the one to report.
             with suppress(RunError):
@@ -129,7 +129,7 @@ class History:
             )
 
 
-def _outcome_of(error: BaseException) -> Outcome:
+def outcome_of(error: BaseException) -> Outcome:
     if isinstance(error, KeyboardInterrupt | asyncio.CancelledError | StoppedError):
         return "aborted"
     return "failed" if isinstance(error, HardwareError | RunError) else "error"

@@ -25,6 +25,10 @@ class BusyError(RunError):
         remedy = "Wait for it to end, or halt its move with `qsirs stop`."
         if holder.startswith("`qsirs daemon`"):
             remedy = "End it first: only `status`, `apply`, `stop` and `schedule` go through it."
+        if holder.startswith("`qsirs connect`"):
+            remedy = (
+                "That is a Python connection. Use it in place of the site, or call its close()."
+            )
         super().__init__(f"the site is in use by {holder}", remedy)
         self.holder = holder
 

@@ -18,8 +18,15 @@ from controller.designs import Design
 from controller.errors import InputError, RunError
 from controller.files import stored
 from controller.files.output import format_json, write_file
+from controller.files.phases import look_like_radians
 from controller.site import Site
-from controller.station.motors.mapping import home_positions, panel_targets, surface_weights
+from controller.station.motors.mapping import (
+    home_positions,
+    panel_targets,
+    reached_weights,
+    surface_weights,
+)
+from controller.station.prediction import hand_set_weights
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.model.arrays import Flags
 from optimizer.model.levels import Freedom
@@ -31,6 +38,8 @@ from optimizer.results import Progress, Score
 NEGLIGIBLE_ERROR = 0.01
 CACHED_FITS = 64
 SAME_SOURCE_DEG = 0.5
+# Rounding to the steps of a usual gear stays well within this.
+REACHED_DEG = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,10 @@ class Faults:
 
     stuck: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     dead: Mapping[str, Steps | None] = field(default_factory=dict)
+
+    @property
+    def stuck_motors(self) -> int:
+        return sum(map(len, self.stuck.values()))
 
     def lost(self, site: Site) -> Flags:
         """The elements whose phase nobody knows."""
@@ -77,11 +90,10 @@ def fit_design(
     site.check_match(design.aperture, design.name)
     response = calibrations.response(site, calibration, design.source, design.centre)
     site = as_mounted(site, calibration)
-    phases_deg = (design.phases_deg - np.degrees(np.angle(response))) % 360
+    phases_deg = corrected_deg(design.phases_deg, response)
     response = response * ~faults.lost(site)
     homes, held = home_positions(site), faults.held(site)
-    reached = surface_weights(site, panel_targets(site, phases_deg, homes))
-    radiated = response * np.where(held != 0, held, reached)
+    radiated = response * np.where(held != 0, held, reached_weights(site, phases_deg))
     if _error(radiated, design.weights) < NEGLIGIBLE_ERROR:
         return Fit(phases_deg)
     # Baselines and adopted phases are applied for what they are.
@@ -93,6 +105,42 @@ def fit_design(
     start_deg = np.where(held != 0, np.degrees(np.angle(held / home)) % 360, design.phases_deg)
     found_deg, score = _refined(site, design, start_deg, freedom, progress)
     return Fit((found_deg + np.degrees(np.angle(home))) % 360, score, reoptimized=True)
+
+
+def corrected_deg(phases_deg: Floats, response: Complexes) -> Floats:
+    """What to set, so that elements with this response radiate these phases."""
+    return (phases_deg - np.degrees(np.angle(response))) % 360
+
+
+def panel_response(site: Site, calibration: Calibration | None) -> Complexes:
+    """For phases that come without a design: the surface over the site file's, at the probe."""
+    if calibration is None:
+        return np.ones(site.aperture.shape, np.complex128)
+    probe = site.probe.point if site.probe else calibration.spots[-1].point
+    return calibrations.response(site, calibration, site.source.point, probe)
+
+
+def expected_weights(site: Site, design: Design, calibration: Calibration | None) -> Complexes:
+    """What the elements reflect once the design is applied, with no motor stuck."""
+    site.check_match(design.aperture, design.name)
+    if site.motors is None:
+        return hand_set_weights(site, design)
+    phases_deg = fit_design(site, design, calibration, Faults()).phases_deg
+    return reached_weights(as_mounted(site, calibration), phases_deg)
+
+
+def array_weights(
+    site: Site, phases_deg: Floats, used: Calibration | None, calibration: Calibration | None
+) -> Complexes:
+    """The same for phases that are set with the calibration `used`, on the surface as found."""
+    if site.motors is None:
+        return hand_set_weights(site, phases_deg)
+    driven, wanted_deg = (
+        as_mounted(site, used),
+        corrected_deg(phases_deg, panel_response(site, used)),
+    )
+    targets = panel_targets(driven, wanted_deg, home_positions(site))
+    return surface_weights(as_mounted(site, calibration), targets)
 
 
 def cautions(site: Site, design: Design, calibration: Calibration | None) -> tuple[str, ...]:
@@ -109,6 +157,19 @@ def cautions(site: Site, design: Design, calibration: Calibration | None) -> tup
         if panel.dark
     ]
     return tuple(filter(None, found))
+
+
+def phase_cautions(phases_deg: Floats, error_deg: float, faults: Faults) -> tuple[str, ...]:
+    """Where phases that are set as given may not be what was meant."""
+    found = {
+        "Every phase is within ±2π. If these are radians, convert them to degrees.": (
+            look_like_radians(phases_deg)
+        ),
+        f"Some phases lie over {REACHED_DEG:g}° from any that their elements reach. The result's "
+        "phases_deg has those that were set.": error_deg > REACHED_DEG,
+        f"Stuck motors stay where they are: {faults.stuck_motors}.": faults.stuck_motors,
+    }
+    return tuple(text for text, applies in found.items() if applies)
 
 
 def _error(radiated: Complexes, wanted: Complexes) -> float:

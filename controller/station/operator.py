@@ -10,7 +10,10 @@ from dataclasses import dataclass
 
 from controller.errors import InputError, RunError
 from optimizer.model.geometry import Point
+from optimizer.model.schema import Position
 
+Place = tuple[float, float, float]
+"""Azimuth and zenith in degrees, and the distance in metres."""
 MoveProbe = Callable[[Point], Awaitable[None]]
 
 POSITIONER_TIMEOUT_S = 600
@@ -46,6 +49,19 @@ def positioner(command: str) -> MoveProbe:
         await asyncio.to_thread(_run, [program, *_filled(words[1:], point)])
 
     return move
+
+
+def place_point(place: Place | str, where: str | None = None) -> Point:
+    """From azimuth, zenith and distance, as numbers or as typed."""
+    try:
+        parts = place.split(",") if isinstance(place, str) else place
+        return Position.model_validate(dict(zip(Position.model_fields, parts, strict=True))).point
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{place!r} is no position in front of the surface",
+            "Give azimuth and zenith in degrees and the distance in metres, as in 3,128,20.",
+            place=where,
+        ) from None
 
 
 def describe_point(point: Point) -> str:

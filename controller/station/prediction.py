@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.designs import Design
 from controller.site import Site
-from optimizer.model.arrays import Complexes
+from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.geometry import Point
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
@@ -28,10 +28,11 @@ def beam_db(site: Site, design: Design, point: Point) -> float:
     return gain_db
 
 
-def hand_set_weights(site: Site, design: Design | None) -> Complexes:
-    """A surface without motors, taken to be built as its assembly sheets say."""
-    if design is None:
+def hand_set_weights(site: Site, wanted: Design | Floats | None) -> Complexes:
+    """A surface without motors, taken to be built to a design or to phases in degrees."""
+    if wanted is None:
         return np.zeros(site.aperture.shape, np.complex128)
+    phases_deg = wanted.phases_deg if isinstance(wanted, Design) else wanted
     if not site.mechanics.rotates and (levels := site.mechanics.levels):
-        return levels.values[levels.nearest(design.phases_deg)]
-    return design.weights
+        return levels.values[levels.nearest(phases_deg)]
+    return wanted.weights if isinstance(wanted, Design) else np.exp(1j * np.radians(phases_deg))

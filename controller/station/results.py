@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from controller.station.motors.fleet import PanelState
 from controller.station.motors.mapping import Move
 from drivers.errors import HardwareError
+from optimizer.model.arrays import Floats
 from optimizer.results import Score
 
 # A probe predicted this far under the beam's level stands outside the beam.
@@ -61,6 +62,19 @@ class Applied:
             "travel_steps": move.travel_steps,
             "motor_s": move.motor_s,
         }
+
+
+@dataclass(frozen=True, eq=False)
+class PhasesSet:
+    move: Move
+    phases_deg: Floats = field(repr=False)
+    """What each element reached, on the terms of the request. NaN where that is unknown."""
+    error_deg: float
+    """The largest difference between those and the request."""
+    calibration: int | None = None
+    stuck_motors: int = 0
+    without: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -5,40 +5,54 @@ from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller import calibration as calibrations
-from controller.designs import Design
+from controller.designs import Design, as_it_stands
 from controller.designs.store import AppliedDesigns
-from controller.errors import InputError
+from controller.files.phases import check_phases
 from controller.state.history import Gain
+from controller.state.positions import Intent
 from controller.station import prediction
-from controller.station.fitting import Fit, cautions, fit_design
+from controller.station.fitting import (
+    Fit,
+    cautions,
+    corrected_deg,
+    fit_design,
+    panel_response,
+    phase_cautions,
+)
 from controller.station.motors import mapping
 from controller.station.motors.drive import Drive
+from controller.station.motors.fleet import PanelState
 from controller.station.motors.mapping import Move
 from controller.station.motors.mover import standing
 from controller.station.prediction import at_site, hand_set_weights
-from controller.station.results import Applied, Measurement
-from drivers.elements import Complexes
+from controller.station.results import Applied, Measurement, PhasesSet
+from drivers.elements import Complexes, wrap_deg
 from drivers.errors import HardwareError
 from drivers.meters import Reading, Receiver, make_receiver
+from optimizer.model.arrays import angles_deg
 from optimizer.model.schema import Antenna
 from optimizer.results import Progress
 
 _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring it back."
+_UNSET = "it is no longer where its phases put it", "Set them again."
 
 
 class Station(Drive):
     """The drive, together with designs, the calibration and the meter."""
 
     _meter: Receiver | None = None
+    _phases_set: Intent | None = None
+    """The move of the latest `set_phases`, which a measurement holds the panels to."""
 
     @property
     def meter(self) -> Receiver:
         """Its calls block, so make them in a thread."""
-        if self.site.meter is None:
-            raise InputError("this site has no meter", "Add [meter] and [probe].", self.site.path)
-        self._meter = self._meter or make_receiver(self.site.meter, self.site.frequency_hz)
+        self._meter = self._meter or make_receiver(
+            self.site.require_meter(), self.site.frequency_hz
+        )
         return self._meter
 
     def design(self) -> Design | None:
@@ -65,6 +79,7 @@ class Station(Drive):
         without: Collection[str] = (),
         fit: Fit | None = None,
         reoptimize: bool = True,
+        shift: bool = True,
         home: bool = False,
         dry_run: bool = False,
         progress: Progress | None = None,
@@ -72,21 +87,20 @@ class Station(Drive):
         """Move to a design, with the calibration in force and around the panels in `without`.
 
         `fit` is the result of `fit_design`, where that was worked out ahead. With `home`,
-        the panels that need it are homed first.
+        the panels that need it are homed first. With `shift`, every element gets the common phase
+        that saves the most travel.
         """
+        design = as_it_stands(design)
         self.site.check_match(design.aperture, design.name)
         without = self.site.panel_ids(without)
         if self.site.motors is None:
             return await self._set_by_hand(design, dry_run)
-        working, calibration = self._working(without), calibrations.current(self.site)
+        self._working(without)  # Refused before the design is put on record.
+        calibration = calibrations.current(self.site)
         site = calibrations.as_mounted(self.site, calibration)
         key = None if dry_run else self._ask_for(design)
-        if home and not dry_run:
-            await self.home_if_needed(without, progress)
-        states = await self._mover.ready(working, pretend=dry_run)
-        warnings = cautions(self.site, design, calibration) + self.reminders * dry_run
-        if any(state.state == "unhomed" for state in states.values()):
-            warnings += ("Some panels are not homed. Their travel is counted from home.",)
+        states, warnings = await self._prepare(without, home, dry_run, progress)
+        warnings = cautions(self.site, design, calibration) + warnings
         faults = self.faults(without)
         fit = fit or await asyncio.to_thread(
             fit_design,
@@ -98,7 +112,7 @@ class Station(Drive):
             progress=progress,
         )
         shift_deg = 0.0
-        if not faults.held(site).any():
+        if shift and not faults.held(site).any():
             now = mapping.surface_weights(site, standing(states)) * ~faults.lost(site)
             shift_deg = mapping.cheapest_shift_deg(site, fit.phases_deg, now)
         targets = mapping.panel_targets(site, fit.phases_deg + shift_deg, standing(states))
@@ -112,9 +126,42 @@ class Station(Drive):
             fit.reoptimized,
             shift_deg,
             calibration.version if calibration else None,
-            sum(map(len, faults.stuck.values())),
+            faults.stuck_motors,
             tuple(without),
             warnings,
+        )
+
+    async def set_phases(
+        self,
+        phases_deg: ArrayLike,
+        calibration: calibrations.Calibration | None = None,
+        *,
+        without: Collection[str] = (),
+        home: bool = False,
+        dry_run: bool = False,
+    ) -> PhasesSet:
+        """Move each element to the step nearest its phase, corrected only by this calibration."""
+        phases_deg = check_phases(phases_deg, self.site.aperture.shape)
+        without = self.site.panel_ids(without)
+        site = calibrations.as_mounted(self.site, calibration)
+        response = panel_response(self.site, calibration)
+        states, warnings = await self._prepare(without, home, dry_run, None)
+        targets = mapping.panel_targets(site, corrected_deg(phases_deg, response), standing(states))
+        move, faults = self._mover.plan(states, targets), self.faults(without)
+        if not dry_run:
+            await self._make(move, None)
+            self._phases_set = self.ledger.intent
+        reached = mapping.surface_weights(site, move.targets) * response * ~faults.lost(site)
+        reached_deg = np.where(reached != 0, angles_deg(reached), np.nan)
+        error_deg = float(np.abs(wrap_deg(reached_deg - phases_deg))[reached != 0].max(initial=0))
+        return PhasesSet(
+            move,
+            reached_deg,
+            error_deg,
+            calibration.version if calibration else None,
+            faults.stuck_motors,
+            tuple(without),
+            warnings + phase_cautions(phases_deg, error_deg, faults),
         )
 
     async def read(self) -> Reading:
@@ -127,9 +174,10 @@ class Station(Drive):
         probe = probe or self.site.probe
         assert probe is not None  # A site with a meter has a probe.
         intent, design = self.ledger.intent, self.design()
-        states = await self._mover.rest(intent.targets if intent and design else self.fleet.panels)
-        moved = self.ledger.off_target() if design else []
-        problems = {name: HardwareError(f"panel {name}", *_MOVED) for name in moved}
+        held = intent if design or intent is self._phases_set else None
+        states = await self._mover.rest(held.targets if held else self.fleet.panels)
+        moved, why = self.ledger.off_target() if held else [], _MOVED if design else _UNSET
+        problems = {name: HardwareError(f"panel {name}", *why) for name in moved}
         reading = await asyncio.to_thread(meter.read)
         site, weights, point = self.site, self.weights(calibration), probe.point
         paths = calibrations.site_channel(site, calibration).paths([point])
@@ -148,7 +196,20 @@ class Station(Drive):
 
     @cached_property
     def _designs(self) -> AppliedDesigns:
-        return AppliedDesigns(self.site)
+        return AppliedDesigns(self.site.state_dir)
+
+    async def _prepare(
+        self, without: Collection[str], home: bool, dry_run: bool, progress: Progress | None
+    ) -> tuple[dict[str, PanelState], tuple[str, ...]]:
+        """The states of the panels that are to move, and what a dry run should warn of."""
+        working = self._working(without)
+        if home and not dry_run:
+            await self.home_if_needed(without, progress)
+        states = await self._mover.ready(working, pretend=dry_run)
+        warnings = self.reminders * dry_run
+        if any(state.state == "unhomed" for state in states.values()):
+            warnings += ("Some panels are not homed. Their travel is counted from home.",)
+        return states, warnings
 
     def _ask_for(self, design: Design) -> str:
         """From here on, whatever fails, a bare `apply` means this design. Returns its key."""
@@ -170,7 +231,10 @@ class Station(Drive):
     async def _close(self) -> None:
         await super()._close()
         if self._meter:
-            await asyncio.to_thread(self._meter.close)
+            try:
+                await asyncio.to_thread(self._meter.close)
+            except RuntimeError:  # Python is exiting with a connection open, and starts no thread.
+                self._meter.close()
 
     def _note_gain(self, result: Measurement, probe: Antenna) -> None:
         run = self.store.history.current

@@ -10,11 +10,9 @@ from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
 from controller.station import Station
-from controller.station.fitting import Faults, fit_design
+from controller.station.fitting import expected_weights
 from controller.station.motors.fleet import PanelsError
-from controller.station.motors.mapping import home_positions, panel_targets, surface_weights
 from controller.station.operator import Operator, describe_point
-from controller.station.prediction import hand_set_weights
 from controller.station.results import Measurement
 from controller.survey.points import read_places, read_walk
 from controller.survey.results import Survey
@@ -34,13 +32,8 @@ def as_applied(station: Station, tolerance_db: float) -> Survey:
 
 def as_designed(site: Site, design: Design, tolerance_db: float) -> Survey:
     """An empty survey of any design, as `apply` would set it with no motor stuck."""
-    site.check_match(design.aperture, design.name)
     calibration = calibrations.current(site)
-    if site.motors is None:
-        return Survey(site, design, calibration, hand_set_weights(site, design), tolerance_db)
-    mounted = calibrations.as_mounted(site, calibration)
-    phases_deg = fit_design(site, design, calibration, Faults()).phases_deg
-    weights = surface_weights(mounted, panel_targets(mounted, phases_deg, home_positions(site)))
+    weights = expected_weights(site, design, calibration)
     return Survey(site, design, calibration, weights, tolerance_db)
 
 

@@ -50,7 +50,7 @@ async def commission(
     plan, start = Plan.full(site, settings, len(points)), as_written(site, points)
     check_geometry(site, points[0])
     if len(points) > 1 and operator.move_probe is None:
-        remedy = "Give the operator a move_probe, or remove the further positions."
+        remedy = "Give move_probe, or remove the further positions."
         raise InputError("nobody is there to move the probe", remedy, site.path, "[commissioning]")
     _check_report(report)
     terms = {"site": start.basis, "probes": [vars(point) for point in points], "seed": seed}

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.calibration import Calibration
 from controller.commissioning.report.findings import Finding
+from controller.state.history import History
 from controller.wording import describe_time
 
 
@@ -75,6 +76,12 @@ class Result:
     def verdict(self) -> Literal["pass", "provisional", "short"]:
         """A provisional pass holds only if no unsettled pair of panels is exchanged."""
         return "short" if not self.passed else "provisional" if self.unsettled else "pass"
+
+    def conclude(self, history: History) -> None:
+        """Give the run under way this outcome."""
+        detail = f"calibration {self.calibration.version}"
+        detail += ", provisional" * (self.verdict == "provisional")
+        history.conclude("passed" if self.passed else "short", detail)
 
     @property
     def stuck_motors(self) -> int:

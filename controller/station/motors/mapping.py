@@ -44,6 +44,11 @@ def home_positions(site: Site) -> dict[str, Steps]:
     return {panel.id: np.zeros(panel.placement.motors, np.int64) for panel in site.panels}
 
 
+def reached_weights(site: Site, phases_deg: Floats) -> Complexes:
+    """The reflection of every element, on the steps that come closest to these phases."""
+    return surface_weights(site, panel_targets(site, phases_deg, home_positions(site)))
+
+
 def cheapest_shift_deg(site: Site, phases_deg: Floats, standing: Complexes) -> float:
     """The phase to add to every element that leaves the least travel from `standing`.
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from controller import calibration as calibrations
 from controller.designs import Design
 from controller.errors import InputError
-from controller.site import Site
 from controller.station.motors.fleet import UNCONFIRMED, AllStuckError, PanelsError
 from controller.station.results import Applied, Homed, Measurement
 from controller.station.station import Station
@@ -19,70 +18,76 @@ SHORT_DB = 3.0
 _DEAD = (UnreachableError, AllStuckError)
 
 
-async def home_site(
-    site: Site, panels: Collection[str] | None, progress: Progress | None = None
+async def home_panels(
+    station: Station, panels: Collection[str] | None, progress: Progress | None = None
 ) -> Homed:
-    async with Station(site, "home") as station:
-        homed = await station.home(panels, progress)
-        if homed.stuck:
-            station.store.history.conclude("short", f"stuck motors: {len(homed.stuck)}")
-        return homed
+    homed = await station.home(panels, progress)
+    if homed.stuck:
+        station.store.history.conclude("short", f"stuck motors: {len(homed.stuck)}")
+    return homed
 
 
 async def apply_design(
-    site: Site,
+    station: Station,
     design: Design | None,
     without: Collection[str] = (),
     progress: Progress | None = None,
     *,
     dry_run: bool = False,
     home: bool = False,
-    reoptimize: bool = True,
+    as_is: bool = False,
+    shift: bool = True,
 ) -> Applied:
     """None stands for the design last asked for, which also completes a move that was cut short.
 
     Only a panel that the calibration has given up on is left out unasked.
     """
-    async with Station(site, "apply", record=not dry_run) as station:
-        if (design := design or station.last_design()) is None:
-            raise InputError("no design has been applied here yet", "Name one.", site.path)
-        without = site.panel_ids(without)
-        given_up = await _dark_and_dead(station, without)
-        without += given_up
-        try:
-            applied = await station.apply(
-                design,
-                without=without,
-                reoptimize=reoptimize,
-                home=home,
-                dry_run=dry_run,
-                progress=progress,
-            )
-        except PanelsError as error:
-            _offer_way_round(error, len(site.panels) - len(without))
-            raise
-        met, short_db = applied.score.gap_met, applied.score.shortfall_db
-        details = [f"without {', '.join(without)}"] if without else []
-        details += [] if met else [f"the gap is {short_db:.2f} dB short"]
+    site = station.site
+    if (design := design or station.last_design()) is None:
+        raise InputError("no design has been applied here yet", "Name one.", site.path)
+    without = site.panel_ids(without)
+    given_up = await _dark_and_dead(station, without)
+    without += given_up
+    try:
+        applied = await station.apply(
+            design,
+            without=without,
+            reoptimize=not as_is,
+            shift=shift,
+            home=home,
+            dry_run=dry_run,
+            progress=progress,
+        )
+    except PanelsError as error:
+        _offer_way_round(error, len(site.panels) - len(without))
+        raise
+    met, short_db = applied.score.gap_met, applied.score.shortfall_db
+    details = [f"without {', '.join(without)}"] if without else []
+    details += [] if met else [f"the gap is {short_db:.2f} dB short"]
+    if not dry_run:
         station.store.history.conclude("passed" if met else "short", "; ".join(details))
-        return replace(applied, warnings=(*applied.warnings, *given_up.values()))
+    return replace(applied, warnings=(*applied.warnings, *given_up.values()))
 
 
-async def measure_site(site: Site) -> Measurement:
-    """Completes a killed move first. A panel that is silent, unhomed or astray fails the run."""
-    if site.meter is None:
-        raise InputError("this site has no meter", "Add [meter] and [probe].", site.path)
-    async with Station(site, "measure") as station:
-        await station.finish()
-        result = await station.measure()
-        if result.panel_problems:
-            raise PanelsError(
-                result.panel_problems,
-                f"The meter reads {result.power_dbm:.2f} dBm, or {result.measured_db:.2f} dB.",
-            )
-        if problem := shortfall(result):
-            station.store.history.conclude("short", problem)
-        return result
+async def read_gain(station: Station) -> Measurement:
+    """Completes a killed move first. A panel that is silent, unhomed or astray is a failure."""
+    station.site.require_meter()
+    await station.finish()
+    result = await station.measure()
+    if result.panel_problems:
+        raise PanelsError(
+            result.panel_problems,
+            f"The meter reads {result.power_dbm:.2f} dBm, or {result.measured_db:.2f} dB.",
+        )
+    return result
+
+
+async def measure_gain(station: Station) -> Measurement:
+    """As `read_gain`, for a run that is short if the gain is."""
+    result = await read_gain(station)
+    if problem := shortfall(result):
+        station.store.history.conclude("short", problem)
+    return result
 
 
 def shortfall(result: Measurement) -> str | None:

@@ -1,7 +1,7 @@
 """Bring-up checks: does everything that the site file names answer as it should?"""
 
 import asyncio
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from controller import calibration as calibrations
@@ -18,6 +18,26 @@ class Check:
     subject: str
     passed: bool
     detail: str
+
+
+async def check_site(
+    station: Station,
+    *,
+    zero: bool = False,
+    conformance: Collection[str] | None = None,
+    move: bool = False,
+    warn: Callable[[str], None],
+) -> list[Check]:
+    """Check the hardware, or else the firmware of the panels in `conformance`."""
+    if conformance is None:
+        checks = await check_hardware(station, zero=zero)
+    else:
+        checks = await check_firmware(station, conformance, move=move)
+    if failed := [each.subject for each in checks if not each.passed]:
+        station.store.history.conclude("failed", ", ".join(dict.fromkeys(failed)))
+    for reminder in station.reminders:
+        warn(reminder)
+    return [Check("site file", True, str(station.site.path)), *checks]
 
 
 async def check_hardware(station: Station, *, zero: bool = False) -> list[Check]:

@@ -1,6 +1,7 @@
 """Relative moves by hand."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,8 +52,10 @@ def resolve_jog(
     return Jog(panel.id, motors, np.rint(size * signs).astype(np.int64))
 
 
-async def jog_motors(station: Station, jog: Jog, progress: Progress | None) -> dict[int, int]:
-    """Returns the new position of each motor that could be moved."""
+async def jog_motors(
+    station: Station, jog: Jog, progress: Progress | None = None
+) -> dict[str, Any]:
+    """Returns the panel, and the new position of each motor that could be moved."""
     await station.finish(progress)
     targets = (await station.locate([jog.panel]))[jog.panel].copy()
     stuck = station.faults().stuck.get(jog.panel, ())
@@ -68,7 +71,8 @@ async def jog_motors(station: Station, jog: Jog, progress: Progress | None) -> d
                 problem = f"motor {motor} would end at step {targets[motor]}"
                 raise InputError(problem, "Its travel is from {} to {}.".format(*limits))
     await station.nudge({jog.panel: targets}, progress)
-    return {motor: int(targets[motor]) for motor in working}
+    motors = [{"motor": motor, "position_steps": int(targets[motor])} for motor in working]
+    return {"panel": jog.panel, "motors": motors}
 
 
 def _motors(site: Site, panel_id: str, motor: int | None) -> tuple[PanelSettings, list[int]]:

@@ -18,10 +18,15 @@ async def overview(site: Site) -> dict[str, Any]:
     """Moves nothing."""
     try:
         async with Drive(site, "status", record=False, lock_wait_s=0.3) as drive:
-            return _overview(site, drive.ledger, dict((await drive.status()).panels), None)
+            return await overview_held(drive)
     except BusyError as busy:
         with closing(Store(site.state_dir)) as store:
             return _overview(site, Ledger(site, store.positions), {}, busy.holder)
+
+
+async def overview_held(drive: Drive) -> dict[str, Any]:
+    """For the holder of the site's lock."""
+    return _overview(drive.site, drive.ledger, dict((await drive.status()).panels), None)
 
 
 def _overview(

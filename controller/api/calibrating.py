@@ -1,0 +1,170 @@
+"""Checking, commissioning and surveying. Each function returns what its command's --json prints.
+
+Commissioning needs scipy, which is slow to import, so it is loaded only when it is called for.
+"""
+
+import logging
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from controller.api.blocking import Call, documented_errors
+from controller.api.connection import Where, perform, site_of
+from controller.calibration import catalogue
+from controller.calibration import restore as restore_calibration
+from controller.designs import Design, as_it_stands, load_design
+from controller.errors import InputError
+from controller.files.output import as_plain
+from controller.station import Station
+from controller.station.operator import Operator, Place, place_point
+from controller.station.tasks.checking import check_site
+from controller.survey.request import Request, default_folder
+from optimizer.model.geometry import Point
+from optimizer.results import Progress
+
+MoveProbe = Callable[[float, float, float], object]
+SwitchTransmitter = Callable[[bool], object]
+
+_log = logging.getLogger(__name__)
+
+
+def check(
+    site: Where,
+    *,
+    zero: bool = False,
+    conformance: Collection[str] | bool = False,
+    move: bool = False,
+) -> dict[str, Any]:
+    """Check every link and the meter.
+
+    `conformance` tests the firmware of these panels, or of all, instead. Only with `move` may that
+    test home and move their motors.
+    """
+    if (move and not conformance) or (zero and conformance):
+        raise InputError("move belongs to conformance, and zero does not", "Give one of them.")
+    names = None
+    if conformance:
+        names = site_of(site).panel_ids(None if conformance is True else conformance)
+    task = partial(check_site, zero=zero, conformance=names, move=move, warn=_log.warning)
+    checks = perform(site, "check", lambda station, _: task(station))
+    return as_plain({"passed": all(each.passed for each in checks), "checks": checks})
+
+
+def commission(
+    site: Where,
+    *,
+    probes: Sequence[Place | str] = (),
+    move_probe: MoveProbe | None = None,
+    switch_transmitter: SwitchTransmitter | None = None,
+    refresh: bool = False,
+    without: Collection[str] = (),
+    restart: bool = False,
+    seed: int = 0,
+    report: Path | str | bool = True,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Calibrate the surface with the meter, and put the calibration in force.
+
+    `probes` are further positions, to which `move_probe(azimuth_deg, zenith_deg, distance_m)` must
+    bring the probe; "auto" is one that rules out exchanged panels.
+    `switch_transmitter(on)` lets the meter be zeroed.
+    """
+    from controller import commissioning
+
+    if (refresh and (probes or restart)) or (without and not refresh):
+        problem = "without belongs to a refresh, and probes and restart do not"
+        raise InputError(problem, "Leave out what does not belong.")
+    if seed < 0:
+        raise InputError(f"the seed is {seed}", "Give 0 or more.")
+    probes = [probes] if isinstance(probes, str) else probes
+    points = [
+        place_point(each) for each in probes if not (isinstance(each, str) and each == "auto")
+    ]
+    if len(points) < len(probes) and (
+        second := commissioning.second_position(site_of(site), points)
+    ):
+        points.append(second)
+    page = report if isinstance(report, bool) else Path(report)
+
+    async def task(station: Station, call: Call) -> commissioning.Result:
+        hands = _operator(call, move_probe, switch_transmitter, progress)
+        result = await (
+            commissioning.refresh(station, hands, without=without, seed=seed, report=page)
+            if refresh
+            else commissioning.commission(
+                station, hands, probes=points, seed=seed, restart=restart, report=page
+            )
+        )
+        result.conclude(station.store.history)
+        return result
+
+    command = "commission --refresh" if refresh else "commission"
+    return as_plain(perform(site, command, task).as_json())
+
+
+def calibrations(site: Where, *, restore: int | None = None) -> list[dict[str, Any]]:
+    """List the site's calibrations, after putting the one numbered `restore` back in force."""
+    if restore is not None:
+
+        async def task(station: Station, _: Call) -> None:
+            restore_calibration(station.site, restore)
+
+        perform(site, "commission --restore", task, record=False)
+    return [as_plain(vars(entry)) for entry in catalogue.entries(site_of(site))]
+
+
+@documented_errors()
+def survey(
+    site: Where,
+    points: Path | str,
+    *,
+    move_probe: MoveProbe | None = None,
+    design: Design | Path | str | None = None,
+    receiver_gain_db: float | None = None,
+    tolerance_db: float = 3.0,
+    out: Path | str | None = None,
+) -> dict[str, Any]:
+    """Compare the coverage at a table of points with its prediction.
+
+    With `move_probe` the site's meter reads each point. Without it, the table is a walk test that
+    brings its own `power_dbm`, for the design in force or for `design`.
+    """
+    loaded, walk = site_of(site), move_probe is None
+    if design is not None:
+        design = as_it_stands(design) if isinstance(design, Design) else load_design(Path(design))
+    if not walk and (design or receiver_gain_db is not None):
+        problem = "design and receiver_gain_db describe a walk test"
+        raise InputError(problem, "Leave them out, or leave out move_probe.")
+    folder = default_folder(loaded) if out is None else Path(out)
+    asked = Request(loaded, Path(points), folder, walk, design, receiver_gain_db, tolerance_db)
+    result = asked.without_station(Operator()) or perform(
+        site, "survey", lambda station, call: asked.take(station, _operator(call, move_probe))
+    )
+    return as_plain(result.as_json() | {"report": asked.save(result)})
+
+
+def _operator(
+    call: Call,
+    move_probe: MoveProbe | None,
+    switch_transmitter: SwitchTransmitter | None = None,
+    progress: Progress | None = None,
+) -> Operator:
+    async def move(point: Point) -> None:
+        assert move_probe and point.distance_m
+        await call.in_caller(
+            partial(move_probe, point.azimuth_deg, point.zenith_deg, point.distance_m)
+        )
+
+    async def switch(on: bool) -> None:
+        assert switch_transmitter
+        await call.in_caller(partial(switch_transmitter, on))
+
+    return Operator(
+        _log.info,
+        lambda fraction, note: (
+            call.tell_caller(partial(progress, fraction, note)) if progress else None
+        ),
+        move if move_probe else None,
+        switch if switch_transmitter else None,
+    )

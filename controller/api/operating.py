@@ -1,0 +1,143 @@
+"""Everyday control. Each function does what the command of its name does."""
+
+from collections.abc import Collection, Coroutine, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args, overload
+
+from numpy.typing import ArrayLike, NDArray
+
+from controller import calibration as calibrations
+from controller.api.blocking import Call, Loop, documented_errors
+from controller.api.connection import Connection, Where, perform, site_of
+from controller.designs import Design
+from controller.designs.choosing import choose_design
+from controller.errors import InputError
+from controller.files.stored import state_dir
+from controller.state.export import Subject, records
+from controller.station import Station
+from controller.station.daemon_client import find_daemon
+from controller.station.results import Applied, Homed, Measurement, PhasesSet
+from controller.station.tasks.applying import apply_design, home_panels, measure_gain
+from controller.station.tasks.jogging import jog_motors, resolve_jog
+from controller.station.tasks.overview import overview, overview_held
+from controller.station.tasks.stop import allow_moves, stop_site
+
+
+def home(site: Where, panels: Collection[str] | None = None) -> Homed:
+    """Home these panels, or all. Motors that find no home are in the result."""
+    return perform(site, "home", lambda station, _: home_panels(station, panels))
+
+
+@overload
+def apply(
+    site: Where,
+    design: Design | Path | str | None = None,
+    *,
+    without: Collection[str] = (),
+    home: bool = False,
+    dry_run: bool = False,
+    as_is: bool = False,
+    shift: bool = True,
+) -> Applied: ...
+
+
+@overload
+def apply(
+    site: Where,
+    design: NDArray[Any] | Sequence[Sequence[float]],
+    *,
+    without: Collection[str] = (),
+    home: bool = False,
+    dry_run: bool = False,
+    as_is: bool = False,
+    shift: bool = True,
+) -> PhasesSet: ...
+
+
+@documented_errors()
+def apply(
+    site: Where,
+    design: Design | Path | ArrayLike | None = None,
+    *,
+    without: Collection[str] = (),
+    home: bool = False,
+    dry_run: bool = False,
+    as_is: bool = False,
+    shift: bool = True,
+) -> Applied | PhasesSet:
+    """Move to a design, a design's folder or a scenario. Returns once every motor has settled.
+
+    None stands for the design last asked for. An array of phases gets the calibration in force,
+    and is neither optimized nor shifted.
+    """
+    where = site if isinstance(site, Connection) else site_of(site)
+    if isinstance(design, str | PathLike):
+        design = choose_design(site_of(where), Path(design))
+    chosen, options = design, {"home": home, "dry_run": dry_run}
+
+    async def task(station: Station, _: Call) -> Applied | PhasesSet:
+        if chosen is None or isinstance(chosen, Design):
+            return await apply_design(
+                station, chosen, without, None, as_is=as_is, shift=shift, **options
+            )
+        calibration = calibrations.current(station.site)
+        return await station.set_phases(chosen, calibration, without=without, **options)
+
+    return perform(where, "apply", task, record=not dry_run)
+
+
+def measure(site: Where) -> Measurement:
+    """The realized gain at the site's probe, beside its prediction."""
+    return perform(site, "measure", lambda station, _: measure_gain(station))
+
+
+def jog(
+    site: Where,
+    *,
+    panel: str | None = None,
+    motor: int | None = None,
+    element: tuple[int, int] | None = None,
+    steps: int | None = None,
+    deg: float | None = None,
+) -> dict[str, Any]:
+    """Nudge a panel, one of its motors or the element at (column, row), by steps or degrees."""
+    order = resolve_jog(site_of(site), panel, motor, element, steps, deg)
+    return perform(site, "jog", lambda station, _: jog_motors(station, order))
+
+
+def stop(site: Where, *, clear: bool = False) -> None:
+    """Halt all panels now, whoever holds the site, and refuse moves until `clear` is given."""
+    if clear:
+        return allow_moves(_path(site))
+
+    def run(halt: Coroutine[Any, Any, None]) -> None:
+        with Loop() as loop:
+            loop.run(lambda _: halt)
+
+    return stop_site(_path(site), run)
+
+
+def status(site: Where) -> dict[str, Any]:
+    """Each panel's state and the last move, or the status of the daemon that owns the site."""
+    if isinstance(site, Connection):
+        return perform(site, "status", lambda station, _: overview_held(station), record=False)
+    if daemon := find_daemon(state_dir(_path(site))):
+        return daemon.status()
+    loaded = site_of(site)
+    with Loop() as loop:
+        return loop.run(lambda _: overview(loaded))
+
+
+def history(site: Where, of: Subject = "runs", limit: int | None = None) -> list[dict[str, Any]]:
+    """Past "runs" or "gains", the newest first, or the motors' "wear". Waits for no lock."""
+    if of not in get_args(Subject):
+        raise InputError(f"there is no history of {of!r}", 'Ask for "runs", "gains" or "wear".')
+    if limit is not None and limit < 1:
+        raise InputError(f"the limit is {limit}", "Give 1 or more, or None for all.")
+    return records(site_of(site), of, limit)
+
+
+def _path(site: Where) -> Path:
+    """Without reading the file, since a stop has to work even if that is broken."""
+    return Path(site) if isinstance(site, str | PathLike) else site_of(site).path

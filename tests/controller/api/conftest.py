@@ -1,0 +1,1 @@
+from tests.controller.station.conftest import beam, rig  # noqa: F401
