@@ -2,23 +2,34 @@
 
 import re
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from controller import api
+from controller.daemon.config.loading import read_config
+from controller.daemon.control.memory import Memory
 from controller.simulated.sites import free_port
+from controller.state.store import Store
+from controller.station.motors.ledger import Ledger
 from tests.controller.daemon.bench import Bench, true_beam
 
 
 @pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
-def stored(request, tmp_path):
+def untouched(request, tmp_path):
     folder = shutil.copytree(request.param, tmp_path / "site")
     (folder / "state").rename(folder / "site.state")
-    site = folder / "site.toml"
+    return folder
+
+
+@pytest.fixture
+def stored(untouched):
+    """On ports that are free."""
+    site = untouched / "site.toml"
     text = re.sub(r"(?<=:)\d{5}\b", lambda _: str(free_port()), site.read_text("utf-8"))
     site.write_text(text, "utf-8")
-    return folder
+    return untouched
 
 
 def test_a_design_keeps_its_score_and_its_assembly(stored, qsirs):
@@ -41,3 +52,14 @@ def test_a_daemon_goes_on_from_the_calibration_and_the_history(stored, qsirs_rig
         assert bench.runs() == ["commission", "switch", "switch", "restore"]
     finally:
         bench.close()
+
+
+def test_stored_digests_still_match_their_site(untouched):
+    """Or an upgrade would move the surface, design anew and forget the probe's usual level."""
+    site = api.load_site(untouched / "site.toml")
+    config, memory = read_config(site), Memory.load(site.state_dir)
+    assert memory.placed.geometry == config.geometry
+    assert config.sensing.startswith("9e5d528d36f3f9b5c8bb ")  # As version 1's last writer had it.
+    assert set(memory.usual.own_db) == {beam.key for beam in config.sources}
+    with closing(Store(site.state_dir)) as store:
+        assert Ledger(site, store.positions).latest("done").design == "night"

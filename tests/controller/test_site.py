@@ -4,9 +4,11 @@ import sys
 
 import pytest
 
+from controller.designs.scenarios import parse_scenario
 from controller.errors import InputError
 from controller.simulated import write_site
 from controller.site import load_site
+from tests.controller.station.bench import scenario
 
 
 @pytest.mark.parametrize(
@@ -53,3 +55,32 @@ def test_a_trim_lists_only_the_odd_elements(tmp_path):
     trim = load_site(write_site(tmp_path, element={"trim": "trim.csv"})).trim
     assert (trim.zero_deg[1, 2], trim.zero_deg.sum()) == (7.5, 7.5)
     assert (trim.direction[3, 0], trim.direction.sum()) == (-1, 62)
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "good", "bad"),
+    [
+        ("surface", "spacing_wavelengths", 0.005, 11),
+        ("surface", "element_gain_db", 3, 2.9),
+        ("source", "gain_db", 150, 201),
+        ("source", "distance_m", 5e8, 0),
+        ("source", "azimuth_deg", 89.9, 90),
+        ("source", "zenith_deg", 179.9, 180),
+    ],
+)
+def test_a_site_and_a_scenario_have_the_same_limits(tmp_path, table, key, good, bad):
+    def as_site(value):
+        return load_site(write_site(tmp_path, **{table: {key: value}}))
+
+    def as_scenario(value):
+        tables = scenario()
+        tables[table][key] = value
+        return parse_scenario(tables, tmp_path)
+
+    refusals = set()
+    for read in (as_site, as_scenario):
+        assert getattr(getattr(read(good), table), key) == good
+        with pytest.raises(InputError) as caught:
+            read(bad)
+        refusals.add(caught.value.problem)
+    assert len(refusals) == 1

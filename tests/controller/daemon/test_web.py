@@ -115,3 +115,14 @@ def test_metrics_and_health_follow_the_daemon(serve, monkeypatch):
     bench.run(asked.wait())
     assert ask("GET", "/healthz").status == 503
     assert not bench.daemon.check_alive() and "hangs" in bench.status["alerts"][-1]["message"]
+
+
+@pytest.mark.parametrize(
+    "offered", ["", TOKEN[:1], TOKEN[:-1], TOKEN[1:], TOKEN + "x", TOKEN.upper()]
+)
+def test_only_the_whole_token_will_do(serve, offered):
+    _, ask = serve(on_loopback=False)
+    basic = base64.b64encode(f"anyone:{offered}".encode()).decode()
+    for header in (f"Bearer {offered}", f"Basic {basic}"):
+        for method, route in (("GET", "/api/status"), ("POST", "/api/resume")):
+            assert ask(method, route, headers={"Authorization": header}).status == 401

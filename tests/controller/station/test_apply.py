@@ -150,3 +150,12 @@ def test_a_wrong_beam_or_a_silent_transmitter_is_no_success(qsirs_rig, beam, qsi
     assert "short of its prediction" in qsirs("measure", rig.site.path, status=3).err
     rig.switch_transmitter(False)
     assert "at most" in qsirs("measure", rig.site.path, status=3).out
+
+
+@pytest.mark.parametrize("as_is", [True, False])
+def test_a_calibrated_offset_is_taken_out_and_not_doubled(rig, beam, as_is):
+    rig.drift("P1", 60)
+    calibration.save(rig.site, edit_panels(as_written(rig.site, []), {"P1": {"offset_deg": 60}}))
+    # Optimizing again would hide a wrong correction, so it must not be needed.
+    assert not api.apply(rig.site, beam, as_is=as_is).reoptimized
+    assert worst_error_deg(rig, beam) < 0.5
