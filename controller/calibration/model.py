@@ -117,15 +117,18 @@ def as_mounted(site: Site, calibration: Calibration | None) -> Site:
 
 def basis(site: Site) -> dict[str, Any]:
     """The settings that a calibration builds on, by their place in the site file."""
-    element, source = site.element, site.source
+    element, source, gaps = site.element, site.source, site.aperture.gaps
     return {
         "frequency_ghz": site.frequency_ghz,
-        "[surface]": {k: x for k, x in vars(site.aperture).items() if k != "frequency_hz"},
+        "[surface]": {
+            k: x for k, x in vars(site.aperture).items() if k not in ("frequency_hz", "gaps")
+        },
         "[element]": element.model_dump(include={"kind", "steps_per_turn", "steps_per_unit"}),
         "[element] handedness": element.handedness,
         "[element] table or trim": site.tables_digest(),
         "[source] direction": [source.azimuth_deg, source.zenith_deg],
         "[source] distance_m": source.point.distance_m,
+        **({"[surface] gaps": [*gaps.panel_shape, *gaps.wavelengths]} if gaps else {}),
         **{f"panel {panel.id}": panel.model_dump(include=_MOUNTING) for panel in site.panels},
     }
 
@@ -134,7 +137,7 @@ def changes(calibration: Calibration, site: Site) -> list[str]:
     """What was edited since. Copying a calibration's own findings into the file changes nothing."""
     now, then = basis(site), calibration.basis
     if now.keys() != then.keys():
-        return ["[[panels]]"]
+        return ["[surface] gaps" if "[surface] gaps" in now.keys() ^ then.keys() else "[[panels]]"]
     found = basis(calibration.mounted(site))
     for panel in calibration.panels:
         found[f"panel {panel.id}"] = panel.model_dump(include=_MOUNTING)

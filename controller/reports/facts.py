@@ -16,7 +16,7 @@ Fact = tuple[str, str]
 
 def scenario_facts(design: Design) -> list[Fact]:
     scenario, aperture = design.scenario, design.aperture
-    spacings = scenario.surface.spacings_wavelengths
+    spacings = scenario.aperture.spacings_wavelengths
     width_m, height_m = np.multiply(aperture.shape, spacings) * aperture.wavelength_m
     spacing = " by ".join(f"{each:g} λ" for each in dict.fromkeys(spacings))
     facts = [

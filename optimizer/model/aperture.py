@@ -16,6 +16,14 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
 @dataclass(frozen=True)
+class Gaps:
+    """Extra room between panels of this many columns and rows. The panels tile the surface."""
+
+    panel_shape: tuple[int, int]
+    wavelengths: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class Aperture:
     """The grid of elements at one frequency."""
 
@@ -25,6 +33,12 @@ class Aperture:
     row_spacing_wavelengths: float
     element_gain_db: float
     frequency_hz: float
+    gaps: Gaps | None = None
+
+    @property
+    def spacings_wavelengths(self) -> tuple[float, float]:
+        """Between the columns of a panel, and between its rows."""
+        return self.column_spacing_wavelengths, self.row_spacing_wavelengths
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -37,8 +51,10 @@ class Aperture:
     @property
     def size_wavelengths(self) -> Floats:
         """Width and height. A focused beam is about the inverse of each wide, in u and in v."""
-        spacings = self.column_spacing_wavelengths, self.row_spacing_wavelengths
-        return np.multiply(self.shape, spacings)
+        size = np.multiply(self.shape, self.spacings_wavelengths)
+        if self.gaps:
+            size += (np.divide(self.shape, self.gaps.panel_shape) - 1) * self.gaps.wavelengths
+        return size
 
     @property
     def fraunhofer_m(self) -> float:
@@ -47,19 +63,30 @@ class Aperture:
 
     def at(self, frequency_hz: float) -> Self:
         """The same elements, as many metres apart, at another frequency."""
-        ratio = frequency_hz / self.frequency_hz
+        ratio, gaps = frequency_hz / self.frequency_hz, self.gaps
+        if gaps:
+            gaps = Gaps(
+                gaps.panel_shape, (gaps.wavelengths[0] * ratio, gaps.wavelengths[1] * ratio)
+            )
         return replace(
             self,
             column_spacing_wavelengths=self.column_spacing_wavelengths * ratio,
             row_spacing_wavelengths=self.row_spacing_wavelengths * ratio,
             frequency_hz=frequency_hz,
+            gaps=gaps,
         )
 
     def axes_m(self) -> tuple[Floats, Floats]:
         """The y of each column and the z of each row."""
-        y = (np.arange(self.columns) - (self.columns - 1) / 2) * self.column_spacing_wavelengths
-        z = (np.arange(self.rows) - (self.rows - 1) / 2) * self.row_spacing_wavelengths
-        return y * self.wavelength_m, z * self.wavelength_m
+        return self._axis_m(0), self._axis_m(1)
+
+    def _axis_m(self, axis: int) -> Floats:
+        count = self.shape[axis]
+        places = (np.arange(count) - (count - 1) / 2) * self.spacings_wavelengths[axis]
+        if self.gaps:
+            panels = np.arange(count) // self.gaps.panel_shape[axis]
+            places += (panels - panels[-1] / 2) * self.gaps.wavelengths[axis]
+        return np.asarray(places * self.wavelength_m, np.float64)
 
     def element_pattern(self, cosine: ArrayLike) -> Floats:
         """Linear power gain of one element, by the cosine of the angle from +x."""

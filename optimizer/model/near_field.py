@@ -25,10 +25,7 @@ def bearings(aperture: Aperture, points_m: Floats) -> Floats:
     The last axis holds the four along the columns, then the four along the rows. In the far field
     they agree; closer in, they differ by the curvature of the wave.
     """
-    sides = np.array(aperture.shape) * [
-        aperture.column_spacing_wavelengths,
-        aperture.row_spacing_wavelengths,
-    ]
+    sides = aperture.size_wavelengths
     corners_m = np.array([[0, -1, -1], [0, -1, 1], [0, 1, -1], [0, 1, 1]]) * [0, *sides]
     rays = points_m[..., None, :] - corners_m * aperture.wavelength_m / 2
     rays /= np.maximum(np.linalg.norm(rays, axis=-1, keepdims=True), 1e-9)

@@ -3,31 +3,53 @@
 Stored digests hash these tables as they are dumped, so the order of their keys has to stay.
 """
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
     ValidationInfo,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
-from optimizer.model.aperture import Aperture
-from optimizer.model.geometry import Point
+from optimizer.errors import SettingError
+from optimizer.model.aperture import SPEED_OF_LIGHT_M_S, Aperture, Gaps
+from optimizer.model.geometry import Point, Pose
 from optimizer.model.levels import Levels
 
 MAX_SIDE = 1024
 MAX_ELEMENTS = 512 * 512
 MAX_SIDE_WAVELENGTHS = 1024
+MAX_RELATIVE_BAND = 0.5
+
+
+QUIET = "quiet"
+"""Marks a key that is not dumped while it has its default. Every key added to a released format
+needs it, as in `Annotated[float, QUIET]`, or the digests that users have stored would change."""
 
 
 class Settings(BaseModel):
     """Immutable settings that refuse unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        dumped: dict[str, Any] = dump(self)
+        unused = self._unused_keys()
+        return {name: value for name, value in dumped.items() if name not in unused}
+
+    def _unused_keys(self) -> set[str]:
+        return {
+            name
+            for name, field in type(self).model_fields.items()
+            if QUIET in field.metadata and getattr(self, name) == field.default
+        }
 
 
 def _in_front(azimuth_deg: float) -> float:
@@ -57,6 +79,11 @@ Decibels = Annotated[float, Field(ge=-200, le=200)]
 Distance = Annotated[float, Field(gt=0, le=1e9)]
 # Wide enough for map coordinates, such as UTM.
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+Millimetres = Annotated[float, Field(gt=0, le=1e5)]
+Gap = Annotated[float, Field(ge=0, le=1e4)]
+Megahertz = Annotated[float, Field(gt=0, le=1e6)]
+Polarization = Literal["circular", "vertical", "horizontal", "slant"]
+"""Circular is the hand that the elements are made for."""
 Place = tuple[Metres, Metres, Metres]
 
 
@@ -69,6 +96,16 @@ class Grid(Settings):
     row_spacing_wavelengths: Spacing | None = None
     """Between rows, when it differs from the spacing between columns."""
     element_gain_db: float = Field(default=4.0, le=20)
+    spacing_mm: Annotated[Millimetres | None, QUIET] = None
+    row_spacing_mm: Annotated[Millimetres | None, QUIET] = None
+    """These two take the place of the spacings in wavelengths."""
+    panel_columns: Annotated[Side | None, QUIET] = None
+    panel_rows: Annotated[Side | None, QUIET] = None
+    gap_mm: Annotated[Gap, QUIET] = 0.0
+    """Between neighbouring panels, on top of the spacing."""
+    row_gap_mm: Annotated[Gap | None, QUIET] = None
+    leak_db: Annotated[Annotated[float, Field(ge=-60, le=0)] | None, QUIET] = None
+    """What a rotated element reflects like a plain mirror, against what it steers."""
 
     @field_validator("element_gain_db")
     @classmethod
@@ -89,16 +126,49 @@ class Grid(Settings):
             )
         return self
 
-    @property
-    def spacings_wavelengths(self) -> tuple[float, float]:
-        """Between columns, and between rows."""
-        return self.spacing_wavelengths, self.row_spacing_wavelengths or self.spacing_wavelengths
+    @model_validator(mode="after")
+    def _said_once(self) -> Self:
+        for name in ("spacing", "row_spacing"):
+            key = f"{name}_wavelengths"
+            if getattr(self, f"{name}_mm") and key in self.model_fields_set and getattr(self, key):
+                raise ValueError(
+                    f"the spacing is given twice. Keep {name}_mm or {name}_wavelengths."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _whole_panels(self) -> Self:
+        for side, panel in (("columns", self.panel_columns), ("rows", self.panel_rows)):
+            if panel and getattr(self, side) % panel:
+                raise SettingError(
+                    f"{getattr(self, side)} {side} are no whole number of panels of {panel}. "
+                    "Correct one of the two.",
+                    (f"panel_{side}",),
+                )
+        if (self.gap_mm or self.row_gap_mm) and not (self.panel_columns and self.panel_rows):
+            raise ValueError("gaps lie between panels. Give panel_columns and panel_rows too.")
+        return self
+
+    def _unused_keys(self) -> set[str]:
+        return super()._unused_keys() | ({"spacing_wavelengths"} if self.spacing_mm else set())
 
     def aperture(self, frequency_ghz: float) -> Aperture:
-        across, down = self.spacings_wavelengths
+        per_mm = frequency_ghz * 1e6 / SPEED_OF_LIGHT_M_S
+        across = self.spacing_mm * per_mm if self.spacing_mm else self.spacing_wavelengths
+        down = self.row_spacing_mm * per_mm if self.row_spacing_mm else self.row_spacing_wavelengths
+        gaps_mm = self.gap_mm, self.gap_mm if self.row_gap_mm is None else self.row_gap_mm
+        gaps = None
+        if any(gaps_mm) and self.panel_columns and self.panel_rows:
+            wavelengths = gaps_mm[0] * per_mm, gaps_mm[1] * per_mm
+            gaps = Gaps((self.panel_columns, self.panel_rows), wavelengths)
+        frequency_hz = frequency_ghz * 1e9
         return Aperture(
-            self.columns, self.rows, across, down, self.element_gain_db, frequency_ghz * 1e9
+            *self.shape, across, down or across, self.element_gain_db, frequency_hz, gaps
         )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.columns, self.rows
 
 
 class Surface(Grid):
@@ -109,16 +179,19 @@ class Surface(Grid):
     """Evenly spaced levels whose number is not a power of two."""
 
     @model_validator(mode="after")
-    def _can_be_designed(self) -> Self:
+    def _levels_given_once(self) -> Self:
         if self.phase_bits is not None and self.phase_levels is not None:
             raise ValueError("the levels are given twice. Keep phase_bits or phase_levels.")
-        across, down = self.spacings_wavelengths
-        if (side := max(self.columns * across, self.rows * down)) > MAX_SIDE_WAVELENGTHS:
-            raise ValueError(
-                f"the surface is {side:g} wavelengths across. Keep it within "
-                f"{MAX_SIDE_WAVELENGTHS}, and check that the spacing is in wavelengths."
-            )
         return self
+
+    def check_size(self, frequency_ghz: float) -> None:
+        """For a scenario's validator, which knows the frequency."""
+        if (side := self.aperture(frequency_ghz).size_wavelengths.max()) > MAX_SIDE_WAVELENGTHS:
+            raise SettingError(
+                f"the surface is {side:g} wavelengths across. Keep it within "
+                f"{MAX_SIDE_WAVELENGTHS}, and check the unit of the spacing.",
+                ("surface",),
+            )
 
     @property
     def levels(self) -> Levels | None:
@@ -136,6 +209,13 @@ class MountedSurface(Surface):
     """Where it faces, from the plan's +x toward +y."""
     tilt_deg: float = Field(0.0, ge=-90, le=90)
     """Downward. At 90 it hangs flat from a ceiling."""
+    element: Annotated[Literal["rotation", "table"], QUIET] = "rotation"
+    """A table element keeps the polarization that it reflects. A rotated one has a hand."""
+    handedness: Annotated[Literal["right", "left"], QUIET] = "right"
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.position_m, self.heading_deg, self.tilt_deg)
 
 
 class Bearing(Settings):
@@ -206,3 +286,15 @@ class PlacedSource(Settings):
     position_m: Place
     power_dbm: Decibels
     gain_db: Decibels
+    polarization: Annotated[Polarization | None, QUIET] = None
+    """Without it, the one that the elements are made for."""
+
+
+def check_band(frequency_ghz: float, bandwidth_mhz: float | None) -> None:
+    """For the validator of a file that has both keys."""
+    if bandwidth_mhz and bandwidth_mhz > MAX_RELATIVE_BAND * 1000 * frequency_ghz:
+        raise SettingError(
+            f"{bandwidth_mhz:g} MHz is over {MAX_RELATIVE_BAND:.0%} of the frequency. "
+            "Give the width of one carrier, in MHz.",
+            ("bandwidth_mhz",),
+        )

@@ -41,7 +41,7 @@ def _samples(scenario: Scenario, directions: Directions, scale_db: float) -> Sam
 
 
 def _steps_rad(scenario: Scenario, cosines: Floats) -> Floats:
-    return np.asarray(2 * np.pi * np.array(scenario.surface.spacings_wavelengths) * cosines)
+    return np.asarray(2 * np.pi * np.array(scenario.aperture.spacings_wavelengths) * cosines)
 
 
 def _whole_area(scenario: Scenario) -> tuple[Directions, Directions]:

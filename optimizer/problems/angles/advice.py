@@ -48,7 +48,7 @@ def gap_advice(scenario: Scenario, score: Score, levels: Levels | None) -> list[
     if score.gap_met or score.gap_db is None:
         return []
     aperture, guard_deg, advice = scenario.aperture, scenario.sidelobes.guard_deg, []
-    spacings = scenario.surface.spacings_wavelengths
+    spacings = scenario.aperture.spacings_wavelengths
     if max(spacings) > 0.5:
         advice.append("Space the elements half a wavelength apart, which removes grating lobes.")
     if 1 in aperture.shape:

@@ -41,7 +41,7 @@ def ceiling_db(scenario: Scenario) -> float | None:
 
     None where it does not hold: for spacings over half a wavelength, and for a line or a point.
     """
-    across, down = scenario.surface.spacings_wavelengths
+    across, down = scenario.aperture.spacings_wavelengths
     demand = sum(_demand(scenario, index) for index in range(len(scenario.areas)))
     if max(across, down) > 0.5 or demand == 0:
         return None

@@ -1,13 +1,21 @@
 """A coverage scenario in angles: the surface, its source, and what to cover."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import FreeSpace
 from optimizer.model.geometry import Point
-from optimizer.model.schema import Gigahertz, Settings, Source, Surface
+from optimizer.model.schema import (
+    QUIET,
+    Gigahertz,
+    Megahertz,
+    Settings,
+    Source,
+    Surface,
+    check_band,
+)
 from optimizer.problems.angles.zones import ZenithRange, Zone
 from optimizer.problems.areas import MAX_ZONES
 from optimizer.solver.tolerance import Tolerance
@@ -39,6 +47,13 @@ class Scenario(Settings):
     """Further areas to cover, each at its own level."""
     sidelobes: Sidelobes = Sidelobes()
     tolerance: Tolerance | None = None
+    bandwidth_mhz: Annotated[Megahertz | None, QUIET] = None
+
+    @model_validator(mode="after")
+    def _can_be_designed(self) -> Self:
+        self.surface.check_size(self.frequency_ghz)
+        check_band(self.frequency_ghz, self.bandwidth_mhz)
+        return self
 
     @model_validator(mode="after")
     def _can_be_sampled(self) -> Self:

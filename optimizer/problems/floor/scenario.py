@@ -11,18 +11,26 @@ from optimizer.errors import SettingError
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import FreeSpace, LinkBudget
 from optimizer.model.geometry import Point, Pose
+from optimizer.model.room import Picture, Room
 from optimizer.model.schema import (
+    QUIET,
     Decibels,
     Gigahertz,
+    Megahertz,
     Metres,
     MountedSurface,
     PlacedSource,
+    Polarization,
     Settings,
+    check_band,
 )
 from optimizer.problems.areas import MAX_ZONES, Level, check_polygon, inner_point
 from optimizer.problems.floor.sampling import Plane
 from optimizer.solver.tolerance import Tolerance
 
+Ring = Annotated[tuple[tuple[Metres, Metres], ...], AfterValidator(check_polygon)]
+
+MAX_HOLES = 500
 _IN_PLANE_M = 1e-6
 # These hold a design to a few GiB and a few minutes.
 MAX_BEAMS = 8000
@@ -32,17 +40,29 @@ MAX_BEAM_ELEMENTS = 200_000_000
 class Receiver(Settings):
     height_m: Metres = 1.5
     gain_db: Decibels = 0.0
+    polarization: Annotated[Polarization | None, QUIET] = None
 
 
 class Area(Settings):
     name: str | None = Field(None, min_length=1, max_length=200)
-    polygon_m: Annotated[tuple[tuple[Metres, Metres], ...], AfterValidator(check_polygon)]
+    polygon_m: Ring
     level_db: Level = 0.0
     """On a floor, -6 asks for 6 dB less. In a keep-out, -6 allows 6 dB less."""
+    holes_m: Annotated[tuple[Ring, ...], Field(max_length=MAX_HOLES), QUIET] = ()
+
+    @model_validator(mode="after")
+    def _holes_lie_inside(self) -> Self:
+        if self.holes_m and not self.polygon.is_valid:
+            raise SettingError(
+                "a hole leaves the polygon, or overlaps another. "
+                "Keep each inside it and apart, or draw the outline round it.",
+                ("holes_m",),
+            )
+        return self
 
     @property
     def polygon(self) -> shapely.Polygon:
-        return shapely.Polygon(self.polygon_m)
+        return shapely.Polygon(self.polygon_m, self.holes_m)
 
 
 class Leakage(Settings):
@@ -61,6 +81,15 @@ class FloorScenario(Settings):
     keep_out: tuple[Area, ...] = Field((), max_length=MAX_ZONES)
     sidelobes: Leakage = Leakage()
     tolerance: Tolerance | None = None
+    bandwidth_mhz: Annotated[Megahertz | None, QUIET] = None
+    room: Annotated[Room | None, QUIET] = None
+    picture: Annotated[Picture | None, QUIET] = None
+
+    @model_validator(mode="after")
+    def _can_be_designed(self) -> Self:
+        self.surface.check_size(self.frequency_ghz)
+        check_band(self.frequency_ghz, self.bandwidth_mhz)
+        return self
 
     @model_validator(mode="after")
     def _source_lights_the_face(self) -> Self:
@@ -143,7 +172,7 @@ class FloorScenario(Settings):
 
     @property
     def pose(self) -> Pose:
-        return Pose(self.surface.position_m, self.surface.heading_deg, self.surface.tilt_deg)
+        return self.surface.pose
 
     @property
     def plane(self) -> Plane:

@@ -52,7 +52,7 @@ def simulated_dbm(scenario, weights, places):
         Surface(
             surface.columns,
             surface.rows,
-            *surface.spacings_wavelengths,
+            *scenario.aperture.spacings_wavelengths,
             surface.element_gain_db,
             scenario.frequency_ghz * 1e9,
         ),
