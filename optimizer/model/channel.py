@@ -29,10 +29,15 @@ class Paths:
     """Indexed [receiver, frequency, column, row]."""
     static: Complexes
     """What no element changes, indexed [receiver, frequency]."""
+    mirrored: Complexes | None = None
+    """Coefficients of conj(w): rotated elements turn the other circular part the other way."""
 
     def gains_db(self, weights: Complexes) -> Floats:
         """At each receiver, with the power averaged over the frequencies."""
-        return _mean_db((self.coefficients * weights).sum(axis=(2, 3)) + self.static)
+        fields = (self.coefficients * weights).sum(axis=(2, 3)) + self.static
+        if self.mirrored is not None:
+            fields += (self.mirrored * weights.conj()).sum(axis=(2, 3))
+        return _mean_db(fields)
 
     @property
     def focused_db(self) -> Floats:

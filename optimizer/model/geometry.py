@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from optimizer.model.arrays import Floats
 
+FAR_M = 1e5
+
 
 def direction_cosines(
     azimuth_deg: ArrayLike, zenith_deg: ArrayLike
@@ -64,20 +66,28 @@ class Pose:
     heading_deg: float = 0.0
     tilt_deg: float = 0.0
 
-    def to_surface(self, places_m: ArrayLike) -> Floats:
-        """Rows of (x, y, z) on the plan, in the surface's frame."""
+    @property
+    def axes(self) -> Floats:
+        """The surface's x, y and z on the plan, as columns."""
         heading, tilt = np.radians([self.heading_deg, self.tilt_deg])
         ahead = np.array([np.cos(heading), np.sin(heading), 0.0])
         left = np.array([-np.sin(heading), np.cos(heading), 0.0])
         up = np.array([0.0, 0.0, 1.0])
-        axes = np.column_stack(
+        return np.column_stack(
             [
                 ahead * np.cos(tilt) - up * np.sin(tilt),
                 left,
                 up * np.cos(tilt) + ahead * np.sin(tilt),
             ]
         )
-        return np.asarray((np.asarray(places_m, float) - self.position_m) @ axes, np.float64)
+
+    def to_surface(self, places_m: ArrayLike) -> Floats:
+        """Rows of (x, y, z) on the plan, in the surface's frame."""
+        return np.asarray((np.asarray(places_m, float) - self.position_m) @ self.axes, np.float64)
+
+    def place(self, point: Point) -> Floats:
+        """Where a point lies on the plan. One in the far field is put far away."""
+        return np.asarray(self.position_m + self.axes @ point.unit * (point.distance_m or FAR_M))
 
     def point(self, x_m: float, y_m: float, z_m: float) -> Point:
         """A place on the plan, as the surface sees it."""
