@@ -22,6 +22,13 @@ class Score:
     """Parseval's bound on gain_db, where it holds."""
     between_db: float | None = None
     """For a sampled problem: the least of gain over mask in the whole area."""
+    band_edges_db: tuple[float, float] | None = None
+    p5_dbm: float | None = None
+    """On a floor plan: the power that 95% of the floors get."""
+    target_db: float | None = None
+    """The gain_db at which every floor has its target."""
+    misdrawn_db: float | None = None
+    """The gain_db over rooms that differ from the drawing by its stated error."""
 
     @property
     def shortfall_db(self) -> float:
@@ -33,6 +40,20 @@ class Score:
     @property
     def gap_met(self) -> bool:
         return self.shortfall_db == 0
+
+    @property
+    def target_margin_db(self) -> float | None:
+        """How far the floor that is worst off lies over its target."""
+        return None if self.target_db is None else self.gain_db - self.target_db
+
+    @property
+    def target_met(self) -> bool:
+        return (self.target_margin_db or 0) >= 0
+
+    @property
+    def met(self) -> bool:
+        """Whether everything that the scenario requires is."""
+        return self.gap_met and self.target_met
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def apply(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Move the surface to a design. Exits 3 if it will miss the sidelobe gap."""
+    """Move the surface to a design. Exits 3 if it will miss the sidelobe gap or the target."""
     from controller.station.daemon_client import find_daemon
 
     if daemon := find_daemon(state_dir(site_path)):
@@ -81,7 +81,7 @@ def apply(
     emit(
         as_json, applied.summary() | {"dry_run": dry_run}, _text(applied, dry_run, not site.motors)
     )
-    if not applied.score.gap_met:
+    if not applied.score.met:
         raise typer.Exit(EXIT_SHORT)
 
 
@@ -98,6 +98,8 @@ def _through(daemon: "DaemonClient", path: Path, hold_for: str | None, as_json: 
 
 
 def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
+    from controller.designs.summary import target_verdict
+
     move, score = applied.move, applied.score
     expected = f"{score.gain_db:.2f} dB"
     if score.gap_db is not None:
@@ -107,7 +109,9 @@ def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
     travel = f"{count(move.motors, 'motor')} on {count(len(move.panels), 'panel')}"
     rows = [
         ("design", applied.design + ", optimized again for this surface" * applied.reoptimized),
-        ("worst gain", expected),
+        ("expected gain", expected),
+        ("95% of floor", score.p5_dbm is not None and f"{score.p5_dbm:.2f} dBm"),
+        ("target", target_verdict(score)),
         ("shift", applied.shift_deg and not move.motors and _SHIFTED.format(applied.shift_deg)),
         ("calibration", applied.calibration or "none"),
         ("stuck motors", applied.stuck_motors),

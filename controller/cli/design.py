@@ -54,8 +54,8 @@ def design(
 ) -> None:
     """Design the phases for a scenario.
 
-    Writes phases.csv, design.json and report.html with its plots. If the required gap cannot be
-    met, writes the best compromise and exits with 3.
+    Writes phases.csv, design.json and report.html with its plots. If the gap or the target cannot
+    be met, writes the best compromise and exits with 3.
     """
     from controller.designs import make_design
     from controller.designs.choosing import choose_scenario
@@ -81,7 +81,7 @@ def design(
 
 
 def conclude(made: "Design", out: Path | None, report: bool, as_json: bool) -> None:
-    """Print the figures and where they were written, and exit with 3 if the gap is missed."""
+    """Print the figures and where they were written, and exit with 3 if the design falls short."""
     from controller.designs.store import REPORT, figures
     from controller.designs.summary import describe
     from controller.errors import EXIT_SHORT
@@ -92,5 +92,5 @@ def conclude(made: "Design", out: Path | None, report: bool, as_json: bool) -> N
     if out:
         text += f"\nWritten to {out}" + (f"; open {out / REPORT}" if report else "")
     emit(as_json, figures(made), text)
-    if not made.score.gap_met:
+    if not made.score.met:
         raise typer.Exit(EXIT_SHORT)

@@ -28,7 +28,7 @@ def evaluate(
 ) -> None:
     """Score any phase file against a scenario.
 
-    Exits with 3 if the phases miss the required gap.
+    Exits with 3 if the phases miss the required gap or the target.
     """
     from controller.designs import assess_phases
     from controller.designs.choosing import choose_scenario

@@ -6,6 +6,7 @@ The floor solver needs scipy, which is slow to import, so it is loaded only for 
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -19,9 +20,46 @@ from optimizer.problems.angles.design import refine
 from optimizer.problems.angles.evaluate import evaluate
 from optimizer.problems.angles.scenario import Scenario
 from optimizer.problems.floor.scenario import FloorScenario
-from optimizer.results import Progress, Score, Spread
+from optimizer.results import Progress, Score, Solution, Spread
 
 AnyScenario = Scenario | FloorScenario
+
+
+class FloorSolver(Protocol):
+    """What the modules that design for the worst point of a floor, and for a share, both have."""
+
+    def design(
+        self,
+        scenario: FloorScenario,
+        *,
+        seed: int,
+        levels: Levels | None,
+        progress: Progress | None,
+    ) -> Solution: ...
+
+    def refine(
+        self,
+        scenario: FloorScenario,
+        start_deg: Floats,
+        freedom: Freedom,
+        *,
+        seed: int,
+        progress: Progress | None,
+    ) -> Solution: ...
+
+    def assess(self, scenario: FloorScenario, weights: Complexes) -> Solution: ...
+
+    def evaluate(self, scenario: FloorScenario, weights: Complexes) -> Score: ...
+
+
+def floor_solver(scenario: FloorScenario) -> FloorSolver:
+    if scenario.by_share:
+        from optimizer.problems.share import design as share
+
+        return share
+    from optimizer.problems.floor import design as worst_point
+
+    return worst_point
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +114,7 @@ class Design:
 
     @property
     def power_dbm(self) -> float | None:
-        """The worst received power, for a scenario in metres."""
+        """In metres: the worst received power, or that which the floors' share gets."""
         if isinstance(self.scenario, FloorScenario):
             return self.score.gain_db + self.scenario.budget_dbm
         return None
@@ -84,9 +122,7 @@ class Design:
     def evaluate(self, weights: Complexes) -> Score:
         """Score other weights, such as those of a real surface, against the same scenario."""
         if isinstance(self.scenario, FloorScenario):
-            from optimizer.problems.floor import evaluate as floor
-
-            return floor.evaluate(self.scenario, weights)
+            return floor_solver(self.scenario).evaluate(self.scenario, weights)
         return evaluate(self.scenario, weights)
 
     def refine(
@@ -100,9 +136,9 @@ class Design:
         """Phases near `start_deg` that make the most of elements with known errors."""
         scenario = self.scenario
         if isinstance(scenario, FloorScenario):
-            from optimizer.problems.floor import design as floor
-
-            solution = floor.refine(scenario, start_deg, freedom, seed=seed, progress=progress)
+            solution = floor_solver(scenario).refine(
+                scenario, start_deg, freedom, seed=seed, progress=progress
+            )
         else:
             solution = refine(scenario, start_deg, freedom, seed=seed, progress=progress)
         return solution.phases_deg

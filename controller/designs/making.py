@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.designs.design import AnyScenario, Design, phases_digest
+from controller.designs.design import AnyScenario, Design, floor_solver, phases_digest
 from controller.errors import InputError
 from controller.files.phases import check_phases
 from drivers.elements import wrap_deg
@@ -18,7 +18,7 @@ from optimizer.results import Progress, Solution
 
 DIRECT = "direct"
 ON_LEVEL_DEG = 0.01
-TRY_DIRECT = "Design with the default method, direct: it meets the gap, or tells what would."
+TRY_DIRECT = "Design with the default method, direct: it meets what is asked, or tells what would."
 
 
 def make_design(
@@ -39,9 +39,9 @@ def make_design(
     if method != DIRECT or options is not None:
         return _by_paper(scenario, name, method, seed, levels, options, progress)
     if isinstance(scenario, FloorScenario):
-        from optimizer.problems.floor import design as floor
-
-        solution = floor.design(scenario, seed=seed, levels=levels, progress=progress)
+        solution = floor_solver(scenario).design(
+            scenario, seed=seed, levels=levels, progress=progress
+        )
     else:
         solution = angular.design(scenario, seed=seed, levels=levels, progress=progress)
     return replace(_design(scenario, name, solution, levels), method=method, seed=seed)
@@ -87,14 +87,12 @@ def assess_phases(
     levels = levels or scenario.surface.levels
     weights = Freedom(levels).weights(phases_deg)
     if isinstance(scenario, FloorScenario):
-        from optimizer.problems.floor import design as floor
-
-        solution = floor.assess(scenario, weights)
+        solution = floor_solver(scenario).assess(scenario, weights)
     else:
         solution = angular.assess(scenario, weights)
     warnings = (*_off_levels(phases_deg, levels), *solution.warnings)
     # Advice on the scenario would mislead: these phases may be far from the best that it allows.
-    advice = () if solution.score.gap_met else (TRY_DIRECT,)
+    advice = () if solution.score.met else (TRY_DIRECT,)
     solution = replace(solution, phases_deg=phases_deg, warnings=warnings, advice=advice)
     return _design(scenario, name, solution, levels)
 

@@ -3,7 +3,7 @@
 import hashlib
 import shutil
 from collections.abc import Collection, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from optimizer.paper.records import Iteration
 from optimizer.results import Score, Spread
 
 PHASES, RECORD, REPORT = "phases.csv", "design.json", "report.html"
-PLOTS = ("pattern.png", "floor.png", "cuts.png", "phases.png", "convergence.png")
+PLOTS = ("pattern.png", "floor.png", "shares.png", "cuts.png", "phases.png", "convergence.png")
 
 
 class _Levels(BaseModel):
@@ -37,6 +37,10 @@ class _Record(BaseModel):
     required_gap_db: float | None
     ceiling_db: float | None
     between_db: float | None
+    band_edges_db: tuple[float, float] | None = None
+    p5_dbm: float | None = None
+    target_db: float | None = None
+    misdrawn_db: float | None = None
     tolerance: Spread | None
     warnings: tuple[str, ...]
     advice: tuple[str, ...]
@@ -58,6 +62,8 @@ def figures(design: Design) -> dict[str, object]:
         "gap_met": design.score.gap_met,
         "shortfall_db": design.score.shortfall_db,
         "power_dbm": design.power_dbm,
+        "target_met": design.score.target_met,
+        "target_margin_db": design.score.target_margin_db,
         "tolerance": design.spread,
         "warnings": design.warnings,
         "advice": design.advice,
@@ -116,9 +122,7 @@ def load_design(folder: Path) -> Design:
             "Design again, or adopt them with `qsirs evaluate SCENARIO PHASES --out DIR`.",
             folder / PHASES,
         )
-    score = Score(
-        record.gain_db, record.gap_db, record.required_gap_db, record.ceiling_db, record.between_db
-    )
+    score = Score(**{each.name: getattr(record, each.name) for each in fields(Score)})
     return Design(
         name=record.name,
         scenario=scenario,

@@ -1,13 +1,37 @@
 """A design's figures in words."""
 
 from controller.designs.design import Design
+from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.results import Score
 
 _LABEL_WIDTH = 17
 
 
 def verdict(design: Design) -> str:
-    """One sentence on whether the required gap is met. Empty when no gap is required."""
-    score = design.score
+    """Whether the target and the gap are met. Empty when neither is required."""
+    return " ".join(filter(None, (target_verdict(design.score), _gap_verdict(design.score))))
+
+
+def target_verdict(score: Score) -> str:
+    if (margin_db := score.target_margin_db) is None:
+        return ""
+    if score.target_met:
+        return f"The target is met, with {margin_db:.1f} dB to spare."
+    return f"The target is missed by {max(-margin_db, 0.1):.1f} dB."
+
+
+def level_name(design: Design) -> str:
+    """What `gain_db` is the level of."""
+    scenario = design.scenario
+    if not isinstance(scenario, FloorScenario):
+        return "worst gain"
+    if not scenario.by_share:
+        return "worst power"
+    shares = {floor.counted_share for floor in scenario.floor}
+    return f"{100 * shares.pop():g}% of floor" if len(shares) == 1 else "floors' shares"
+
+
+def _gap_verdict(score: Score) -> str:
     if score.required_gap_db is None:
         return ""
     if score.gap_db is None:
@@ -28,7 +52,13 @@ def describe(design: Design) -> str:
             return f"{gain_db:.2f} dB"
         return f"{gain_db - score.gain_db + design.power_dbm:.2f} dBm"
 
-    rows = {"worst power" if in_metres else "worst gain": level(score.gain_db)}
+    rows = {level_name(design): level(score.gain_db)}
+    if isinstance(design.scenario, FloorScenario) and (offset_db := design.scenario.rsrp_offset_db):
+        rows["as RSRP"] = level(score.gain_db - offset_db)
+    if score.misdrawn_db is not None:
+        rows["if misdrawn"] = level(score.misdrawn_db)
+    if score.band_edges_db:
+        rows["band's edges"] = " and ".join(map(level, score.band_edges_db))
     if score.between_db is not None:
         rows["between samples"] = level(score.between_db)
     if score.ceiling_db is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -10,9 +11,10 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
+from scipy.spatial import KDTree
 
-from controller.reports.figures import INK, RULE, plot
-from optimizer.model.arrays import Complexes, Floats
+from controller.reports.figures import INK, MUTED, RULE, plot
+from optimizer.model.arrays import Complexes, Floats, decibels
 from optimizer.model.schema import MountedSurface, PlacedSource
 from optimizer.problems.angles.evaluate import gain_grid_db
 from optimizer.problems.angles.outlines import sidelobe_outlines, target_outlines
@@ -20,9 +22,10 @@ from optimizer.problems.angles.regions import sample_points
 from optimizer.problems.angles.scenario import Scenario
 from optimizer.problems.floor.evaluate import power_dbm
 from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.share.evaluate import levels
 
 WIDTH_IN = 9.0
-RANGE_DB = 35
+RANGE_DB, HELP_RANGE_DB = 35, 50
 FLOOR_PIXELS = 100_000
 WANTED, UNWANTED = "#19d3e6", "white"
 # A board seen from above, with a point on the side that it faces.
@@ -36,16 +39,29 @@ Extent = tuple[float, float, float, float]
 def plot_coverage(scenario: Scenario | FloorScenario, weights: Mapping[str, Complexes]) -> Figure:
     """A map for each set of weights, under its title, side by side on one colour scale."""
     view = _Plan(scenario) if isinstance(scenario, FloorScenario) else _Sky(scenario)
+    return _maps(view, {title: view.image(each) for title, each in weights.items()})
+
+
+@plot
+def plot_help(scenario: FloorScenario, weights: Complexes) -> Figure:
+    """The floors without the surface and with it, for a scenario that has a direct path."""
+    view = _Plan(scenario)
+    images = view.image(weights, bare=True), view.image(weights)
+    return _maps(
+        view, dict(zip(("Without the surface", "With it"), images, strict=True)), HELP_RANGE_DB
+    )
+
+
+def _maps(view: "_Plan | _Sky", images: Mapping[str, Floats], range_db: float = RANGE_DB) -> Figure:
     left, right, bottom, top = view.extent
-    tallness = float(np.clip(abs(top - bottom) / (right - left), 0.2, 0.7 * len(weights)))
-    figure = Figure((WIDTH_IN, (WIDTH_IN - 1.6) / len(weights) * tallness + 1.1))
+    tallness = float(np.clip(abs(top - bottom) / (right - left), 0.2, 0.7 * len(images)))
+    figure = Figure((WIDTH_IN, (WIDTH_IN - 1.6) / len(images) * tallness + 1.1))
     figure.set_layout_engine("compressed")
-    row = figure.subplots(1, len(weights), sharey=True, squeeze=False)[0]
-    images = [view.image(each) for each in weights.values()]
-    high = float(np.ceil(max(np.nanmax(image, initial=-300) for image in images)))
-    for axes, title, image in zip(row, weights, images, strict=True):
+    row = figure.subplots(1, len(images), sharey=True, squeeze=False)[0]
+    high = float(np.ceil(max(np.nanmax(image, initial=-300) for image in images.values())))
+    for axes, (title, image) in zip(row, images.items(), strict=True):
         shown = axes.imshow(
-            image, "magma", extent=view.extent, origin="lower", vmin=high - RANGE_DB, vmax=high
+            image, "magma", extent=view.extent, origin="lower", vmin=high - range_db, vmax=high
         )
         axes.set(title=title, facecolor=RULE, autoscale_on=False)
         keys = view.annotate(axes)
@@ -111,23 +127,38 @@ class _Plan:
         places_m = np.array([*corners, scenario.surface.position_m[:2]])
         source_m = np.array(scenario.source.position_m[:2])
         size_m = np.ptp(places_m, axis=0).max()
-        self._shows_source = np.linalg.norm(places_m - source_m, axis=1).min() < size_m * 0.6
+        self._shows_source = np.linalg.norm(places_m - source_m, axis=1).min() < size_m * 1.5
         if self._shows_source:
             places_m = np.vstack([places_m, source_m])
         low, high = places_m.min(axis=0) - size_m * 0.08, places_m.max(axis=0) + size_m * 0.08
         self.extent: Extent = (low[0], high[0], low[1], high[1])
         self._pixel_m = float(np.sqrt((high - low).prod() / FLOOR_PIXELS))
 
-    def image(self, weights: Complexes) -> Floats:
+    def image(self, weights: Complexes, *, bare: bool = False) -> Floats:
+        scenario = self._scenario
         places_m = np.stack(np.meshgrid(*_pixels(self.extent, self._pixel_m)), axis=-1)
-        return power_dbm(self._scenario, weights, places_m)
+        if not scenario.by_share:
+            return power_dbm(scenario, weights, places_m)
+        # Each pixel of an area shows the nearest of the receivers that the design is scored on.
+        found, image = levels(scenario, weights), np.full(places_m.shape[:2], np.nan)
+        levels_dbm = decibels(found.bare if bare else found.gains) + scenario.budget_dbm
+        for index, (_, area) in enumerate(scenario.labelled):
+            inside, own = shapely.contains_xy(area.polygon, *places_m.T).T, found.areas == index
+            image[inside] = levels_dbm[own][
+                KDTree(found.places_m[own, :2]).query(places_m[inside])[1]
+            ]
+        return image
 
     def annotate(self, axes: Axes) -> list[Line2D]:
         scenario = self._scenario
         axes.set(xlabel="x (m)", ylabel="y (m)")
-        keys = []
+        keys = self._room(axes)
         for label, areas in (("Floor", scenario.floor), ("Keep-out", scenario.keep_out)):
-            rings = [np.array(area.polygon.exterior.coords) for area in areas]
+            rings = [
+                np.array([*ring, ring[0]])
+                for area in areas
+                for ring in (area.polygon_m, *area.holes_m)
+            ]
             keys += _outline(axes, rings, label, label == "Floor")
             for area in (area for area in areas if area.name):
                 inside = area.polygon.representative_point()
@@ -145,7 +176,28 @@ class _Plan:
             keys += axes.plot(
                 x_m, y_m, ls="", marker=marker, ms=size, mfc="w", mec=INK, label=label
             )
+        if not self._shows_source:
+            keys += self._toward_source(axes)
         return keys
+
+    def _room(self, axes: Axes) -> list[Line2D]:
+        scenario = self._scenario
+        if scenario.room is None:
+            return []
+        axes.set_facecolor("white")
+        lines = [
+            axes.plot(
+                *np.transpose(wall.path_m), color=MUTED, linewidth=2, label="Wall", zorder=1.5
+            )[0]
+            for wall in scenario.room.all_walls
+        ]
+        return lines[:1]
+
+    def _toward_source(self, axes: Axes) -> list[Line2D]:
+        ends_m = np.array([self._scenario.surface.position_m, self._scenario.source.position_m])
+        label = f"To the source, {np.linalg.norm(ends_m[1] - ends_m[0]):.0f} m"
+        stroke = [withStroke(linewidth=2.6, foreground="white")]
+        return axes.plot(*ends_m.T[:2], ":", color=INK, path_effects=stroke, label=label)
 
 
 def _pixels(extent: Extent, size: float) -> tuple[Floats, Floats]:

@@ -6,25 +6,29 @@ from matplotlib.ticker import MaxNLocator
 
 from controller.designs import Design
 from controller.designs.store import REPORT
-from controller.designs.summary import verdict
+from controller.designs.summary import level_name, verdict
 from controller.reports.convergence import plot_history
-from controller.reports.coverage import WIDTH_IN, plot_coverage
+from controller.reports.coverage import WIDTH_IN, plot_coverage, plot_help
 from controller.reports.cuts import plot_cuts
 from controller.reports.facts import area_rows, scenario_facts
 from controller.reports.figures import plot
 from controller.reports.page import render
+from controller.reports.shares import has_direct_path, plot_shares, share_rows
 from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.share.evaluate import levels
 
 
 def report_files(design: Design) -> dict[str, str | bytes]:
     """File names and their contents."""
     scenario, weights = design.scenario, design.weights
     floor = scenario if isinstance(scenario, FloorScenario) else None
-    plots = {
-        "floor" if floor else "pattern": plot_coverage(scenario, {"": weights}),
-        "cuts": plot_cuts(design),
-        "phases": plot_phases(design),
-    }
+    by_share = floor if floor and floor.by_share else None
+    plots = {"phases": plot_phases(design)}
+    if by_share and has_direct_path(levels(by_share, weights)):
+        plots["floor"] = plot_help(by_share, weights)
+    else:
+        plots["floor" if floor else "pattern"] = plot_coverage(scenario, {"": weights})
+    plots |= {"shares": plot_shares(by_share, weights)} if by_share else {"cuts": plot_cuts(design)}
     if design.history:
         plots["convergence"] = plot_history(design.history)
     page = render(
@@ -35,7 +39,8 @@ def report_files(design: Design) -> dict[str, str | bytes]:
         verdict=verdict(design),
         plots=plots,
         facts=scenario_facts(design),
-        areas=area_rows(floor, weights) if floor else [],
+        level_name=level_name(design).capitalize(),
+        areas=(share_rows if by_share else area_rows)(floor, weights) if floor else [],
     )
     return {REPORT: page} | {f"{name}.png": png for name, png in plots.items()}
 

@@ -1,11 +1,14 @@
 """A design's scenario in words, for its report."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from controller.designs import Design
+from controller.wording import count
 from optimizer.model.arrays import Complexes
+from optimizer.model.geometry import Pose
 from optimizer.problems.angles.scenario import Scenario
 from optimizer.problems.angles.zones import Zone
 from optimizer.problems.floor.evaluate import CHECK_PER_BEAMWIDTH, power_dbm
@@ -63,16 +66,36 @@ def _span(angles_deg: Sequence[float]) -> str:
 
 
 def _floor_facts(scenario: FloorScenario) -> list[Fact]:
-    surface, source, receiver = scenario.surface, scenario.source, scenario.receiver
-    attitude = f"heading {surface.heading_deg:g}°, tilted {surface.tilt_deg:g}° down"
-    return [
-        ("Mounting", f"at {_place(surface.position_m)}, {attitude}"),
-        (
-            "Source",
-            f"at {_place(source.position_m)}, {source.power_dbm:g} dBm, {source.gain_db:g} dB",
-        ),
-        ("Receivers", f"{receiver.height_m:g} m high, {receiver.gain_db:g} dB"),
+    source, receiver = scenario.source, scenario.receiver
+    sent = [
+        f"at {_place(source.position_m)}",
+        f"{source.power_dbm:g} dBm",
+        f"{source.gain_db:g} dB",
     ]
+    heard = [f"{receiver.height_m:g} m high", f"{receiver.gain_db:g} dB", receiver.polarization]
+    facts = [
+        ("Mounting", describe_pose(scenario.pose)),
+        ("Source", ", ".join(filter(None, [*sent, source.polarization]))),
+        ("Receivers", ", ".join(filter(None, heard))),
+    ]
+    if scenario.bandwidth_mhz:
+        facts.append(("Carrier", f"{scenario.bandwidth_mhz:g} MHz wide"))
+    if scenario.channels:
+        facts.append(("Channels", f"from {Path(scenario.channels.file).name}"))
+    elif room := scenario.room:
+        parts = [
+            f"{room.floor} floor" if room.floor else "no floor",
+            f"{room.ceiling} ceiling at {room.height_m:g} m" if room.ceiling else "no ceiling",
+            count(len(room.walls), "wall"),
+            count(len(room.pillars), "pillar"),
+        ]
+        facts.append(("Room", f"{', '.join(parts)}; up to {count(room.bounces, 'bounce')}"))
+    return facts
+
+
+def describe_pose(pose: Pose) -> str:
+    attitude = f"heading {pose.heading_deg:g}°, tilted {pose.tilt_deg:g}° down"
+    return f"at {_place(pose.position_m)}, {attitude}"
 
 
 def _place(position_m: Sequence[float]) -> str:

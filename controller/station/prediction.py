@@ -13,10 +13,21 @@ from optimizer.results import Score
 
 
 def at_site(site: Site, design: Design, score: Score) -> Score:
-    """A score with the site's source antenna in place of the scenario's."""
-    extra_db = site.source.gain_db - design.scenario.source.gain_db
-    gains = {name: getattr(score, name) for name in ("gain_db", "ceiling_db", "between_db")}
-    return replace(score, **{name: x + extra_db for name, x in gains.items() if x is not None})
+    """A score with the site's source antenna and power in place of the scenario's."""
+    scenario = design.scenario
+    antenna_db, power_db = site.source.gain_db - scenario.source.gain_db, 0.0
+    if isinstance(scenario, FloorScenario):
+        power_db = site.budget.sent_dbm - scenario.budget.sent_dbm
+    shifts_db = dict.fromkeys(("gain_db", "ceiling_db", "between_db", "misdrawn_db"), antenna_db)
+    shifts_db |= {"p5_dbm": antenna_db + power_db, "target_db": -power_db}
+    shifted = {
+        name: getattr(score, name) + shift_db
+        for name, shift_db in shifts_db.items()
+        if getattr(score, name) is not None
+    }
+    if edges_db := score.band_edges_db:
+        shifted["band_edges_db"] = edges_db[0] + antenna_db, edges_db[1] + antenna_db
+    return replace(score, **shifted)
 
 
 def beam_db(site: Site, design: Design, point: Point) -> float:

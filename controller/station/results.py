@@ -57,6 +57,8 @@ class Applied:
             "gain_db": score.gain_db,
             "gap_db": score.gap_db,
             "gap_met": score.gap_met,
+            "p5_dbm": score.p5_dbm,
+            "target_met": score.target_met,
             "panels": move.panels,
             "motors": move.motors,
             "travel_steps": move.travel_steps,

@@ -7,21 +7,23 @@ import numpy as np
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import decibels
 from optimizer.model.far_field import Directions
+from optimizer.model.geometry import Point
 from optimizer.model.levels import Levels
 from optimizer.results import Score, Solution
 from optimizer.solver.tolerance import Tolerance
 
 GRAZING_DB = 10.0
+STEEP_DEG = 50.0
 LEAST_SPACING_WAVELENGTHS = 0.01
 COARSE_STEP_DEG = 50.0
 
 
 def direction_warnings(aperture: Aperture, edge: Directions) -> list[str]:
     """About a target with these directions on its edge: the spacing, and grazing angles."""
-    return [line for line in (_spacing(aperture, edge), _grazing(aperture, edge)) if line]
+    return [line for line in (spacing_warning(aperture, edge), _grazing(aperture, edge)) if line]
 
 
-def _spacing(aperture: Aperture, edge: Directions) -> str | None:
+def spacing_warning(aperture: Aperture, edge: Directions) -> str | None:
     spacings = aperture.column_spacing_wavelengths, aperture.row_spacing_wavelengths
     if min(spacings) < LEAST_SPACING_WAVELENGTHS:
         return (
@@ -58,6 +60,16 @@ def _grazing(aperture: Aperture, edge: Directions) -> str | None:
         "the elements hardly radiate, and that edge sets the worst gain. "
         "Pull the target back, or turn the surface toward it."
     )
+
+
+def incidence_warnings(source: Point) -> list[str]:
+    if (off_deg := source.apart_deg(Point(0, 90))) <= STEEP_DEG:
+        return []
+    return [
+        f"The source's wave arrives {off_deg:.0f}° from the surface's normal. Real elements do "
+        "worse there than this model's: expect several dB less gain, higher sidelobes and a strong "
+        "plain reflection. Turn the surface toward the source if you can."
+    ]
 
 
 def margin_warnings(solution: Solution, tolerance: Tolerance | None) -> list[str]:

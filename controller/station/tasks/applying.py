@@ -61,11 +61,12 @@ async def apply_design(
     except PanelsError as error:
         _offer_way_round(error, len(site.panels) - len(without))
         raise
-    met, short_db = applied.score.gap_met, applied.score.shortfall_db
+    score = applied.score
     details = [f"without {', '.join(without)}"] if without else []
-    details += [] if met else [f"the gap is {short_db:.2f} dB short"]
+    details += [] if score.gap_met else [f"the gap is {score.shortfall_db:.2f} dB short"]
+    details += [] if score.target_met else ["the target is missed"]
     if not dry_run:
-        station.store.history.conclude("passed" if met else "short", "; ".join(details))
+        station.store.history.conclude("passed" if score.met else "short", "; ".join(details))
     return replace(applied, warnings=(*applied.warnings, *given_up.values()))
 
 

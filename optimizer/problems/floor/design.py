@@ -13,6 +13,8 @@ from optimizer.results import Progress, Solution
 from optimizer.solver.solve import solve
 from optimizer.solver.tolerance import spread
 
+__all__ = ["assess", "design", "evaluate", "refine"]
+
 
 def design(
     scenario: FloorScenario,

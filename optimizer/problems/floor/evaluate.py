@@ -7,11 +7,13 @@ import numpy as np
 from optimizer.model.arrays import Complexes, Floats, decibels
 from optimizer.model.near_field import field_at
 from optimizer.problems.floor.demand import ceiling_db
-from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.floor.sampling import scatter
+from optimizer.problems.floor.scenario import USUAL_SHARE, FloorScenario
 from optimizer.problems.floor.spots import NearSamples, Spots
 from optimizer.results import Score, gain_and_gap_db
 
 CHECK_PER_BEAMWIDTH = 10.0
+P5_PLACES = 1000
 
 
 def evaluate(scenario: FloorScenario, weights: Complexes) -> Score:
@@ -20,7 +22,26 @@ def evaluate(scenario: FloorScenario, weights: Complexes) -> Score:
     `gain_db` plus the scenario's `budget_dbm` is the worst received power.
     """
     gain_db, gap_db = gain_and_gap_db(*dense_gains(scenario, weights))
-    return Score(gain_db, gap_db, scenario.required_gap_db, ceiling_db(scenario))
+    return Score(
+        gain_db,
+        gap_db,
+        scenario.required_gap_db,
+        ceiling_db(scenario),
+        p5_dbm=_p5_dbm(scenario, weights),
+    )
+
+
+def _p5_dbm(scenario: FloorScenario, weights: Complexes) -> float:
+    sizes, rng = (
+        np.array([floor.polygon.area for floor in scenario.floor]),
+        np.random.default_rng(0),
+    )
+    counts = np.ceil(P5_PLACES * sizes / sizes.sum()).astype(int).tolist()
+    places_m = [
+        scatter(floor.polygon, count, rng)
+        for floor, count in zip(scenario.floor, counts, strict=True)
+    ]
+    return float(np.nanquantile(power_dbm(scenario, weights, np.vstack(places_m)), 1 - USUAL_SHARE))
 
 
 @lru_cache(maxsize=1)

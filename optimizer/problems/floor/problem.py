@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats, Indices
 from optimizer.model.near_field import bearings, flat_grid, legs
 from optimizer.problems.floor.demand import demand
@@ -40,18 +41,10 @@ class FloorProblem:
         return max(round(ITERATIONS * min(AFFORDABLE_SIZE / size, 1) ** 0.5), FEWEST_ITERATIONS)
 
     def starts(self, rng: np.random.Generator) -> list[Floats]:
-        """Far-field beams that share out the power, bent to a focus at the floor's mean range."""
         spots, share = demand(self._scenario)
         ranges_m = np.linalg.norm(spots.points_m, axis=1)
         rays = spots.points_m / ranges_m[:, None]
-        mean = share @ rays
-        mean /= np.linalg.norm(mean)
-        foci_m = np.outer([1 / (share @ (1 / ranges_m)), 1e9], mean)
-        near, far = legs(self._aperture, foci_m, *flat_grid(*self._aperture.axes_m()))
-        lens = -np.angle(self._incident * (near / far).reshape(self._aperture.shape))
-        beams = smooth_phases(self._aperture, rays[:, 1], rays[:, 2], share)
-        # Turned about, a map keeps its far field, but its rays cross instead of fanning out.
-        return [lens + beam for beam in (-beams[0][::-1, ::-1], *beams)]
+        return bent_beams(self._aperture, self._incident, rays, ranges_m, share)
 
     def samples(self, weights: Complexes | None = None) -> NearSamples:
         main, side = self._main, self._side
@@ -72,3 +65,17 @@ class FloorProblem:
 
     def check(self, weights: Complexes) -> Score:
         return evaluate(self._scenario, weights)
+
+
+def bent_beams(
+    aperture: Aperture, incident: Complexes, rays: Floats, ranges_m: Floats, share: Floats
+) -> list[Floats]:
+    """Far-field beams that share out the power among these rays, focused at their mean range."""
+    mean = share @ rays
+    mean /= np.linalg.norm(mean)
+    foci_m = np.outer([1 / (share @ (1 / ranges_m)), 1e9], mean)
+    near, far = legs(aperture, foci_m, *flat_grid(*aperture.axes_m()))
+    lens = -np.angle(incident * (near / far).reshape(aperture.shape))
+    beams = smooth_phases(aperture, rays[:, 1], rays[:, 2], share)
+    # Turned about, a map keeps its far field, but its rays cross instead of fanning out.
+    return [lens + beam for beam in (-beams[0][::-1, ::-1], *beams)]

@@ -17,6 +17,8 @@ from optimizer.model.near_field import bearings
 # Path loss and the element pattern must be followed too, where the beam is too wide to ask for it.
 _BEAMWIDTHS_PER_NEPER = 2.0
 _SURVEY_STEPS = 96
+# Multiples of these fill a square evenly, however many are taken.
+_STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,17 @@ class Plane:
     def sample(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
         """Places inside the polygon and on its border, corners included."""
         return np.vstack(
-            [self.inside(polygon, per_beamwidth), self._border(polygon, per_beamwidth)]
+            [
+                self.inside(polygon, per_beamwidth),
+                *(
+                    self._border(ring, per_beamwidth)
+                    for ring in (polygon.exterior, *polygon.interiors)
+                ),
+            ]
         )
 
-    def _border(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
-        corners_m = shapely.get_coordinates(polygon.exterior)
+    def _border(self, ring: shapely.LinearRing, per_beamwidth: float) -> Floats:
+        corners_m = shapely.get_coordinates(ring)
         numbers = np.arange(len(corners_m), dtype=np.float64)
 
         def places_m(along: Floats) -> Floats:
@@ -71,10 +79,11 @@ class Plane:
     def inside(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
         foot = np.array(self.pose.position_m[:2])
         offsets = shapely.get_coordinates(polygon.exterior) - foot
+        outline = shapely.Polygon(polygon.exterior)
         nearest_m = max(polygon.distance(shapely.Point(foot)), self.aperture.wavelength_m)
         ranges_m = np.geomspace(nearest_m, np.linalg.norm(offsets, axis=1).max(), _SURVEY_STEPS)
         turns = np.unwrap(np.arctan2(offsets[:, 1], offsets[:, 0]))
-        whole = polygon.intersects(shapely.Point(foot)) or np.ptp(turns) > 2 * np.pi
+        whole = outline.intersects(shapely.Point(foot)) or np.ptp(turns) > 2 * np.pi
         first, last = (0, 2 * np.pi) if whole else (turns.min(), turns.max())
         angles = np.linspace(first, last, _SURVEY_STEPS)
 
@@ -95,3 +104,14 @@ def _space(values: Floats, steps: Floats, per_beamwidth: float) -> Floats:
     travelled = np.concatenate([[0], np.cumsum(steps + 1e-12)])
     count = int(np.ceil(travelled[-1] * per_beamwidth)) + 1
     return np.interp(np.linspace(0, travelled[-1], count), travelled, values)
+
+
+def scatter(polygon: shapely.Polygon, count: int, rng: np.random.Generator) -> Floats:
+    """So many places, spread evenly over any shape, with no rows that a standing wave could fit."""
+    box = np.array(shapely.minimum_rotated_rectangle(polygon).exterior.coords)  # type: ignore[attr-defined]
+    sides = box[[1, 3]] - box[0]
+    drawn = int(min(1.3 * count * abs(np.linalg.det(sides)) / polygon.area + 20, 2e6))
+    places_m = box[0] + (rng.random(2) + np.arange(drawn)[:, None] * _STRIDES) % 1 @ sides
+    shapely.prepare(polygon)
+    inside_m = places_m[shapely.contains_xy(polygon, *places_m.T)][:count]
+    return np.asarray(inside_m if len(inside_m) else polygon.representative_point().coords)

@@ -1,0 +1,79 @@
+"""Design, refine and assess phases for a share of a floor plan."""
+
+from dataclasses import replace
+
+from optimizer.model.arrays import Complexes, Floats, angles_deg
+from optimizer.model.levels import Freedom, Levels
+from optimizer.problems.advice import margin_warnings
+from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.share.advice import advice, warnings
+from optimizer.problems.share.evaluate import evaluate, ground, score
+from optimizer.problems.share.problem import ShareProblem
+from optimizer.results import Progress, Solution
+from optimizer.solver.solve import solve
+from optimizer.solver.tolerance import spread
+
+__all__ = ["assess", "design", "evaluate", "refine"]
+
+# A gap that is missed by less than this is sought again, with the miss added and this much more.
+NEAR_MISS_DB, SPARE_DB = 4.0, 0.5
+
+
+def design(
+    scenario: FloorScenario,
+    *,
+    seed: int = 0,
+    levels: Levels | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """Maximize the power that a share of each floor gets, with the keep-outs the gap below it."""
+    freedom = Freedom(levels or scenario.surface.levels)
+    return refine(scenario, None, freedom, seed=seed, progress=progress)
+
+
+def refine(
+    scenario: FloorScenario,
+    start_deg: Floats | None,
+    freedom: Freedom,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Solution:
+    """The same for a surface with known errors, from these phases if there are any."""
+    problem, tolerance = ShareProblem(scenario, seed), scenario.tolerance
+    found = solve(
+        problem, freedom, start_deg=start_deg, tolerance=tolerance, seed=seed, progress=progress
+    )
+    if problem.gap_db is not None and 0 < found.score.shortfall_db < NEAR_MISS_DB:
+        # The search sees other receivers than the score does.
+        problem.gap_db += found.score.shortfall_db + SPARE_DB
+        start_deg = _as_start(found.phases_deg, freedom)
+        again = solve(problem, freedom, start_deg=start_deg, tolerance=tolerance, seed=seed)
+        found = min(found, again, key=lambda each: each.score.shortfall_db)
+    return _explained(scenario, found, freedom.levels)
+
+
+def _as_start(phases_deg: Floats, freedom: Freedom) -> Floats:
+    """The solver takes each known error out of a start, other than those of fixed elements."""
+    if freedom.response is None:
+        return phases_deg
+    return phases_deg + angles_deg(freedom.response) * (
+        True if freedom.fixed is None else ~freedom.fixed
+    )
+
+
+def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
+    """The score, tolerance, warnings and advice for weights from anywhere."""
+    found, builds = evaluate(scenario, weights), None
+    if scenario.tolerance and scenario.tolerance.phase_rms_deg:
+        builds = spread(ShareProblem(scenario), weights, scenario.tolerance.phase_rms_deg)
+    solution = Solution(angles_deg(weights), weights, found, builds)
+    return _explained(scenario, solution, scenario.surface.levels)
+
+
+def _explained(scenario: FloorScenario, solution: Solution, levels: Levels | None) -> Solution:
+    if misdrawn := ground(scenario).misdrawn(solution.weights):
+        misdrawn_db = score(scenario, misdrawn).gain_db
+        solution = replace(solution, score=replace(solution.score, misdrawn_db=misdrawn_db))
+    found = (*warnings(scenario, solution), *margin_warnings(solution, scenario.tolerance))
+    return replace(solution, warnings=found, advice=tuple(advice(scenario, solution, levels)))

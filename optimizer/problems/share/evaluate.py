@@ -1,0 +1,84 @@
+"""Score any weights by what a share of each area gets."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from optimizer.model.arrays import Complexes, Floats, Indices, decibels
+from optimizer.problems.floor.scenario import USUAL_SHARE, FloorScenario
+from optimizer.problems.share.given import GivenGround
+from optimizer.problems.share.ground import Ground, Levels
+from optimizer.problems.share.traced import TracedGround
+from optimizer.results import Score
+
+
+@lru_cache(maxsize=1)
+def ground(scenario: FloorScenario) -> Ground:
+    return GivenGround(scenario) if scenario.channels else TracedGround(scenario)
+
+
+def levels(scenario: FloorScenario, weights: Complexes) -> Levels:
+    """The score, the advice and the report of a design all ask for the same."""
+    scenario.channel.excite(weights)  # Refuses weights that do not fit.
+    return _levels(scenario, np.asarray(weights, np.complex128).tobytes())
+
+
+@lru_cache(maxsize=2)
+def _levels(scenario: FloorScenario, weights: bytes) -> Levels:
+    return ground(scenario).levels(
+        np.frombuffer(weights, np.complex128).reshape(scenario.surface.shape)
+    )
+
+
+def evaluate(scenario: FloorScenario, weights: Complexes) -> Score:
+    """`gain_db` plus the scenario's `budget_dbm` is the power that every floor's share gets."""
+    return score(scenario, levels(scenario, weights))
+
+
+def score(scenario: FloorScenario, found: Levels) -> Score:
+    def gain_db(gains: Floats) -> float:
+        return min(shares_db(scenario, gains, found.areas)[: len(scenario.floor)])
+
+    over_db = shares_db(scenario, found.gains, found.areas)[len(scenario.floor) :]
+    target_dbm, edges = scenario.target_dbm, found.edges
+    return Score(
+        gain_db(found.gains),
+        gain_db(found.gains) - max(over_db) if over_db else None,
+        scenario.required_gap_db,
+        band_edges_db=None if edges is None else (gain_db(edges[0]), gain_db(edges[1])),
+        p5_dbm=float(floor_dbm(scenario, found.gains, found.areas, USUAL_SHARE)),
+        target_db=None if target_dbm is None else target_dbm - scenario.budget_dbm,
+    )
+
+
+def shares_db(scenario: FloorScenario, gains: Floats, areas: Indices) -> list[float]:
+    """Less each area's level: what a floor's share reaches, and what a keep-out's stays under."""
+    found = []
+    for index, ((_, area), level_db) in enumerate(
+        zip(scenario.labelled, scenario.levels_db, strict=True)
+    ):
+        under = 1 - area.counted_share if index < len(scenario.floor) else area.counted_share
+        found.append(float(np.quantile(decibels(gains[areas == index]), under)) - level_db)
+    return found
+
+
+def floor_dbm(
+    scenario: FloorScenario, gains: Floats, areas: Indices, shares: float | Floats
+) -> Floats:
+    """The power that each of these shares of all the floors together gets."""
+    on_floor = areas < len(scenario.floor)
+    sizes = np.array([floor.polygon.area for floor in scenario.floor]) / np.bincount(
+        areas[on_floor]
+    )
+    levels_db, under = decibels(gains[on_floor]), 1 - np.asarray(shares)
+    found_db = np.quantile(levels_db, under, weights=sizes[areas[on_floor]], method="inverted_cdf")
+    return np.asarray(found_db + scenario.budget_dbm)
+
+
+def served_share(scenario: FloorScenario, gains: Floats, areas: Indices) -> float:
+    """The part of the floor that has its target, on the floor where that is least."""
+    power_dbm = decibels(gains) + scenario.budget_dbm
+    return min(
+        float(np.mean(power_dbm[areas == index] >= (-np.inf if target_dbm is None else target_dbm)))
+        for index, target_dbm in enumerate(scenario.targets_dbm)
+    )
