@@ -10,7 +10,7 @@ from pydantic import Field
 from controller.site import Site
 from drivers.config import Section
 from drivers.layout import Placement
-from optimizer.model.geometry import Point
+from optimizer.model.geometry import Point, Pose
 
 # A probe this close to a calibrated spot counts as standing on it.
 SAME_SPOT_DEG = 1e-3
@@ -129,15 +129,20 @@ def basis(site: Site) -> dict[str, Any]:
         "[source] direction": [source.azimuth_deg, source.zenith_deg],
         "[source] distance_m": source.point.distance_m,
         **({"[surface] gaps": [*gaps.panel_shape, *gaps.wavelengths]} if gaps else {}),
+        **({"[surface] mounting": _mounting(site.pose)} if site.pose else {}),
         **{f"panel {panel.id}": panel.model_dump(include=_MOUNTING) for panel in site.panels},
     }
+
+
+def _mounting(pose: Pose) -> list[float]:
+    return [*pose.position_m, round(pose.heading_deg % 360, 9), pose.tilt_deg]
 
 
 def changes(calibration: Calibration, site: Site) -> list[str]:
     """What was edited since. Copying a calibration's own findings into the file changes nothing."""
     now, then = basis(site), calibration.basis
-    if now.keys() != then.keys():
-        return ["[surface] gaps" if "[surface] gaps" in now.keys() ^ then.keys() else "[[panels]]"]
+    if one_sided := now.keys() ^ then.keys():
+        return sorted({"[[panels]]" if key.startswith("panel ") else key for key in one_sided})
     found = basis(calibration.mounted(site))
     for panel in calibration.panels:
         found[f"panel {panel.id}"] = panel.model_dump(include=_MOUNTING)

@@ -1,21 +1,22 @@
 """The [commissioning] table of the site file, and how many readings each stage then takes."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field
 
 from controller.errors import InputError
 from controller.files.toml import validate
 from controller.site import Site
+from controller.site.places import LOCATED
 from drivers.config import Section
-from optimizer.model.schema import Position
+from optimizer.model.schema import Location
 
 MAX_POSITIONS = 8
 
 
 class CommissioningSettings(Section):
-    probes: tuple[Position, ...] = Field((), max_length=MAX_POSITIONS)
+    probes: tuple[Annotated[Location, LOCATED], ...] = Field((), max_length=MAX_POSITIONS)
     max_tilt_deg: float = Field(1.0, ge=0.01, le=10)
     element_error_deg: float = Field(5.0, ge=0.1, le=45)
     target_error_deg: float = Field(3.0, gt=0, le=45)
@@ -25,7 +26,8 @@ class CommissioningSettings(Section):
 
 
 def read_settings(site: Site) -> CommissioningSettings:
-    return validate(CommissioningSettings, site.commissioning, site.path, "commissioning")
+    around = {"surface": site.surface, "room": site.room}
+    return validate(CommissioningSettings, site.commissioning, site.path, "commissioning", around)
 
 
 @dataclass(frozen=True)

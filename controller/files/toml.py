@@ -32,16 +32,19 @@ def read_toml(path: Path) -> dict[str, Any]:
     return data
 
 
-def validate(model: type[Model], data: object, path: Path, place: str = "") -> Model:
+def validate(
+    model: type[Model], data: object, path: Path, place: str = "", context: object = None
+) -> Model:
     """Check `data`, which stands in `path` under the dotted key `place`, against `model`.
 
     Keys and choices may have any letter case. A validator's ValueError reads "problem. Remedy."
     If it has a `key` attribute, such as ("floor", 1), that narrows the place within its model.
+    The validators get `context`.
     """
     problems: list[Problem] = []
     data = conform(data, model, (), problems)
     try:
-        checked = model.model_validate(data)
+        checked = model.model_validate(data, context=context)
     except ValidationError as error:
         problems += describe(error, model, data)
     if problems:

@@ -13,7 +13,7 @@ MAX_TRAVEL_STEPS = 1_000_000
 
 def check_site(site: SiteFile, path: Path) -> None:
     if site.meter and not site.probe:
-        remedy = "Add a [probe] table with azimuth_deg, zenith_deg and distance_m."
+        remedy = "Add a [probe] table with position_m, or azimuth_deg, zenith_deg and distance_m."
         raise key_error(path, ("meter",), "a meter needs the position of its antenna", remedy)
     if site.motors and not site.panels:
         remedy = "Add a [[panels]] table for each."

@@ -5,18 +5,25 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from controller.site.places import LOCATED, InstalledSurface
 from drivers.config import Section
 from drivers.layout import Placement
 from drivers.links.settings import MqttSettings
 from drivers.meters import MeterSettings
 from drivers.panels import PANEL_ID_PATTERN
+from optimizer.errors import SettingError
+from optimizer.model.geometry import Pose
+from optimizer.model.room import Room
 from optimizer.model.schema import (
     MAX_SIDE,
+    QUIET,
     Antenna,
     Gigahertz,
-    Grid,
     InstalledSource,
+    Megahertz,
+    Settings,
     Side,
+    check_band,
 )
 
 MQTT_LINK = "mqtt"
@@ -80,21 +87,45 @@ class PanelSettings(Section):
         return Placement(self.column, self.row, self.columns, self.rows, self.orientation_deg)
 
 
-class SiteFile(Section):
+class SiteFile(Settings):
+    """The daemon stores digests of these keys, so a new one is QUIET."""
+
     version: Literal[1] = 1
     name: str = Field(default="", max_length=200)
     frequency_ghz: Gigahertz
-    surface: Grid
+    bandwidth_mhz: Annotated[Megahertz | None, QUIET] = None
+    surface: InstalledSurface
+    room: Annotated[Room | None, QUIET] = None
     element: ElementSettings = ElementSettings()
     motors: MotorSettings | None = None
     panels: tuple[PanelSettings, ...] = ()
     mqtt: MqttSettings | None = None
     meter: MeterSettings | None = None
-    source: InstalledSource
-    probe: Antenna | None = None
+    source: Annotated[InstalledSource, LOCATED]
+    probe: Annotated[Antenna, LOCATED] | None = None
 
     # The command that uses one of these tables checks it.
     simulator: dict[str, Any] = Field(default_factory=dict)
     commissioning: dict[str, Any] = Field(default_factory=dict)
     daemon: dict[str, Any] = Field(default_factory=dict)
     schedule: tuple[dict[str, Any], ...] = ()
+
+    @model_validator(mode="after")
+    def _band_and_room_fit(self) -> Self:
+        check_band(self.frequency_ghz, self.bandwidth_mhz)
+        if self.room:
+            if self.pose is None:
+                raise SettingError(
+                    "the site does not say where in the room the surface hangs. "
+                    "Add position_m and heading_deg under [surface].",
+                    ("room",),
+                )
+            self.room.check_inside(
+                self.pose.position_m[2], "the surface", ("surface", "position_m")
+            )
+        return self
+
+    @property
+    def pose(self) -> Pose | None:
+        """Where the surface hangs, if the site says so."""
+        return self.surface.pose

@@ -1,4 +1,4 @@
-"""Lists of places: in angles from the surface, or in metres on a design's floor plan."""
+"""Lists of places: in angles from the surface, or in metres on the floor plan."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 from controller.designs import Design
 from controller.errors import InputError
 from controller.files.table import Table, read_table
-from optimizer.model.geometry import Point
-from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.model.geometry import Point, Pose
+from optimizer.problems.floor.scenario import FloorScenario, Receiver
 
 ANGLES = ("azimuth_deg", "zenith_deg", "distance_m")
 PLAN = ("x_m", "y_m", "height_m")
@@ -23,26 +23,32 @@ class Place:
     plan_m: tuple[float, float, float] | None = None
 
 
-def read_places(path: Path, design: Design) -> list[Place]:
-    return _places(read_table(path, (), ("name", *ANGLES, *PLAN, "z_m", "power_dbm")), design)
+def read_places(path: Path, design: Design, pose: Pose | None = None) -> list[Place]:
+    """`pose` is the site's. Without one, only a design in metres has a plan."""
+    table = read_table(path, (), ("name", *ANGLES, *PLAN, "z_m", "power_dbm"))
+    return _places(table, design, pose)
 
 
-def read_walk(path: Path, design: Design) -> list[tuple[Place, float, bool]]:
+def read_walk(
+    path: Path, design: Design, pose: Pose | None = None
+) -> list[tuple[Place, float, bool]]:
     """Each place with the power that was received there, and whether that was only noise."""
     table = read_table(path, ("power_dbm",), ("name", *ANGLES, *PLAN, "z_m", "below_floor"))
     powers_dbm = table.floats("power_dbm", low=-250, high=100).tolist()
     silent = table.ints("below_floor", default=0, low=0, high=1).astype(bool).tolist()
-    return list(zip(_places(table, design), powers_dbm, silent, strict=True))
+    return list(zip(_places(table, design, pose), powers_dbm, silent, strict=True))
 
 
-def _places(table: Table, design: Design) -> list[Place]:
+def _places(table: Table, design: Design, pose: Pose | None) -> list[Place]:
     if len(table) > MAX_POINTS:
         raise table.error(MAX_POINTS, f"there are over {MAX_POINTS:,} points", "Thin them out.")
-    scenario = design.scenario
+    scenario, receiver = design.scenario, Receiver()
+    if isinstance(scenario, FloorScenario):
+        pose, receiver = pose or scenario.pose, scenario.receiver
     names = [name or str(number) for number, name in enumerate(table.texts("name"), 1)]
     on_plan = "x_m" in table and "y_m" in table
-    if on_plan and isinstance(scenario, FloorScenario):
-        places = _on_plan(table, names, scenario)
+    if on_plan and pose:
+        places = _on_plan(table, names, pose, receiver.height_m)
     elif all(column in table for column in ANGLES):
         azimuths = table.floats("azimuth_deg", low=-180, high=180).tolist()
         zeniths = table.floats("zenith_deg", low=0, high=180).tolist()
@@ -52,7 +58,10 @@ def _places(table: Table, design: Design) -> list[Place]:
         problem = "the columns do not say where the points are"
         if on_plan:
             problem = f"the points are in metres, but the design {design.name!r} has no floor plan"
-        remedy = f"Give {', '.join(ANGLES)}; or x_m and y_m with a design in metres."
+        remedy = (
+            f"Give {', '.join(ANGLES)}; or x_m and y_m, with a design in metres "
+            "or with position_m and heading_deg under the site's [surface]."
+        )
         raise InputError(problem, remedy, table.path, "header")
     for index, place in enumerate(places):
         if (place.point.distance_m or 0) * place.point.unit[0] < design.aperture.wavelength_m:
@@ -61,9 +70,9 @@ def _places(table: Table, design: Design) -> list[Place]:
     return places
 
 
-def _on_plan(table: Table, names: list[str], scenario: FloorScenario) -> list[Place]:
+def _on_plan(table: Table, names: list[str], pose: Pose, height_m: float) -> list[Place]:
     x_m, y_m = (table.floats(name, low=-1e8, high=1e8).tolist() for name in PLAN[:2])
     height = "height_m" if "height_m" in table else "z_m"
-    heights_m = table.floats(height, default=scenario.receiver.height_m, low=-1e8, high=1e8)
+    heights_m = table.floats(height, default=height_m, low=-1e8, high=1e8)
     spots = zip(x_m, y_m, heights_m.tolist(), strict=True)
-    return [Place(name, scenario.point(*at), at) for name, at in zip(names, spots, strict=True)]
+    return [Place(name, pose.point(*at), at) for name, at in zip(names, spots, strict=True)]

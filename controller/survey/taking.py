@@ -53,14 +53,14 @@ async def measure_points(
     await station.finish()
     await station.status()
     survey = as_applied(station, tolerance_db)
-    places = read_places(path, survey.design)
+    places = read_places(path, survey.design, site.pose)
     # A dead meter should show before anyone carries the probe off.
     await station.read()
     for number, place in enumerate(places):
         where = " (x {:g} m, y {:g} m, height {:g} m)".format(*place.plan_m) if place.plan_m else ""
         operator.tell(f"Point {number + 1} of {len(places)}: {place.name}{where}")
         await operator.move_probe(place.point)
-        measurement = await station.measure(site.probe.model_copy(update=vars(place.point)))
+        measurement = await station.measure(site.probe.moved_to(place.point))
         if measurement.panel_problems:
             raise PanelsError(measurement.panel_problems, "The survey ends here.")
         survey.add(place, measurement)
@@ -73,7 +73,7 @@ async def measure_points(
 def import_walk(
     survey: Survey, path: Path, receiver_gain_db: float | None, progress: Progress
 ) -> Survey:
-    site, walk = survey.site, read_walk(path, survey.design)
+    site, walk = survey.site, read_walk(path, survey.design, survey.site.pose)
     gain_db = _receiver_gain_db(survey) if receiver_gain_db is None else receiver_gain_db
     for number, (place, power_dbm, silent) in enumerate(walk):
         predicted_db = survey.channel.gain_db(survey.weights, place.point)

@@ -243,11 +243,22 @@ class Position(Bearing):
         return Point(self.azimuth_deg, self.zenith_deg, self.distance_m)
 
 
-class Antenna(Position):
+class Location(Position):
+    """A position that a site may give on the plan instead. Its angles are then worked out."""
+
+    position_m: Annotated[Place | None, QUIET] = None
+
+    def moved_to(self, point: Point) -> Self:
+        return self.model_copy(update=vars(point) | {"position_m": None})
+
+
+class Antenna(Location):
     """One end of an installed link."""
 
     gain_db: Decibels = 0.0
     cable_loss_db: float = Field(default=0.0, ge=0, le=200)
+    polarization: Annotated[Polarization | None, QUIET] = None
+    """Without it, the one that the elements are made for."""
 
     @property
     def net_gain_db(self) -> float:

@@ -123,7 +123,7 @@ class Recorder:
         move = await self.station.move(targets)
         reading = await self.station.read()
         self._took_s.append(time.monotonic() - started_s)
-        budget = site.budget_dbm(site.probe.model_copy(update=vars(point)))
+        budget = site.budget_dbm(site.probe.moved_to(point))
         floor_gain = 10 ** ((reading.floor_dbm - budget) / 10)
         gain = reading.power_w * 10 ** ((30 - budget) / 10)
         return Sample(

@@ -22,7 +22,7 @@ from drivers.config import Section
 
 _NOT_HARDWARE = {"name", "daemon", "schedule", "simulator"}
 _NOT_GEOMETRY = {"mqtt", "meter", "probe", "motors", "commissioning"}
-_SENSING = {"frequency_ghz", "surface", "element", "source", "probe"}
+_SENSING = {"frequency_ghz", "bandwidth_mhz", "surface", "room", "element", "source", "probe"}
 _YEARS = range(2000, 3000)
 
 
