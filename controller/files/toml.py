@@ -1,6 +1,8 @@
-"""The one reader of TOML, and the one way from its tables to checked settings."""
+"""The one reader and writer of TOML, and the one way from its tables to checked settings."""
 
+import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -79,3 +81,22 @@ def _place(key: Key, text: str) -> str | None:
     if entry := next((part + 1 for part in key if isinstance(part, int)), None):
         name += f" (entry {entry})"
     return ", ".join(filter(None, [f"line {line}" if line else "", name])) or None
+
+
+def format_toml(tables: Mapping[str, Any]) -> str:
+    """A key whose value is None is left out. Takes tuples, arrays and paths too."""
+    import tomlkit  # Most commands only read.
+
+    text = tomlkit.dumps(_writable(tables))
+    # tomlkit sets no blank line before the first table of a list within a table.
+    return re.sub(r"(?<=[^\n])\n(?=\[)", "\n\n", text)
+
+
+def _writable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _writable(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_writable(item) for item in value]
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return str(value) if isinstance(value, Path) else value

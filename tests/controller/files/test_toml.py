@@ -1,10 +1,12 @@
+from pathlib import Path
 from typing import Literal
 
+import numpy as np
 import pytest
 from pydantic import Field, field_validator
 
 from controller.errors import InputError
-from controller.files.toml import key_error, read_toml, validate
+from controller.files.toml import format_toml, key_error, read_toml, validate
 from drivers.config import Section
 
 
@@ -138,3 +140,12 @@ def test_a_table_checked_on_its_own_is_still_placed_in_the_file(path):
 def test_what_overwhelms_the_parser_is_refused(path, value):
     with pytest.raises(InputError, match="line 1"):
         load(path, f"frequency_ghz = {value}\n")
+
+
+def test_what_is_written_reads_back(tmp_path):
+    walls = [{"path_m": [[0, 1.5], [2, 1e-9]]}]
+    tables = {"room": {"walls": walls, "a b": 'é "\\\x1b\x7f\n[x]'}, "speed": float("inf")}
+    others = {"gone": None, "file": Path("a.png"), "place": (np.float64(1.5), np.arange(2))}
+    path = tmp_path / "written.toml"
+    path.write_text(format_toml(tables | others), encoding="utf-8")
+    assert read_toml(path) == tables | {"file": "a.png", "place": [1.5, [0, 1]]}
