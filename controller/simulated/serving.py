@@ -109,13 +109,13 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
 
 
 def _check_links(site: Site) -> None:
-    for index, panel in enumerate(site.panels):
+    for panel in site.panels:
         link = panel.link or MQTT_LINK
         socket = _PANEL_SOCKET.fullmatch(link)
         if _DEVICE.fullmatch(link) and not (socket and int(socket[2]) in _PORTS):
             raise key_error(
                 site.path,
-                ("panels", index, "link"),
+                site.link_keys[panel.id],
                 f"no panel can be simulated at {link}",
                 'In a copy of the site file, use "socket://127.0.0.1:PORT", "mqtt", '
                 "or a path outside /dev for a pty.",

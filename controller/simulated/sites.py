@@ -1,17 +1,18 @@
 """Site files for tests and demos, on ports that are free."""
 
-import itertools
-import json
 import math
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 from controller.files.output import write_file
+from controller.files.toml import format_toml
 from controller.simulated.drawing import draw
 from controller.site import load_site
+from controller.site.panels import even_panels
 from controller.site.schema import MQTT_LINK
+from optimizer.model.schema import Position
 from simulators.radio.field import Field
 
 LinkKind = Literal["serial", "pty", "mqtt", "mixed"]
@@ -33,25 +34,31 @@ def write_site(
     Other keywords are keys of the site file. A table is merged into the default one, and None
     removes a table or a key: `motors=None` is a surface that is set by hand. Unless it is given,
     the transmit power is such that a beam focused on the probe arrives at -5 dBm.
+    An antenna's `position_m` replaces its angles, and a `panel_grid` the panels.
     """
     if min(*shape, *panel_shape) < 1:
         raise ValueError("shape and panel_shape are columns and rows, each 1 or more")
     path = Path(folder).absolute() / "site.toml"
-    panels = _tiles(shape, panel_shape)
+    panels = even_panels(shape, panel_shape)
     if tables.get("motors", {}) is not None:
         for index, panel in enumerate(panels):
             panel["link"] = _link(link, index, path.parent)
     site: dict[str, Any] = {**_defaults(shape), "panels": panels}
     if link in ("mqtt", "mixed"):
         site["mqtt"] = {"port": free_port()}
+    if tables.get("panel_grid") is not None:
+        del site["panels"]
+    for antenna in ("source", "probe"):
+        if (tables.get(antenna) or {}).get("position_m") is not None:
+            site[antenna] |= dict.fromkeys([*Position.model_fields, "plane_wave"])
     for key, value in tables.items():
         site[key] = site.get(key, {}) | dict(value) if isinstance(value, Mapping) else value
-    write_file(path, _format(site))
+    write_file(path, format_toml(site))
     if "power_dbm" not in (tables.get("source") or {}):
         drawing = draw(load_site(path))
         focus = abs(Field.as_drawn(drawing.surface, drawing.source).paths(drawing.probe)).sum()
         site["source"]["power_dbm"] = min(round(FOCUSED_DBM - 20 * math.log10(focus)), 200)
-        write_file(path, _format(site))
+        write_file(path, format_toml(site))
     return path
 
 
@@ -92,21 +99,6 @@ def _defaults(shape: tuple[int, int]) -> dict[str, Any]:
     }
 
 
-def _tiles(shape: tuple[int, int], largest: tuple[int, int]) -> list[dict[str, Any]]:
-    """As few panels as will do, and as even."""
-    across, up = (list(_spans(side, most)) for side, most in zip(shape, largest, strict=True))
-    return [
-        {"id": f"P{number}", "column": column, "row": row, "columns": columns, "rows": rows}
-        for number, ((row, rows), (column, columns)) in enumerate(itertools.product(up, across), 1)
-    ]
-
-
-def _spans(side: int, most: int) -> Iterator[tuple[int, int]]:
-    count = math.ceil(side / most)
-    for start, end in itertools.pairwise(side * index // count for index in range(count + 1)):
-        yield start, end - start
-
-
 def _link(kind: LinkKind, index: int, folder: Path) -> str:
     if kind == "mqtt" or (kind == "mixed" and index % 2 == 0):
         return MQTT_LINK
@@ -115,28 +107,3 @@ def _link(kind: LinkKind, index: int, folder: Path) -> str:
     if kind in ("serial", "mixed"):
         return f"socket://127.0.0.1:{free_port()}"
     raise ValueError(f"link is {kind!r}, not serial, pty, mqtt or mixed")
-
-
-def _format(site: Mapping[str, Any]) -> str:
-    top = {key: value for key, value in site.items() if not isinstance(value, Mapping | list)}
-    parts = ["\n".join(_pairs(top))]
-    for key, value in site.items():
-        if isinstance(value, Mapping):
-            parts.append("\n".join([f"[{key}]", *_pairs(value)]))
-        elif isinstance(value, list):
-            parts += ["\n".join([f"[[{key}]]", *_pairs(entry)]) for entry in value]
-    return "\n\n".join(parts) + "\n"
-
-
-def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{key} = {_value(value)}" for key, value in table.items() if value is not None]
-
-
-def _value(value: object) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_pairs(value)) + " }"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, str | Path):
-        return json.dumps(str(value), ensure_ascii=False).replace("\x7f", "\\u007f")
-    return str(value).lower()

@@ -1,32 +1,37 @@
 """Rules that span several tables of the site file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from controller.files.toml import key_error
+from controller.site.panels import Written
 from controller.site.schema import MQTT_LINK, PanelSettings, SiteFile
 from drivers.elements import TableElement
 
 MAX_TRAVEL_STEPS = 1_000_000
 
 
-def check_site(site: SiteFile, path: Path) -> None:
+def check_site(site: SiteFile, written: Sequence[Written], path: Path) -> None:
     if site.meter and not site.probe:
         remedy = "Add a [probe] table with position_m, or azimuth_deg, zenith_deg and distance_m."
         raise key_error(path, ("meter",), "a meter needs the position of its antenna", remedy)
-    if site.motors and not site.panels:
-        remedy = "Add a [[panels]] table for each."
+    if site.motors and not written:
+        remedy = "Add [panel_grid], or a [[panels]] table for each."
         raise key_error(path, ("motors",), "there are motors but no panels", remedy)
     if site.motors and site.element.kind == "table" and site.element.steps_per_unit is None:
         remedy = "Give the motor steps for one unit of the table's setting."
         raise key_error(path, ("element",), "steps_per_unit is missing", remedy)
-    for index, panel in enumerate(site.panels):
-        if fault := _panel_fault(site, panel, site.panels[:index]):
+    # Of two panels that clash the later is blamed, so entries go after the grid that they change.
+    written = sorted(written, key=lambda each: -1 if each.entry is None else each.entry)
+    panels = tuple(each.panel for each in written)
+    for index, panel in enumerate(panels):
+        if fault := _panel_fault(site, panel, panels[:index]) or _gap_fault(site, panel):
             key, problem, remedy = fault
-            raise key_error(path, ("panels", index, key), problem, remedy)
-    if site.panels:
-        _check_tiling(site, path)
+            raise key_error(path, written[index].key(key), problem, remedy)
+    if written:
+        _check_tiling(site, written, path)
 
 
 def check_travel(element: TableElement, path: Path) -> None:
@@ -62,20 +67,39 @@ def _panel_fault(
     if panel.link not in (None, MQTT_LINK):
         for other in earlier:
             if other.link == panel.link:
-                return "link", f"panel {other.id} has the same link", "Give each its own port."
+                remedy = "Give each its own port."
+                if site.panel_grid:
+                    remedy += " In [panel_grid], put {id}, {number} or {port} in the link."
+                return "link", f"panel {other.id} has the same link", remedy
     if panel.direction != 1 and site.element.kind == "table":
         return "direction", "this applies only to rotating elements", "Remove it."
     return None
 
 
-def _check_tiling(site: SiteFile, path: Path) -> None:
+def _gap_fault(site: SiteFile, panel: PanelSettings) -> tuple[str, str, str] | None:
+    """The gaps are placed by the size in [surface], so that has to be every panel's."""
+    if (gaps := site.surface.aperture(site.frequency_ghz).gaps) is None:
+        return None
+    for axis, side, gap in zip(("column", "row"), gaps.panel_shape, gaps.wavelengths, strict=True):
+        start, size = getattr(panel, axis), getattr(panel, f"{axis}s")
+        if gap and (start % side or size != side):
+            return (
+                axis if start % side else f"{axis}s",
+                f"panel {panel.id} has {axis}s {start} to {start + size - 1}, "
+                f"but there is a gap after every {side} {axis}s",
+                f"Correct the panel, or panel_{axis}s under [surface].",
+            )
+    return None
+
+
+def _check_tiling(site: SiteFile, written: Sequence[Written], path: Path) -> None:
     owner = np.full((site.surface.columns, site.surface.rows), -1)
-    for index, panel in enumerate(site.panels):
+    for index, (panel, *_) in enumerate(written):
         area = owner[panel.placement.area]
         if area.max() >= 0:
-            problem = f"panel {panel.id} overlaps panel {site.panels[area.max()].id}"
+            problem = f"panel {panel.id} overlaps panel {written[area.max()].panel.id}"
             remedy = "Correct column, row, columns or rows of one of them."
-            raise key_error(path, ("panels", index), problem, remedy)
+            raise key_error(path, written[index].key(), problem, remedy)
         area[...] = index
     if len(bare := np.argwhere(owner < 0)):
         first = "column {}, row {}".format(*bare[0])

@@ -5,15 +5,18 @@ import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import ConfigDict
 
 from controller.errors import InputError
+from controller.files.schema import Key
 from controller.files.stored import SITE, digest, state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
 from controller.site.mechanics import Mechanics, Rotating, Tabled
+from controller.site.panels import grid_panels, listed_panels
 from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, SiteFile
 from controller.site.tables import Trim, read_curve, read_trim
 from drivers.elements import Curve, TableElement
@@ -27,13 +30,18 @@ _URL_OR_COM_PORT = re.compile(r".*://.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 
 
 class Site(SiteFile):
-    """A checked site file. Paths in it count from the file's own folder."""
+    """A checked site file. Paths in it count from the file's own folder.
+
+    `panels` has every panel, those of the grid included.
+    """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     path: Path
     curve: Curve | None
     trim: Trim
+    link_keys: dict[str, Key]
+    """Where the file gives each panel's link."""
 
     @property
     def state_dir(self) -> Path:
@@ -92,7 +100,7 @@ class Site(SiteFile):
         """Of all but these keys, and of the trim and the curve. The daemon's memory stores it."""
         curve = self.curve and self.curve.weights(self.curve.settings).tobytes()
         trim = self.trim.direction.tobytes(), self.trim.zero_deg.tobytes()
-        keys = self.model_dump_json(exclude=without | {"path", "curve", "trim"})
+        keys = self.model_dump_json(exclude=without | {"path", "curve", "trim", "link_keys"})
         return digest(keys, curve, *trim)
 
     def check_match(self, theirs: Aperture, name: str) -> None:
@@ -138,16 +146,26 @@ class Site(SiteFile):
 
 def load_site(path: Path | str) -> Site:
     """Raises InputError for anything wrong in the file. Opens no link."""
-    path = Path(path)
-    file = validate(SiteFile, SITE.upgrade(read_toml(path)), path)
-    file = file.model_copy(update={"panels": tuple(_located(p, path) for p in file.panels)})
-    check_site(file, path)
+    return parse_site(read_toml(Path(path)), Path(path))
+
+
+def parse_site(tables: dict[str, Any], path: Path) -> Site:
+    """From the tables of a file that is at `path`, or will be."""
+    tables = dict(SITE.upgrade(tables))
+    # Beside a grid, an entry needs only the keys that it changes.
+    overrides = tables.pop("panels", ()) if "panel_grid" in tables else ()
+    file = validate(SiteFile, tables, path)
+    grid = file.panel_grid
+    written = grid_panels(file, grid, overrides, path) if grid else listed_panels(file)
+    written = [each._replace(panel=_located(each.panel, path)) for each in written]
+    check_site(file, written, path)
     element, shape = file.element, (file.surface.columns, file.surface.rows)
     curve = read_curve(path.parent / element.table) if element.table else None
     if curve and element.steps_per_unit:
         check_travel(TableElement(curve, element.steps_per_unit), path)
     return Site.model_construct(
-        **dict(file),
+        **dict(file.model_copy(update={"panels": tuple(each.panel for each in written)})),
+        link_keys={each.panel.id: each.key("link") for each in written},
         path=path,
         curve=curve,
         trim=read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape),

@@ -27,7 +27,11 @@ from optimizer.model.schema import (
 )
 
 MQTT_LINK = "mqtt"
+USUAL_BAUD = 115_200
 Offset = Annotated[int, Field(ge=0, lt=MAX_SIDE)]
+Orientation = Literal[0, 90, 180, 270]
+Link = Annotated[str, Field(min_length=1)]
+Baud = Annotated[int, Field(ge=300, le=12_000_000)]
 
 
 class ElementSettings(Section):
@@ -69,10 +73,10 @@ class PanelSettings(Section):
     row: Offset
     columns: Side
     rows: Side
-    orientation_deg: Literal[0, 90, 180, 270] = 0
+    orientation_deg: Orientation = 0
     direction: Literal[1, -1] = 1
-    link: str | None = Field(default=None, min_length=1)
-    baud: int = Field(default=115_200, ge=300, le=12_000_000)
+    link: Link | None = None
+    baud: Baud = USUAL_BAUD
 
     @field_validator("id")
     @classmethod
@@ -87,6 +91,18 @@ class PanelSettings(Section):
         return Placement(self.column, self.row, self.columns, self.rows, self.orientation_deg)
 
 
+class PanelGrid(Section):
+    """Equal panels that tile the surface. `id` and `link` are patterns."""
+
+    id: str = Field(default="P{number}", max_length=200)
+    first_number: int = Field(default=1, ge=0, le=1_000_000)
+    link: Link | None = None
+    first_port: int | None = Field(default=None, ge=1, le=65_535)
+    orientation_deg: Orientation = 0
+    direction: Literal[1, -1] = 1
+    baud: Baud = USUAL_BAUD
+
+
 class SiteFile(Settings):
     """The daemon stores digests of these keys, so a new one is QUIET."""
 
@@ -98,6 +114,7 @@ class SiteFile(Settings):
     room: Annotated[Room | None, QUIET] = None
     element: ElementSettings = ElementSettings()
     motors: MotorSettings | None = None
+    panel_grid: Annotated[PanelGrid | None, QUIET] = None
     panels: tuple[PanelSettings, ...] = ()
     mqtt: MqttSettings | None = None
     meter: MeterSettings | None = None

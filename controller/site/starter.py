@@ -25,11 +25,11 @@ keep_margin = true
 
 def write_starter(folder: Path, *, imperfect: bool = False) -> list[Path]:
     """Returns the files written, the site file first. Overwrites nothing."""
-    *panel_ports, meter_port, broker_port = _free_ports(PANELS + 2)
+    first_port, *_, meter_port, broker_port = _free_ports(PANELS + 2)
     template = (files(__package__) / "templates" / SITE_FILE).read_text(encoding="utf-8")
     contents = {
         SITE_FILE: Template(template).render(
-            panel_ports=panel_ports,
+            first_port=first_port,
             meter_port=meter_port,
             broker_port=broker_port,
             imperfect=imperfect,
