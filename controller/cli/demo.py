@@ -34,17 +34,18 @@ def demo(
     Beside the design's files it writes run.json, and realized.csv with the phases that the
     simulated surface truly has. Exits with 3 if the gap is missed or the measurement disagrees.
     """
-    from controller.designs import find_scenario, load_scenario, make_design
+    from controller.designs import make_design
+    from controller.designs.choosing import choose_scenario
     from controller.designs.store import REPORT
     from controller.files.output import check_folder
     from controller.simulated.demo import loop, record
     from controller.simulated.demo.site import demo_rig
 
-    path = find_scenario(scenario) if scenario else _example(imperfect)
-    wanted = loop.with_margin(load_scenario(path)) if imperfect else load_scenario(path)
+    wanted, name, levels = choose_scenario(scenario or _example(imperfect))
+    wanted = loop.with_margin(wanted) if imperfect else wanted
     check_folder(out)
     with progress("Designing") as step:
-        design = make_design(wanted, path.stem, seed=seed, progress=step)
+        design = make_design(wanted, name, seed=seed, levels=levels, progress=step)
     for warning in design.warnings:
         warn(warning)
     with demo_rig(design, link, seed=seed, imperfect=imperfect) as rig:

@@ -8,9 +8,11 @@ from pydantic import ValidationError
 
 from controller.designs.design import AnyScenario, Design
 from controller.designs.making import make_design
-from controller.designs.scenarios import find_scenario, load_scenario, parse_scenario
+from controller.designs.merging import named_site
+from controller.designs.scenarios import find_scenario, parse_scenario
 from controller.designs.store import load_design
 from controller.errors import InputError
+from controller.files.toml import read_toml
 from optimizer.model.levels import Levels
 from optimizer.results import Progress
 from optimizer.solver.tolerance import Tolerance
@@ -41,15 +43,17 @@ def choose_scenario(
     keep_margin: bool | None = None,
 ) -> tuple[AnyScenario, str, Levels | None]:
     """From a file, an example's name or the file's tables: the scenario, a name for its design,
-    and the phases that the site's mechanics reach.
+    and the phases that the site's mechanics reach. `site` goes before one that the scenario names.
     """
     if isinstance(given, Mapping):
-        name, scenario = "design", parse_scenario(dict(given), Path("scenario"))
+        name, path, tables = "design", Path("scenario"), dict(given)
     else:
-        name, scenario = Path(given).stem, load_scenario(find_scenario(Path(given)))
-    scenario = with_tolerance(scenario, phase_rms_deg, keep_margin)
+        name, path = Path(given).stem, find_scenario(Path(given))
+        tables = read_toml(path)
+    scenario = with_tolerance(parse_scenario(tables, path), phase_rms_deg, keep_margin)
     if site is None:
-        return scenario, name, None
+        named = None if scenario.surface.levels else named_site(tables, path)
+        return scenario, name, named.mechanics.levels if named else None
     from controller.site import as_site  # It loads the drivers, which most designs do not need.
 
     site = as_site(site)

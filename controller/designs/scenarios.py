@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.designs.design import AnyScenario
+from controller.designs.merging import merge_site
 from controller.errors import InputError
 from controller.examples import example_names, example_path
 from controller.files import stored
@@ -35,7 +36,7 @@ def load_scenario(path: Path) -> AnyScenario:
 
 def parse_scenario(data: dict[str, Any], path: Path, place: str = "") -> AnyScenario:
     """Check the tables of a scenario, as the kind that they are meant to be."""
-    data = stored.SCENARIO.upgrade(data)
+    data = merge_site(stored.SCENARIO.upgrade(data), path)
     if "floor" in data and "target" in data:
         raise InputError(
             "the scenario has both [target], in angles, and [[floor]], in metres",
