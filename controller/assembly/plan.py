@@ -13,6 +13,7 @@ from controller.calibration import response
 from controller.designs import Design
 from controller.errors import InputError
 from controller.site import Site
+from controller.station.cautions import link_cautions
 from drivers.elements import wrap_deg
 from optimizer.model.arrays import Floats
 
@@ -146,4 +147,5 @@ def cautions(plan: Plan, site: Site | None) -> list[str]:
                 "surface, and the sheets do not allow for it. Give the scenario the same source, "
                 "with its distance_m, and design again."
             )
+        found += link_cautions(site, design.scenario)
     return found

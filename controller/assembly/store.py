@@ -60,7 +60,7 @@ def assemble_design(
 ) -> Plan:
     """Plan the assembly and write it. `earlier` is the assembly or design that stands now."""
     if site is not None:
-        site.check_match(design.aperture, design.name)
+        site.check_match(design.scenario, design.name)
     shape, kit = design.aperture.shape, choose_kit(tiles, design.levels, site)
     earlier_deg = read_earlier(earlier, kit, shape) if earlier else None
     plan = make_plan(design, kit, divide(shape, site, panel_size), earlier_deg)

@@ -57,7 +57,7 @@ def choose_scenario(
     from controller.site import as_site  # It loads the drivers, which most designs do not need.
 
     site = as_site(site)
-    site.check_match(scenario.aperture, scenario.name or name)
+    site.check_match(scenario, scenario.name or name)
     return scenario, name, site.mechanics.levels
 
 

@@ -15,6 +15,7 @@ from controller.files.schema import Key
 from controller.files.stored import SITE, digest, state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
+from controller.site.matching import Described, check_aperture, check_mounting
 from controller.site.mechanics import Mechanics, Rotating, Tabled
 from controller.site.panels import grid_panels, listed_panels
 from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, SiteFile
@@ -24,7 +25,7 @@ from drivers.meters import MeterSettings
 from drivers.panels import Motion
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import FreeSpace, LinkBudget
-from optimizer.model.schema import Antenna
+from optimizer.model.schema import Antenna, MountedSurface
 
 _URL_OR_COM_PORT = re.compile(r".*://.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 
@@ -103,31 +104,11 @@ class Site(SiteFile):
         keys = self.model_dump_json(exclude=without | {"path", "curve", "trim", "link_keys"})
         return digest(keys, curve, *trim)
 
-    def check_match(self, theirs: Aperture, name: str) -> None:
-        """Refuse a design or a scenario that is for another surface."""
-        ours = self.aperture
-        for what, here, there in (
-            ("columns", ours.columns, theirs.columns),
-            ("rows", ours.rows, theirs.rows),
-            ("frequency_ghz", ours.frequency_hz / 1e9, theirs.frequency_hz / 1e9),
-            (
-                "spacing_wavelengths",
-                ours.column_spacing_wavelengths,
-                theirs.column_spacing_wavelengths,
-            ),
-            (
-                "row_spacing_wavelengths",
-                ours.row_spacing_wavelengths,
-                theirs.row_spacing_wavelengths,
-            ),
-        ):
-            if abs(here - there) > 1e-4 * here:
-                raise InputError(
-                    f"the site has {here:g}, but {name!r} is for {there:g}",
-                    "Give the scenario the site's surface and frequency, and design again.",
-                    self.path,
-                    what,
-                )
+    def check_match(self, scenario: Described, name: str) -> None:
+        """Refuse what is for another surface, or for another mounting if both give one."""
+        check_aperture(self.aperture, scenario.aperture, name, self.path)
+        if self.pose and isinstance(scenario.surface, MountedSurface):
+            check_mounting(self.pose, scenario.surface.pose, name, self.path)
 
     def panel(self, typed_id: str) -> PanelSettings:
         """The panel with this id, in any letter case."""

@@ -30,14 +30,11 @@ from controller.station.prediction import hand_set_weights
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.model.arrays import Flags
 from optimizer.model.levels import Freedom
-from optimizer.problems.angles.advice import far_field_warning
-from optimizer.problems.angles.scenario import Scenario
 from optimizer.results import Progress, Score
 
 # An rms error of 1% of the field, or 0.6°, costs the gain and the gap about 0.1 dB.
 NEGLIGIBLE_ERROR = 0.01
 CACHED_FITS = 64
-SAME_SOURCE_DEG = 0.5
 # Rounding to the steps of a usual gear stays well within this.
 REACHED_DEG = 1.0
 
@@ -87,7 +84,7 @@ def fit_design(
     progress: Progress | None = None,
 ) -> Fit:
     """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
-    site.check_match(design.aperture, design.name)
+    site.check_match(design.scenario, design.name)
     response = calibrations.response(site, calibration, design.source, design.centre)
     site = as_mounted(site, calibration)
     phases_deg = corrected_deg(design.phases_deg, response)
@@ -122,7 +119,7 @@ def panel_response(site: Site, calibration: Calibration | None) -> Complexes:
 
 def expected_weights(site: Site, design: Design, calibration: Calibration | None) -> Complexes:
     """What the elements reflect once the design is applied, with no motor stuck."""
-    site.check_match(design.aperture, design.name)
+    site.check_match(design.scenario, design.name)
     if site.motors is None:
         return hand_set_weights(site, design)
     phases_deg = fit_design(site, design, calibration, Faults()).phases_deg
@@ -141,22 +138,6 @@ def array_weights(
     )
     targets = panel_targets(driven, wanted_deg, home_positions(site))
     return surface_weights(as_mounted(site, calibration), targets)
-
-
-def cautions(site: Site, design: Design, calibration: Calibration | None) -> tuple[str, ...]:
-    found = []
-    if (apart_deg := site.source.point.apart_deg(design.source)) > SAME_SOURCE_DEG:
-        outcome = "The phases allow for it." if site.motors else "Design for the site's source."
-        found.append(f"The site's source is {apart_deg:.1f}° from the design's. {outcome}")
-    if site.probe and isinstance(design.scenario, Scenario):
-        found.append(far_field_warning(site.aperture, "probe", site.probe.distance_m) or "")
-    found += [
-        f"Panel {panel.id} gave only {panel.amplitude:.0%} of its field when it was calibrated, "
-        "which the gain allows for. Commission again once it is repaired."
-        for panel in (calibration.panels if calibration else ())
-        if panel.dark
-    ]
-    return tuple(filter(None, found))
 
 
 def phase_cautions(phases_deg: Floats, error_deg: float, faults: Faults) -> tuple[str, ...]:

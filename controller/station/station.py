@@ -14,9 +14,9 @@ from controller.files.phases import check_phases
 from controller.state.history import Gain
 from controller.state.positions import Intent
 from controller.station import prediction
+from controller.station.cautions import cautions
 from controller.station.fitting import (
     Fit,
-    cautions,
     corrected_deg,
     fit_design,
     panel_response,
@@ -91,7 +91,7 @@ class Station(Drive):
         that saves the most travel.
         """
         design = as_it_stands(design)
-        self.site.check_match(design.aperture, design.name)
+        self.site.check_match(design.scenario, design.name)
         without = self.site.panel_ids(without)
         if self.site.motors is None:
             return await self._set_by_hand(design, dry_run)

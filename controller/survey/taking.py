@@ -27,6 +27,7 @@ def as_applied(station: Station, tolerance_db: float) -> Survey:
     if (design := station.design()) is None or not np.any(weights):
         remedy = "Run `qsirs apply` first. A walk test can name its design with --design."
         raise InputError("no design is in force", remedy, site.path)
+    site.check_match(design.scenario, design.name)
     return Survey(site, design, calibration, weights, tolerance_db)
 
 

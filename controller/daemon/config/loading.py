@@ -18,6 +18,7 @@ from controller.errors import InputError
 from controller.files.stored import digest
 from controller.files.toml import key_error, validate
 from controller.site import Site
+from controller.station.cautions import link_cautions, source_caution
 from drivers.config import Section
 
 _NOT_HARDWARE = {"name", "daemon", "schedule", "simulator"}
@@ -76,6 +77,10 @@ class Config:
             found.append("The site has no meter, so the daemon runs open-loop and checks no beam.")
         if not self.timetable.entries:
             found.append("The site has no [[schedule]], so the design last applied stays in force.")
+        for beam, source in self.sources.items():
+            about = self.site, _scenario(source)
+            cautions = filter(None, [source_caution(*about), *link_cautions(*about)])
+            found += [f"{beam.name}: {caution}" for caution in cautions]
         limit = self.settings.max_switches_per_day
         week = itertools.takewhile(
             lambda slot: slot.start < now + 7 * DAY_S, self.timetable.switches(now)
@@ -137,8 +142,12 @@ def read_beam(site: Site, path: Path, name: str | None = None) -> tuple[Beam, An
         source, levels = load_scenario(path), site.mechanics.levels
         key = digest(source.model_dump_json(), levels and levels.values.tobytes())
         beam = Beam(name=name or source.name or path.stem, key=key)
-    site.check_match(source.aperture, beam.name)
+    site.check_match(_scenario(source), beam.name)
     return beam, source
+
+
+def _scenario(source: AnyScenario | Design) -> AnyScenario:
+    return source.scenario if isinstance(source, Design) else source
 
 
 def design_beam(design: Design, name: str | None = None) -> Beam:
