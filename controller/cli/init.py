@@ -10,21 +10,33 @@ from controller.cli.common import JsonFlag, emit
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to fill.")],
+    scenario: Annotated[
+        Path | None,
+        typer.Option(
+            "--from",
+            metavar="SCENARIO",
+            help="Write the site that this scenario describes, and a scenario that names it.",
+        ),
+    ] = None,
     imperfect: Annotated[
         bool, typer.Option("--imperfect", help="Give the simulated rig errors to commission away.")
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write an example site that runs on the simulator."""
-    from controller.site.starter import write_starter
+    from controller.starter import write_from_scenario, write_starter
 
-    site, day, night = write_starter(folder, imperfect=imperfect)
-    text = f"""Wrote {site}, {day} and {night}.
+    if scenario is None:
+        written = write_starter(folder, imperfect=imperfect)
+    else:
+        written = write_from_scenario(folder, scenario, imperfect=imperfect)
+    site, *scenarios = (path for path in written if path.suffix == ".toml")
+    text = f"""Wrote {", ".join(map(str, written[:-1]))} and {written[-1]}.
 
 Start the simulated rig:
   qsirs sim {site}
 Then, in another terminal:
   qsirs home {site}
-  qsirs apply {site} {day}
+  qsirs apply {site} {scenarios[0]}
   qsirs measure {site}"""
-    emit(as_json, {"site": site, "scenarios": [day, night]}, text)
+    emit(as_json, {"site": site, "scenarios": scenarios}, text)

@@ -21,7 +21,7 @@ import numpy as np
 
 from controller.commissioning import commission
 from controller.simulated import simulate
-from controller.site.starter import write_starter
+from controller.starter import write_starter
 from controller.station import Station
 from controller.wording import aligned
 from tests.controller.daemon.bench import Bench, edit
