@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from controller.errors import InputError
+from controller.files.derived import as_written
 from controller.files.problems import describe
 from controller.files.schema import Key, Problem, conform, fold_keys
 from controller.files.syntax import explain_syntax, find_line, tidy_spaces
@@ -44,13 +45,13 @@ def validate(
     The validators get `context`.
     """
     problems: list[Problem] = []
-    data = conform(data, model, (), problems)
+    conformed = conform(data, model, (), problems)
     try:
-        checked = model.model_validate(data, context=context)
+        checked = model.model_validate(conformed, context=context)
     except ValidationError as error:
-        problems += describe(error, model, data)
+        problems += describe(error, model, conformed)
     if problems:
-        raise _refusal(problems, path, place)
+        raise _refusal(as_written(problems, data), path, place)
     return checked
 
 
