@@ -33,7 +33,7 @@ _SAVE_AS_TEXT = "Save it as plain text in UTF-8 (from a spreadsheet: as CSV)."
 
 def read_text(path: Path, limit_bytes: int, *, quiet: bool = False) -> str:
     """The file's text, with Unix line endings. `quiet` is for a file that was read before."""
-    data = _read_bytes(path, limit_bytes)
+    data = read_bytes(path, limit_bytes)
     for signature, kind in _NOT_TEXT:
         if data.startswith(signature):
             raise InputError(f"this is {kind}, not plain text", _SAVE_AS_TEXT, path)
@@ -49,7 +49,7 @@ def read_text(path: Path, limit_bytes: int, *, quiet: bool = False) -> str:
     return text
 
 
-def _read_bytes(path: Path, limit_bytes: int) -> bytes:
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
     try:
         if path.is_dir():
             raise InputError("this is a folder", "Name a file in it.", path)
