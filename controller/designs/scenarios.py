@@ -9,6 +9,7 @@ from controller.errors import InputError
 from controller.examples import example_names, example_path
 from controller.files import stored
 from controller.files.names import fold
+from controller.files.plans import expand_plans
 from controller.files.toml import read_toml, validate
 from optimizer.problems.angles.scenario import Scenario
 from optimizer.problems.floor.scenario import FloorScenario
@@ -37,6 +38,8 @@ def load_scenario(path: Path) -> AnyScenario:
 def parse_scenario(data: dict[str, Any], path: Path, place: str = "") -> AnyScenario:
     """Check the tables of a scenario, as the kind that they are meant to be."""
     data = merge_site(stored.SCENARIO.upgrade(data), path)
+    if not place:  # Inside a stored design it stands alone, and its picture may have gone.
+        data = expand_plans(data, path)
     if "floor" in data and "target" in data:
         raise InputError(
             "the scenario has both [target], in angles, and [[floor]], in metres",

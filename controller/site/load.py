@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from controller.errors import InputError
+from controller.files.plans import expand_plans
 from controller.files.schema import Key
 from controller.files.stored import SITE, digest, state_dir
 from controller.files.toml import read_toml, validate
@@ -132,7 +133,7 @@ def load_site(path: Path | str) -> Site:
 
 def parse_site(tables: dict[str, Any], path: Path) -> Site:
     """From the tables of a file that is at `path`, or will be."""
-    tables = dict(SITE.upgrade(tables))
+    tables = expand_plans(SITE.upgrade(tables), path)
     # Beside a grid, an entry needs only the keys that it changes.
     overrides = tables.pop("panels", ()) if "panel_grid" in tables else ()
     file = validate(SiteFile, tables, path)
