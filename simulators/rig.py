@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -16,7 +15,7 @@ from simulators.meter.sensor import Sensor
 from simulators.meter.server import Link, MeterServer, ReadingFault
 from simulators.panels import Cable, LineFaults, Mechanics, SimulatedPanel
 from simulators.radio.elements import Rotor
-from simulators.radio.geometry import Antenna, Complexes, Floats
+from simulators.radio.geometry import Antenna, Complexes, Floats, Polarization
 from simulators.world import Drawing, World
 
 
@@ -71,6 +70,27 @@ class Rig:
         """The gain that a meter without noise would show, at the probe or at another place."""
         return self.world.field.gain_db(self.weights(), probe or self.world.probe)
 
+    def received_dbm(
+        self,
+        places_m: ArrayLike,
+        *,
+        band: bool = False,
+        gain_db: float = 0.0,
+        polarization: Polarization | None = None,
+    ) -> Floats:
+        """The true power at each (x, y, z) on the plan: at the carrier, or over the site's band."""
+        require_one_of(polarization, [None, *get_args(Polarization)])
+        pose, places = self.world.drawing.pose, np.asarray(places_m, float)
+        if pose is None:
+            raise ValueError("this site has no plan: give its surface a position_m")
+        if places.shape[-1:] != (3,) or not np.isfinite(places).all():
+            raise ValueError("each place is three numbers: x, y and z in metres")
+        receiver = Antenna(0, 90, 1, gain_db, polarization=polarization)
+        antennas = [pose.put(receiver, place) for place in places.reshape(-1, 3)]
+        received_w = self.world.received_at_w(self.positions(), antennas, band)
+        with np.errstate(divide="ignore"):
+            return np.asarray(10 * np.log10(received_w.reshape(places.shape[:-1])) + 30)
+
     def stuck(self) -> NDArray[np.bool_]:
         stuck = np.zeros(self.world.drawing.surface.shape, bool)
         for name, panel in self.panels.items():
@@ -102,8 +122,13 @@ class Rig:
     def move_probe(self, azimuth_deg: float, zenith_deg: float, distance_m: float) -> None:
         if not (abs(azimuth_deg) < 90 and 0 < zenith_deg < 180 and 0 < distance_m < math.inf):
             raise ValueError("the probe must stand in front of the surface")
-        place = {"azimuth_deg": azimuth_deg, "zenith_deg": zenith_deg, "distance_m": distance_m}
-        self.world.place_probe(replace(self.world.drawing.probe, **place, plane_wave=False))
+        drawing = self.world.drawing
+        probe = drawing.probe.moved_to(Antenna(azimuth_deg, zenith_deg, distance_m))
+        if drawing.room and drawing.pose:
+            centre_m = np.array(drawing.pose.position_m)
+            if not drawing.room.same_storey(centre_m, drawing.pose.place_m(probe)):
+                raise ValueError("the probe must stand between the floor and the ceiling")
+        self.world.place_probe(probe)
 
     def weaken_probe(self, loss_db: float) -> None:
         """A loss that the site file does not know of. Zero takes it out again."""

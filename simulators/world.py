@@ -1,6 +1,7 @@
 """The surface as it really hangs, between a transmitter and a probe."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,15 @@ from simulators.flaws import Flaws, MountingError
 from simulators.meter.sensor import watts
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Field
-from simulators.radio.geometry import Antenna, Complexes, Floats, Mount, Surface, rotate
+from simulators.radio.geometry import Antenna, Complexes, Floats, Mount, Pose, Surface, rotate
+from simulators.radio.polarized import PolarizedField, Scene
+from simulators.radio.room import Room
 
 Shafts = Mapping[str, Floats]
+
+# Steps of 3 MHz resolve echoes that come up to 100 m late.
+_BAND_STEP_HZ = 3e6
+_FEWEST_STEPS, _MOST_STEPS = 16, 128
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,27 @@ class Drawing:
     source: Antenna
     power_dbm: float
     probe: Antenna
+    pose: Pose | None = None
+    room: Room | None = None
+    bandwidth_hz: float | None = None
+    leak_db: float | None = None
+    right_handed: bool = True
+    """What "circular" means to an antenna."""
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether nothing calls for polarization."""
+        given = self.room, self.leak_db, self.source.polarization, self.probe.polarization
+        return all(each is None for each in given)
+
+    @property
+    def band_hz(self) -> list[float]:
+        """The middles of equal parts of the band. Without one, the carrier."""
+        if not self.bandwidth_hz:
+            return [self.surface.frequency_hz]
+        steps = min(max(math.ceil(self.bandwidth_hz / _BAND_STEP_HZ), _FEWEST_STEPS), _MOST_STEPS)
+        shares = (np.arange(steps) + 0.5) / steps - 0.5
+        return list(self.surface.frequency_hz + self.bandwidth_hz * shares)
 
 
 class World:
@@ -33,7 +61,9 @@ class World:
         self.drawing, self.flaws = drawing, flaws
         self.mounts = flaws.mounted(drawing.mounts)
         self.element = _true_element(drawing.element, flaws)
-        self.field = _true_field(drawing, flaws)
+        scalar = _true_field(drawing, flaws)
+        self._polarized = PolarizedField(**vars(scalar), scene=_scene(drawing, flaws))
+        self.field = scalar if drawing.is_scalar else self._polarized
         self.errors_deg = _phase_errors_deg(drawing, flaws)
         self.transmitting = True
         self.probe_loss_db = 0.0
@@ -42,7 +72,11 @@ class World:
 
     def place_probe(self, probe: Antenna) -> None:
         """Each placing has an error of its own."""
-        self.probe = _misplace(probe, self.flaws.probe_error_deg, self._probe_errors)
+        probe = _misplace(probe, self.flaws.probe_error_deg, self._probe_errors, self.drawing)
+        if not self.drawing.is_scalar:
+            # Traced now, so that no reading has to wait for it.
+            self.field.paths(probe)
+        self.probe = probe
 
     def drift(self, panel: str, phase_deg: float) -> None:
         self.errors_deg[self.mounts[panel].cells()] += phase_deg
@@ -60,17 +94,42 @@ class World:
         sent_w = watts(self.drawing.power_dbm - self.probe_loss_db)
         return sent_w * self.field.transmission(self.reflections(shafts), self.probe)
 
+    def received_at_w(self, shafts: Shafts, antennas: Sequence[Antenna], band: bool) -> Floats:
+        """What other antennas receive, at the carrier or averaged over the band."""
+        sent_w = watts(self.drawing.power_dbm) if self.transmitting else 0.0
+        frequencies_hz = self.drawing.band_hz if band else [self.drawing.surface.frequency_hz]
+        weights, ratios = self.reflections(shafts), []
+        for antenna in antennas:
+            # A scalar field knows no polarization, and nothing behind the surface.
+            plain = antenna.polarization is None and antenna.direction[0] > 0
+            field = self.field if plain else self._polarized
+            ratios.append(field.mean_transmission(weights, antenna, frequencies_hz))
+        return np.asarray(sent_w * np.array(ratios), np.float64)
+
     def realized(self, shafts: Shafts, assumed: Antenna, toward: Antenna) -> Complexes:
         """The reflections that a flawless surface, lit by `assumed`, would need to act the same.
 
-        Tilts act differently in each direction, so this is exact only for `toward`.
+        Tilts act differently in each direction, so this is exact only for `toward`. The flawless
+        surface hangs in the same room.
         """
         flawless = Field.as_drawn(self.drawing.surface, assumed)
+        if not self.drawing.is_scalar:
+            flawless = replace(flawless, source=self.drawing.source.moved_to(assumed))
+            flawless = PolarizedField(**vars(flawless), scene=self._polarized.scene)
+            toward = replace(toward, polarization=self.probe.polarization)
         # The way from the source to the centre delays every element alike.
         further_m = self.field.source.distance_m - assumed.distance_m
-        lag = np.angle(self.field.paths(toward) / flawless.paths(toward))
+        lag = np.angle(self.field.paths(toward) * flawless.paths(toward).conj())
         lag += 2 * np.pi * further_m / self.drawing.surface.wavelength_m
         return np.asarray(self.reflections(shafts) * np.exp(1j * lag), np.complex128)
+
+
+def _scene(drawing: Drawing, flaws: Flaws) -> Scene:
+    leak = 0j
+    if drawing.leak_db is not None:
+        leak = 10 ** (drawing.leak_db / 20) * np.exp(2j * np.pi * flaws.random("leak").random())
+    rotated = isinstance(drawing.element, Rotor)
+    return Scene(drawing.pose or Pose(), drawing.room, rotated, drawing.right_handed, leak)
 
 
 def _true_element(element: Rotor | Slider, flaws: Flaws) -> Rotor | Slider:
@@ -83,7 +142,7 @@ def _true_element(element: Rotor | Slider, flaws: Flaws) -> Rotor | Slider:
 
 
 def _true_field(drawing: Drawing, flaws: Flaws) -> Field:
-    source = _misplace(drawing.source, flaws.source_error_deg, flaws.random("source"))
+    source = _misplace(drawing.source, flaws.source_error_deg, flaws.random("source"), drawing)
     flat = Field.as_drawn(drawing.surface, source)
     positions_m, normals = flat.positions_m.copy(), flat.normals.copy()
     tilts = flaws.random("tilt")
@@ -110,10 +169,22 @@ def _in_disc(radius_deg: float, random: np.random.Generator) -> tuple[float, flo
     return length * np.cos(bearing), length * np.sin(bearing)
 
 
-def _misplace(antenna: Antenna, most_deg: float, random: np.random.Generator) -> Antenna:
+def _misplace(
+    antenna: Antenna, most_deg: float, random: np.random.Generator, drawing: Drawing
+) -> Antenna:
+    """Nobody errs through a wall or into the floor, so in a room the error may shrink."""
+    errors_rad, pose = np.array(_in_disc(most_deg, random)), drawing.pose or Pose()
+    while drawing.room and abs(errors_rad).max() > 1e-6:
+        beyond = _turned(antenna, *1.25 * errors_rad)
+        if drawing.room.is_clear(pose.place_m(antenna), pose.place_m(beyond)):
+            break
+        errors_rad /= 2
+    return _turned(antenna, *errors_rad)
+
+
+def _turned(antenna: Antenna, a: float, b: float) -> Antenna:
     sideways = np.cross([0, 0, 1], antenna.direction)
     sideways /= np.linalg.norm(sideways)
-    a, b = _in_disc(most_deg, random)
     x, y, z = rotate(antenna.direction, a * sideways + b * np.cross(antenna.direction, sideways))
     azimuth_deg, zenith_deg = np.degrees([np.arctan2(y, x), np.arccos(z)])
     return replace(antenna, azimuth_deg=float(azimuth_deg), zenith_deg=float(zenith_deg))

@@ -1,5 +1,6 @@
 """The power at a probe, summed over an exact spherical wave for each element."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,12 +43,24 @@ class Field:
         paths = self.paths(probe)
         return float(abs((paths * reflections).sum() + self.background(probe, paths)) ** 2)
 
+    def mean_transmission(
+        self, reflections: Complexes, probe: Antenna, frequencies_hz: Sequence[float]
+    ) -> float:
+        each = [self.tuned(hz).transmission(reflections, probe) for hz in frequencies_hz]
+        return float(np.mean(each))
+
+    def tuned(self, frequency_hz: float) -> "Field":
+        """At another frequency. The elements stay where they are."""
+        return replace(self, surface=replace(self.surface, frequency_hz=frequency_hz))
+
     def gain_db(self, reflections: Complexes, probe: Antenna) -> float:
         """Transmission without the probe's gain and the free-space loss from the centre."""
-        distances_m = np.array([self.source.distance_m, probe.distance_m])
-        spreading = np.prod(self.surface.wavelength_m / (4 * np.pi * distances_m)) ** 2
-        ratio = self.transmission(reflections, replace(probe, gain_db=0.0)) / spreading
+        ratio = self.transmission(reflections, replace(probe, gain_db=0.0)) / self._spreading(probe)
         return float(10 * np.log10(ratio))
+
+    def _spreading(self, probe: Antenna) -> float:
+        distances_m = np.array([self.source.distance_m, probe.distance_m])
+        return float(np.prod(self.surface.wavelength_m / (4 * np.pi * distances_m)) ** 2)
 
     def _hop(self, antenna: Antenna) -> Complexes:
         """Friis's equation between the antenna and each element."""

@@ -1,14 +1,16 @@
 """Where things are, in metres from the surface's centre. The surface faces +x and z is up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.constants import speed_of_light
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
+Polarization = Literal["circular", "vertical", "horizontal", "slant"]
 
 FRONT = np.array([1.0, 0.0, 0.0])
 
@@ -21,6 +23,9 @@ class Surface:
     row_spacing_wavelengths: float
     element_gain_db: float
     frequency_hz: float
+    panel_shape: tuple[int, int] = (1, 1)
+    gaps_wavelengths: tuple[float, float] = (0.0, 0.0)
+    """Extra room after every `panel_shape` columns and rows."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -34,6 +39,8 @@ class Surface:
         """The place of each element as drawn, indexed [column, row, axis]."""
         column, row = np.indices(self.shape)
         y, z = column * self.column_spacing_wavelengths, row * self.row_spacing_wavelengths
+        y = y + column // self.panel_shape[0] * self.gaps_wavelengths[0]
+        z = z + row // self.panel_shape[1] * self.gaps_wavelengths[1]
         corner = np.stack([0 * y, y, z], axis=-1) * self.wavelength_m
         return np.asarray(corner - corner.mean(axis=(0, 1)), np.float64)
 
@@ -47,11 +54,52 @@ class Antenna:
     distance_m: float
     gain_db: float = 0.0
     plane_wave: bool = False
+    polarization: Polarization | None = None
+    """Without it, the one that the elements are made for."""
+    cable_loss_db: float = 0.0
+    """Already in `gain_db`. The pattern follows from the gain before it."""
 
     @property
     def direction(self) -> Floats:
         level = np.exp(1j * np.radians(self.azimuth_deg)) * np.sin(np.radians(self.zenith_deg))
         return np.array([level.real, level.imag, np.cos(np.radians(self.zenith_deg))])
+
+    def moved_to(self, other: "Antenna") -> "Antenna":
+        return replace(
+            other,
+            gain_db=self.gain_db,
+            polarization=self.polarization,
+            cable_loss_db=self.cable_loss_db,
+        )
+
+
+@dataclass(frozen=True)
+class Pose:
+    """Where the surface hangs on the plan. It is tilted downward, and then turned about z."""
+
+    position_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    heading_deg: float = 0.0
+    tilt_deg: float = 0.0
+
+    @property
+    def axes(self) -> Floats:
+        """The surface's x, y and z on the plan, as rows."""
+        tilted = rotate(np.eye(3), np.radians([0, self.tilt_deg, 0]))
+        return rotate(tilted, np.radians([0, 0, self.heading_deg]))
+
+    def place_m(self, antenna: Antenna) -> Floats:
+        return np.asarray(self.position_m + antenna.distance_m * antenna.direction @ self.axes)
+
+    def put(self, antenna: Antenna, place_m: ArrayLike) -> Antenna:
+        """The same antenna at a place on the plan."""
+        x, y, z = (self.axes @ np.subtract(place_m, self.position_m)).tolist()
+        return replace(
+            antenna,
+            azimuth_deg=float(np.degrees(np.arctan2(y, x))),
+            zenith_deg=float(np.degrees(np.arctan2(np.hypot(x, y), z))),
+            distance_m=float(np.linalg.norm([x, y, z])),
+            plane_wave=False,
+        )
 
 
 @dataclass(frozen=True)
@@ -79,6 +127,10 @@ class Mount:
         centre = complex(self.column + (self.columns - 1) / 2, self.row + (self.rows - 1) / 2)
         place = np.round(centre + turned)
         return place.real.astype(np.intp), place.imag.astype(np.intp)
+
+
+def unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
 def rotate(vectors: Floats, axis_rad: Floats) -> Floats:

@@ -1,0 +1,178 @@
+"""The power at a probe with polarization, in a room or in free space."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.constants import speed_of_light
+
+from simulators.radio.antennas import pattern, polarized
+from simulators.radio.field import Field
+from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Pose, unit
+from simulators.radio.rays import Rays, Tracer
+from simulators.radio.room import Room
+
+_PROBES_KEPT = 8
+
+Band = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What scalar waves in free space leave out. `leak` is an amplitude, with its phase."""
+
+    pose: Pose
+    room: Room | None
+    rotated: bool
+    right_handed: bool
+    leak: complex = 0
+
+
+@dataclass(frozen=True)
+class _Coupling:
+    """The field is steered·w + mirrored·conj(w) + static, indexed [frequency, element]."""
+
+    steered: Complexes
+    mirrored: Complexes
+    static: Complexes
+
+    def transmission(self, reflections: Complexes) -> float:
+        weights = reflections.ravel()
+        fields = self.steered @ weights + self.mirrored @ weights.conj() + self.static
+        return float(np.mean(abs(fields) ** 2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolarizedField(Field):
+    """Slabs act over the whole band as they do at the carrier."""
+
+    scene: Scene
+    _source_legs: dict[Band, Complexes] = field(default_factory=dict, init=False, compare=False)
+    _at_carrier: dict[Antenna, _Coupling] = field(default_factory=dict, init=False, compare=False)
+
+    def paths(self, probe: Antenna) -> Complexes:
+        """Of the beam that the elements steer."""
+        return self._cached(probe).steered.reshape(self.surface.shape)
+
+    def transmission(self, reflections: Complexes, probe: Antenna) -> float:
+        return self._cached(probe).transmission(reflections)
+
+    def mean_transmission(
+        self, reflections: Complexes, probe: Antenna, frequencies_hz: Sequence[float]
+    ) -> float:
+        return self._couple(probe, tuple(frequencies_hz)).transmission(reflections)
+
+    def gain_db(self, reflections: Complexes, probe: Antenna) -> float:
+        # The probe keeps its pattern. Behind metal there may be nothing left to take the log of.
+        ratio = max(self.transmission(reflections, probe) / self._spreading(probe), 1e-300)
+        return float(10 * np.log10(ratio) - probe.gain_db)
+
+    def _cached(self, probe: Antenna) -> _Coupling:
+        """Tracing is slow, and none of it depends on the motors."""
+        if (coupling := self._at_carrier.get(probe)) is None:
+            if len(self._at_carrier) >= _PROBES_KEPT:
+                self._at_carrier.clear()
+            coupling = self._at_carrier[probe] = self._couple(probe, (self.surface.frequency_hz,))
+        return coupling
+
+    def _couple(self, probe: Antenna, band: Band) -> _Coupling:
+        if band not in self._source_legs:
+            self._source_legs[band] = self._leg(self.source, band)
+        source_own, source_other = self._source_legs[band]
+        probe_own, probe_other = self._leg(probe, band)
+        like_a_mirror = source_own * probe_other + source_other * probe_own
+        static = self._direct(probe, band)
+        if self.scene.rotated:
+            scale = 1 / np.hypot(1, abs(self.scene.leak))
+            steered, mirrored = scale * source_own * probe_own, scale * source_other * probe_other
+            static += scale * self.scene.leak * like_a_mirror.sum(axis=-1)
+        else:
+            steered, mirrored = like_a_mirror, np.zeros_like(like_a_mirror)
+        for index, frequency_hz in enumerate(band):
+            static[index] += self.tuned(frequency_hz).background(probe, steered[index])
+        return _Coupling(steered, mirrored, static)
+
+    def _leg(self, antenna: Antenna, band: Band) -> Complexes:
+        """[hand, frequency, element], with the elements' own hand first.
+
+        A receiver's leg is that of the same antenna when it transmits.
+        """
+        leg = np.zeros((2, len(band), len(self._places_m)), np.complex128)
+        peak = 10 ** (self.surface.element_gain_db / 10)
+        own = 1j if self.scene.right_handed else -1j
+        for rays, way_m in self._arrivals(antenna):
+            cosine = -(rays.arrival * self._fronts[rays.ends]).sum(axis=-1)
+            gain = np.where(cosine > 0, peak * np.maximum(cosine, 1e-12) ** (peak / 2 - 1), 0)
+            waves = np.sqrt(gain) * _waves(rays.length_m, way_m, band)
+            first, second = self._on_the_elements(rays)
+            for hand, quarter_turn in enumerate((own, -own)):
+                leg[hand][:, rays.ends] += (first + quarter_turn * second) / np.sqrt(2) * waves
+        return leg
+
+    def _on_the_elements(self, rays: Rays) -> tuple[Complexes, Complexes]:
+        """The field along two axes across each ray, which with the ray form a right-handed set.
+
+        The first is the element's row, tipped by the least turn that brings the element's normal
+        onto the ray (Ludwig's third definition). The phase of a circular wave counts from it.
+        """
+        fronts, toward = self._fronts[rays.ends], -rays.arrival
+        row = unit(np.cross(self.scene.pose.axes[2], fronts))
+        bisector = fronts + toward
+        lean = (row * toward).sum(axis=-1) / np.maximum((fronts * bisector).sum(axis=-1), 1e-12)
+        first = row - lean[:, None] * bisector
+        second = np.cross(rays.arrival, first)
+        return (rays.field * first).sum(axis=-1), (rays.field * second).sum(axis=-1)
+
+    def _arrivals(self, antenna: Antenna) -> Iterator[tuple[Rays, Floats]]:
+        """With the length that sets the delay. Only a plane wave has one of its own."""
+        pose, emit = self.scene.pose, partial(self._sent, antenna)
+        if antenna.plane_wave and self.scene.room is None:
+            way_m = antenna.distance_m - self.positions_m.reshape(-1, 3) @ antenna.direction
+            arrival = np.tile(-antenna.direction @ pose.axes, (len(way_m), 1))
+            length_m = np.full(len(way_m), antenna.distance_m)
+            yield Rays(np.arange(len(way_m)), length_m, arrival, emit(arrival)), way_m
+            return
+        carriers = self._tracer.room.carriers(np.array(pose.position_m), FRONT @ pose.axes)
+        for rays in self._tracer.trace(pose.place_m(antenna), emit, self._places_m, carriers):
+            yield rays, rays.length_m
+
+    def _direct(self, probe: Antenna, band: Band) -> Complexes:
+        """Without a room, nothing says what lies between the source and the probe."""
+        total = np.zeros(len(band), np.complex128)
+        start_m, end_m = (self.scene.pose.place_m(each) for each in (self.source, probe))
+        if self.scene.room is None or np.allclose(start_m, end_m, rtol=0, atol=1e-6):
+            return total
+        for rays in self._tracer.trace(start_m, partial(self._sent, self.source), end_m[None]):
+            received = (rays.field * self._sent(probe, -rays.arrival)).sum()
+            total += received * _waves(rays.length_m, rays.length_m, band)[:, 0]
+        return total
+
+    def _sent(self, antenna: Antenna, rays: Floats) -> Complexes:
+        scene = self.scene
+        polarization = antenna.polarization or ("circular" if scene.rotated else "vertical")
+        sent = polarized(rays, polarization, scene.right_handed) * 10 ** (antenna.gain_db / 20)
+        if scene.room:
+            aim = unit(-antenna.direction @ scene.pose.axes)
+            sent *= pattern(rays, aim, antenna.gain_db + antenna.cable_loss_db)[:, None]
+        return np.asarray(sent, np.complex128)
+
+    @cached_property
+    def _tracer(self) -> Tracer:
+        return Tracer(self.scene.room or Room((), bounces=0), self.surface.wavelength_m)
+
+    @cached_property
+    def _places_m(self) -> Floats:
+        pose = self.scene.pose
+        return np.asarray(pose.position_m + self.positions_m.reshape(-1, 3) @ pose.axes)
+
+    @cached_property
+    def _fronts(self) -> Floats:
+        return self.normals.reshape(-1, 3) @ self.scene.pose.axes
+
+
+def _waves(spread_m: Floats, way_m: Floats, band: Band) -> Complexes:
+    """Friis's equation for isotropic ends, indexed [frequency, ray]."""
+    wavelengths_m = speed_of_light / np.array(band)[:, None]
+    delay = np.exp(-2j * np.pi * way_m / wavelengths_m)
+    return np.asarray(wavelengths_m / (4 * np.pi * spread_m) * delay)
