@@ -11,6 +11,10 @@ from simulators.radio import materials
 from simulators.radio.geometry import Complexes, Floats, unit
 from simulators.radio.room import Flags, Room
 
+# Round numbers send rays exactly through joints and edges, where they would count twice or not at
+# all. So rays start this far aside. Their lengths count from the true place.
+_ASIDE_M = 1e-5 * np.sqrt([2, 7, 0.3])
+
 Bounces = tuple[int, ...]
 Emitter = Callable[[Floats], Complexes]
 """The field that leaves along each of some rays."""
@@ -37,10 +41,10 @@ class Tracer:
         """The ends hang on `carriers`, so those neither hide them nor give the last bounce."""
         everything = self.room.everything
         last = everything if carriers is None else everything[~carriers]
-        for bounces in self._candidates((), start_m, *_ball(ends_m)):
+        for bounces in self._candidates((), start_m + _ASIDE_M, *_ball(ends_m)):
             if bounces and bounces[-1] not in last:
                 continue
-            ends, corners_m = self._corners(bounces, start_m, ends_m)
+            ends, corners_m = self._corners(bounces, start_m + _ASIDE_M, ends_m)
             if not ends.size:
                 continue
             field = emit(unit(corners_m[1] - corners_m[0]))
@@ -49,7 +53,7 @@ class Tracer:
                 field = self._through(everything if bouncing else last, field, from_m, to_m)
                 if bouncing:
                     field = self._scatter(bounces[leg], field, unit(to_m - from_m), bounce=True)
-            length_m = np.linalg.norm(np.diff(corners_m, axis=0), axis=-1).sum(axis=0)
+            length_m = np.linalg.norm(ends_m[ends] - self._images(bounces, start_m)[-1], axis=-1)
             yield Rays(ends, length_m, unit(corners_m[-1] - corners_m[-2]), field)
 
     def _candidates(

@@ -13,8 +13,8 @@ Indices = NDArray[np.intp] | int
 Flags = NDArray[np.bool_]
 
 DECK_THICKNESS_M = 0.2
-# Shifts both ends of a wall alike, so that a ray through a joint meets exactly one piece.
-_JOINT_M = 1e-7
+# Well over the rounding of map coordinates.
+_ON_THE_PLANE_M = 2e-8
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ def wall(
     base_m: float = 0.0,
     top_m: float | None = None,
 ) -> Slab:
-    (x, y), run_m = min(start_m, end_m), np.subtract(max(start_m, end_m), min(start_m, end_m))
+    run_m = np.subtract(end_m, start_m)
     length_m = float(np.hypot(*run_m))
     axes = (run_m[0] / length_m, run_m[1] / length_m, 0), (0, 0, 1)
-    along_m, up_m = (-_JOINT_M, length_m - _JOINT_M), (base_m, top_m or np.inf)
-    return Slab((x, y, 0), axes, along_m, up_m, thickness_m, permittivity)
+    along_m, up_m = (0.0, length_m), (base_m, top_m or np.inf)
+    return Slab((*start_m, 0), axes, along_m, up_m, thickness_m, permittivity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,9 @@ class Room:
         """What share of the way lies before the slab's plane, and whether the slab is met there."""
         before_m, after_m = self.height_m(slabs, start_m), self.height_m(slabs, end_m)
         # A ray that only starts or ends on a plane does not pass it.
-        passes = (before_m * after_m < 0) & (np.minimum(abs(before_m), abs(after_m)) > 1e-9)
+        passes = (before_m * after_m < 0) & (
+            np.minimum(abs(before_m), abs(after_m)) > _ON_THE_PLANE_M
+        )
         share = np.where(passes, before_m, 0) / np.where(passes, before_m - after_m, 1)
         flat_m = self._flat_m(slabs, start_m + share[..., None] * (end_m - start_m))
         low_m, high_m = np.moveaxis(self._limits_m[slabs], -1, 0)
