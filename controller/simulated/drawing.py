@@ -3,9 +3,13 @@
 from controller.files.toml import validate
 from controller.site import Site
 from controller.site.mechanics import Tabled
+from optimizer.model.aperture import Gaps
+from optimizer.model.room import Room as SiteRoom
 from optimizer.model.schema import Antenna as SiteAntenna
+from simulators.radio import materials
 from simulators.radio.elements import Rotor, Slider
-from simulators.radio.geometry import Antenna, Mount, Surface
+from simulators.radio.geometry import Antenna, Mount, Pose, Surface
+from simulators.radio.room import Room, deck, wall
 from simulators.rig import RigSettings
 from simulators.world import Drawing
 
@@ -26,7 +30,8 @@ def read_settings(site: Site) -> RigSettings:
 
 
 def draw(site: Site) -> Drawing:
-    grid = site.aperture
+    grid, pose = site.aperture, site.pose
+    gaps = grid.gaps or Gaps((1, 1), (0.0, 0.0))
     mounts = tuple(
         Mount(p.id, p.column, p.row, p.columns, p.rows, p.orientation_deg, p.direction)
         for p in site.panels
@@ -38,13 +43,42 @@ def draw(site: Site) -> Drawing:
             grid.row_spacing_wavelengths,
             grid.element_gain_db,
             grid.frequency_hz,
+            gaps.panel_shape,
+            gaps.wavelengths,
         ),
         _element(site),
         mounts or (Mount("surface", 0, 0, *grid.shape),),
         _antenna(site.source, site.source.plane_wave),
         site.source.power_dbm,
         _antenna(site.probe) if site.probe else Antenna(0, 90, 20),
+        pose=Pose(pose.position_m, pose.heading_deg, pose.tilt_deg) if pose else None,
+        room=_room(site.room, grid.frequency_hz) if site.room else None,
+        bandwidth_hz=site.bandwidth_mhz * 1e6 if site.bandwidth_mhz else None,
+        leak_db=site.surface.leak_db,
+        right_handed=site.element.handedness == "right",
     )
+
+
+def _room(room: SiteRoom, frequency_hz: float) -> Room:
+    own = {
+        each.name: materials.lossy(each.permittivity, each.conductivity_s_per_m, frequency_hz)
+        for each in reversed(room.materials)
+    }
+
+    def permittivity(name: str) -> complex:
+        return own[name] if name in own else materials.named(name, frequency_hz)
+
+    decks = [
+        deck(height_m, permittivity(name))
+        for name, height_m in ((room.floor, 0.0), (room.ceiling, room.height_m))
+        if name and height_m is not None
+    ]
+    walls = [
+        wall(*ends_m, permittivity(each.material), each.thickness_m, each.base_m, each.height_m)
+        for each in room.all_walls
+        for ends_m in each.segments
+    ]
+    return Room(decks + walls, room.bounces)
 
 
 def _element(site: Site) -> Rotor | Slider:
@@ -59,5 +93,12 @@ def _element(site: Site) -> Rotor | Slider:
 
 
 def _antenna(antenna: SiteAntenna, plane_wave: bool = False) -> Antenna:
-    gain_db = antenna.net_gain_db
-    return Antenna(antenna.azimuth_deg, antenna.zenith_deg, antenna.distance_m, gain_db, plane_wave)
+    return Antenna(
+        antenna.azimuth_deg,
+        antenna.zenith_deg,
+        antenna.distance_m,
+        antenna.net_gain_db,
+        plane_wave,
+        antenna.polarization,
+        antenna.cable_loss_db,
+    )

@@ -7,22 +7,28 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from controller.designs import Design
 from controller.errors import InputError
+from controller.files.output import write_file
 from controller.simulated.serving import SimulatedSite, simulate
 from controller.simulated.sites import LinkKind, write_site
 from controller.site import Site, load_site
+from controller.site.places import InstalledSurface, plan_position_m
 from optimizer.model.geometry import Point
 from optimizer.problems.angles.regions import sample_points
 from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.floor.scenario import FloorScenario
 
 _PANEL_SIDE = 12
 _MOST_PANELS_A_SIDE = 12
 _STEPS_PER_TURN = 2048
 _PROBE_M = 20.0
+_CURVE = "element.csv"
+_SURFACE_KEYS = set(InstalledSurface.model_fields)
 _ASIDE_DEG = sorted(itertools.product(range(-24, 25, 3), repeat=2), key=lambda a: math.hypot(*a))
 # A quiet range, but with play in the gears, so that the take-up has work to do.
 _SOUND_RIG = {"backlash_percent": 0.5, "background_db": 70}
@@ -47,25 +53,40 @@ def _write_site(
     # Half a turn covers all phases, and each level must be a whole step.
     stride = 2 * len(design.levels) if design.levels else 1
     steps_per_turn = stride * math.ceil(_STEPS_PER_TURN / stride)
+    tables: dict[str, Any] = {
+        "frequency_ghz": design.scenario.frequency_ghz,
+        "surface": design.scenario.surface.model_dump(include=_SURFACE_KEYS),
+        "element": {"steps_per_turn": steps_per_turn},
+        "motors": {"takeup_steps": math.ceil(steps_per_turn / 100)},
+        "source": _place(source)
+        | {"gain_db": design.scenario.source.gain_db, "plane_wave": source.distance_m is None},
+        "probe": _place(probe),
+        "simulator": simulator if simulator.get("imperfect") else {**_SOUND_RIG, **simulator},
+    }
+    if isinstance(design.scenario, FloorScenario):
+        _add_the_plan(tables, design.scenario, folder)
     return write_site(
         folder,
         shape=aperture.shape,
-        panel_shape=(columns, rows),
+        panel_shape=aperture.gaps.panel_shape if aperture.gaps else (columns, rows),
         link=link,
         name="Demo",
-        frequency_ghz=design.scenario.frequency_ghz,
-        surface={
-            "spacing_wavelengths": aperture.column_spacing_wavelengths,
-            "row_spacing_wavelengths": aperture.row_spacing_wavelengths,
-            "element_gain_db": aperture.element_gain_db,
-        },
-        element={"steps_per_turn": steps_per_turn},
-        motors={"takeup_steps": math.ceil(steps_per_turn / 100)},
-        source=_place(source)
-        | {"gain_db": design.scenario.source.gain_db, "plane_wave": source.distance_m is None},
-        probe=_place(probe),
-        simulator=simulator if simulator.get("imperfect") else {**_SOUND_RIG, **simulator},
+        **tables,
     )
+
+
+def _add_the_plan(tables: dict[str, Any], scenario: FloorScenario, folder: Path) -> None:
+    tables["bandwidth_mhz"] = scenario.bandwidth_mhz
+    tables["room"] = scenario.room and scenario.room.model_dump(mode="json", exclude_none=True)
+    tables["source"]["polarization"] = scenario.source.polarization
+    tables["probe"]["polarization"] = scenario.receiver.polarization
+    if scenario.surface.element == "rotation":
+        tables["element"]["handedness"] = scenario.surface.handedness
+        return
+    # A scenario has no curve, so this one is straight and without loss.
+    write_file(folder / _CURVE, "setting,phase_deg\n0,0\n1,90\n2,180\n3,270\n4,360\n")
+    steps_per_unit = tables["element"]["steps_per_turn"] / 4
+    tables["element"] = {"kind": "table", "table": _CURVE, "steps_per_unit": steps_per_unit}
 
 
 def _probe(design: Design) -> Point:
@@ -91,12 +112,23 @@ def _fit_for_commissioning(site: Site, design: Design) -> Site:
         for across_deg, down_deg in _ASIDE_DEG
         if abs(centre.azimuth_deg + across_deg) < 90 and 0 < centre.zenith_deg + down_deg < 180
     ]
+    places = [place for place in places if _is_in_the_room(site, place)]
     in_beam = (place for place in places if channel.gain_db(design.weights, place) >= least_db)
     for place in itertools.chain(in_beam, places):
         with contextlib.suppress(InputError):
             check_geometry(site, place)
-            return site.model_copy(update={"probe": site.probe.model_copy(update=_place(place))})
+            return site.model_copy(update={"probe": site.probe.moved_to(place)})
     return site
+
+
+def _is_in_the_room(site: Site, place: Point) -> bool:
+    if not (site.room and site.pose and site.probe):
+        return True
+    try:
+        site.room.check_inside(plan_position_m(site.probe.moved_to(place), site.pose)[2], "", ())
+    except ValueError:
+        return False
+    return True
 
 
 def _place(point: Point) -> dict[str, float]:
