@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 
 from controller.files.plans.layer import Layer, at
 from controller.files.plans.segments import IN_LINE_M, Neighbours, axes, lengths_m, seen_from
@@ -59,10 +61,20 @@ def centre_lines(faces_m: Floats, thickest_m: float, layer: Layer) -> tuple[Floa
             centres_m.append(face_m[0] + local_m @ axes(face_m))
             thicknesses_m.append(each.thickness_m)
     pieces_m, widths_m = np.array(centres_m).reshape(-1, 2, 2), np.array(thicknesses_m)
-    return _joined(pieces_m, widths_m), widths_m
+    kept = ~_steps(pieces_m, widths_m, thickest_m)
+    return _joined(pieces_m[kept], widths_m[kept]), widths_m[kept]
 
 
-def _wall_ends(faces_m: Floats, thickest_m: float) -> np.typing.NDArray[np.bool_]:
+def _steps(pieces_m: Floats, thicknesses_m: Floats, thickest_m: float) -> NDArray[np.bool_]:
+    """The short lone lines on a wall, where its thickness changes or it juts out."""
+    walls = shapely.STRtree(np.asarray(shapely.linestrings(pieces_m[thicknesses_m > 0])))
+    middles = np.asarray(shapely.points(pieces_m.mean(axis=1)))
+    on_a_wall = np.zeros(len(pieces_m), bool)
+    on_a_wall[walls.query(middles, "dwithin", distance=thickest_m / 2 + IN_LINE_M)[0]] = True
+    return np.asarray(on_a_wall & (thicknesses_m == 0) & (lengths_m(pieces_m) <= thickest_m))
+
+
+def _wall_ends(faces_m: Floats, thickest_m: float) -> NDArray[np.bool_]:
     """The short lines across a wall, from one longer face to another."""
     neighbours, sizes_m = Neighbours(faces_m), lengths_m(faces_m)
     found = np.zeros(len(faces_m), bool)
@@ -150,11 +162,13 @@ def _joined(pieces_m: Floats, thicknesses_m: Floats) -> Floats:
         piece_m = pieces_m[index]
         near = neighbours.of(int(index), 2 * (thicknesses_m[index] + thicknesses_m.max()))
         along_m, aside_m = seen_from(piece_m, pieces_m[near])
+        # Thin walls may meet inside a thick one.
+        least_m = 0.75 * thicknesses_m[near].max(initial=0)
         askew = np.ptp(aside_m, axis=1) > 0.01 * sizes_m[near]
         near, along_m, aside_m = near[askew], along_m[askew], aside_m[askew]
         share = aside_m[:, 0] / (aside_m[:, 0] - aside_m[:, 1])
         meets_m = along_m[:, 0] + share * (along_m[:, 1] - along_m[:, 0])
-        reach_m = 0.75 * (thicknesses_m[index] + thicknesses_m[near])
+        reach_m = np.maximum(0.75 * (thicknesses_m[index] + thicknesses_m[near]), least_m)
         reached = (np.abs(share - 0.5) - 0.5) * sizes_m[near] <= reach_m
         for end, end_m in enumerate((0, sizes_m[index])):
             move_m = np.abs(meets_m - end_m)

@@ -48,6 +48,14 @@ def test_walls_drawn_as_rectangles_that_overlap(sheet):
     assert sheet.read("walls") == [{"path_m": [[0, 4], [0, 0], [9, 0]], "thickness_m": 0.2}]
 
 
+def test_a_step_in_thickness_is_no_wall(sheet):
+    body = shapely.box(0, -0.2, 4.2, 0.2) | shapely.box(4, -0.05, 9, 0.05)
+    sheet.outline((body | shapely.box(3.9, 0, 4.1, 5)).exterior.coords[:-1])
+    walls = sheet.read("walls")
+    assert {wall.get("thickness_m") for wall in walls} == {0.1, 0.2, 0.4}
+    assert_along(walls, [[(0, 0), (9, 0)], [(4, 0), (4, 5)]])
+
+
 def test_the_leaves_of_a_cavity_wall_are_one_wall(sheet):
     sheet.lines(*([(0, y), (6, y)] for y in (0, 0.1, 0.15, 0.4)))
     assert sheet.read("walls") == [{"path_m": [[0, 0.2], [6, 0.2]], "thickness_m": 0.4}]
