@@ -5,6 +5,8 @@ from PIL import Image
 
 from controller.designs import load_design, load_scenario
 from controller.errors import InputError
+from controller.simulated.sites import write_site
+from controller.site import load_site
 from tests.controller.files.plans.drawings import rectangle
 
 SCENARIO = """frequency_ghz = 3.5
@@ -69,3 +71,13 @@ def test_a_stored_design_needs_neither_its_plan_nor_its_picture(write, qsirs, tm
 def test_errors_point_to_what_was_written(write, old, new, message):
     with pytest.raises(InputError, match=message):
         load_scenario(write(SCENARIO.replace(old, new)))
+
+
+def test_a_site_takes_its_walls_from_a_plan(write, tmp_path):
+    write("")
+    walls = [{"file": "plan.dxf", "layer": "A", "material": "brick"}]
+    surface = {"position_m": [0, 0, 2], "heading_deg": 0}
+    site = load_site(write_site(tmp_path, surface=surface, room={"walls": walls}, motors=None))
+    assert sorted(wall.path_m for wall in site.room.walls) == [
+        ((0, y), (9, y)) for y in (10, 15, 20)
+    ]
