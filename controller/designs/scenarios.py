@@ -8,11 +8,15 @@ from controller.designs.merging import merge_site
 from controller.errors import InputError
 from controller.examples import example_names, example_path
 from controller.files import stored
+from controller.files.channels import ChannelFile, file_sha256
 from controller.files.names import fold
 from controller.files.plans import expand_plans
 from controller.files.toml import read_toml, validate
 from optimizer.problems.angles.scenario import Scenario
-from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.floor.scenario import Channels, FloorScenario
+
+# Only `qsirs plan` reads these.
+PLANNING_TABLES = ("mounts", "plan")
 
 
 def find_scenario(path: Path) -> Path:
@@ -35,19 +39,44 @@ def load_scenario(path: Path) -> AnyScenario:
     return parse_scenario(read_toml(path), path)
 
 
+def whole_tables(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    """With what the scenario takes from its site and from drawings."""
+    return expand_plans(merge_site(stored.SCENARIO.upgrade(data), path), path)
+
+
 def parse_scenario(data: dict[str, Any], path: Path, place: str = "") -> AnyScenario:
     """Check the tables of a scenario, as the kind that they are meant to be."""
-    data = merge_site(stored.SCENARIO.upgrade(data), path)
-    if not place:  # Inside a stored design it stands alone, and its picture may have gone.
-        data = expand_plans(data, path)
+    # Inside a stored design it stands alone, and its picture may have gone.
+    data = stored.SCENARIO.upgrade(data) if place else whole_tables(data, path)
     if "floor" in data and "target" in data:
         raise InputError(
             "the scenario has both [target], in angles, and [[floor]], in metres",
             "Keep one of them.",
             path,
         )
-    surface = data.get("surface")
-    mounted = isinstance(surface, dict) and "position_m" in map(fold, surface)
-    if "floor" in data or (mounted and "target" not in data):
-        return validate(FloorScenario, data, path, place)
+    if "floor" in data or (_is_mounted(data) and "target" not in data):
+        return _on_a_floor(data, path, place)
     return validate(Scenario, data, path, place)
+
+
+def _on_a_floor(data: dict[str, Any], path: Path, place: str) -> FloorScenario:
+    if "mounts" in data and not _is_mounted(data):
+        raise InputError(
+            "the scenario lists [[mounts]], and does not say where the surface hangs",
+            "Run `qsirs plan` on it, or give position_m and heading_deg under [surface].",
+            path,
+        )
+    data = {key: value for key, value in data.items() if key not in PLANNING_TABLES}
+    scenario = validate(FloorScenario, data, path, place)
+    if (channels := scenario.channels) is None:
+        return scenario
+    file = (path.parent / channels.file).absolute()
+    sha256 = channels.sha256 or file_sha256(file)
+    channels = Channels(file=str(file), sha256=sha256)
+    channels.bind(ChannelFile(file, sha256, scenario.surface.shape))
+    return scenario.model_copy(update={"channels": channels})
+
+
+def _is_mounted(data: dict[str, Any]) -> bool:
+    surface = data.get("surface")
+    return isinstance(surface, dict) and "position_m" in map(fold, surface)
