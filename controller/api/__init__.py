@@ -4,6 +4,7 @@ from controller.api.calibrating import calibrations, check, commission, survey
 from controller.api.connection import Connection, connect
 from controller.api.designing import Prediction, assemble, design, evaluate, load_design, predict
 from controller.api.operating import apply, history, home, jog, measure, status, stop
+from controller.api.planning import plan
 from controller.designs import Design
 from controller.errors import InputError, RunError
 from controller.site import Site, load_site
@@ -36,6 +37,7 @@ __all__ = [
     "load_design",
     "load_site",
     "measure",
+    "plan",
     "predict",
     "status",
     "stop",

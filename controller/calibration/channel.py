@@ -16,6 +16,7 @@ from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.channel import Channel, FreeSpace, Paths
 from optimizer.model.geometry import Point
+from optimizer.model.schema import Antenna
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,17 +67,22 @@ class CalibratedChannel(Channel):
         return errors
 
 
-def site_channel(site: Site, calibration: Calibration | None) -> Channel:
-    """Without a calibration, the site file is taken at its word."""
-    return CalibratedChannel(site, calibration) if calibration else site.channel
+def site_channel(
+    site: Site, calibration: Calibration | None, receiver: Antenna | None = None
+) -> Channel:
+    """Without a calibration the site file is taken at its word, by default with its own probe."""
+    if calibration:
+        return CalibratedChannel(site, calibration)
+    return site.drawn_channel(receiver or site.probe)
 
 
 def response(
     site: Site, calibration: Calibration | None, source: Point, toward: Point
 ) -> Complexes:
     """Each element's field at this site, over that of a flawless one lit from `source`."""
-    assumed = replace(site.channel, source=source)
-    return site_channel(site, calibration).illumination(toward) / assumed.incident
+    # A design for a room has allowed for the room already.
+    there = CalibratedChannel(site, calibration) if calibration else site.channel
+    return there.illumination(toward) / replace(site.channel, source=source).incident
 
 
 def centred_steps(columns: int, rows: int) -> Floats:

@@ -24,6 +24,7 @@ PhaseErrorOption = Annotated[
     float | None,
     typer.Option(metavar="DEG", help="Also tell what 95% of builds reach with this phase error."),
 ]
+SeedOption = Annotated[int, typer.Option(min=0, help="The same seed gives the same phases.")]
 NoReportFlag = Annotated[bool, typer.Option("--no-report", help="Skip the report and its plots.")]
 Method = Literal["direct", "joint", "ao", "no-sidelobes", "focused", "random"]
 
@@ -32,7 +33,7 @@ def design(
     scenario: ScenarioArg,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
     site: SiteOption = None,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same phases.")] = 0,
+    seed: SeedOption = 0,
     phase_rms_deg: PhaseErrorOption = None,
     keep_margin: Annotated[
         bool | None, typer.Option(help="Widen the gap until 95% of builds meet the required one.")

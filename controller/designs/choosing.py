@@ -9,10 +9,9 @@ from pydantic import ValidationError
 from controller.designs.design import AnyScenario, Design
 from controller.designs.making import make_design
 from controller.designs.merging import named_site
-from controller.designs.scenarios import find_scenario, parse_scenario
+from controller.designs.scenarios import parse_scenario, read_scenario
 from controller.designs.store import load_design
 from controller.errors import InputError
-from controller.files.toml import read_toml
 from optimizer.model.levels import Levels
 from optimizer.results import Progress
 from optimizer.solver.tolerance import Tolerance
@@ -45,11 +44,7 @@ def choose_scenario(
     """From a file, an example's name or the file's tables: the scenario, a name for its design,
     and the phases that the site's mechanics reach. `site` goes before one that the scenario names.
     """
-    if isinstance(given, Mapping):
-        name, path, tables = "design", Path("scenario"), dict(given)
-    else:
-        name, path = Path(given).stem, find_scenario(Path(given))
-        tables = read_toml(path)
+    tables, path, name = read_scenario(given)
     scenario = with_tolerance(parse_scenario(tables, path), phase_rms_deg, keep_margin)
     if site is None:
         named = None if scenario.surface.levels else named_site(tables, path)

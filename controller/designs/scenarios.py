@@ -1,5 +1,6 @@
 """Scenario files of both kinds."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,14 @@ def find_scenario(path: Path) -> Path:
         f"Give a scenario file, or one of {', '.join(example_names())}.",
         path,
     )
+
+
+def read_scenario(given: Path | str | Mapping[str, Any]) -> tuple[dict[str, Any], Path, str]:
+    """From a file, an example's name or the file's tables: the tables, their path and a name."""
+    if isinstance(given, Mapping):
+        return dict(given), Path("scenario"), "design"
+    path = find_scenario(Path(given))
+    return read_toml(path), path, Path(given).stem
 
 
 def load_scenario(path: Path) -> AnyScenario:

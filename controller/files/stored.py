@@ -70,6 +70,7 @@ class Format:
 SITE = Format("site")
 SCENARIO = Format("scenario")
 DESIGN = Format("design")
+PLAN = Format("plan")
 DEMO_RUN = Format("demo run")
 ASSEMBLY = Format("assembly")
 REPRODUCTION = Format("reproduction")

@@ -13,6 +13,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from scipy.spatial import KDTree
 
+from controller.errors import InputError
+from controller.files.plans import read_picture
 from controller.reports.figures import INK, MUTED, RULE, plot
 from optimizer.model.arrays import Complexes, Floats, decibels
 from optimizer.model.schema import MountedSurface, PlacedSource
@@ -36,10 +38,15 @@ Extent = tuple[float, float, float, float]
 
 
 @plot
-def plot_coverage(scenario: Scenario | FloorScenario, weights: Mapping[str, Complexes]) -> Figure:
-    """A map for each set of weights, under its title, side by side on one colour scale."""
+def plot_coverage(
+    scenario: Scenario | FloorScenario, weights: Mapping[str, Complexes], top: float | None = None
+) -> Figure:
+    """A map for each set of weights, under its title, side by side on one colour scale.
+
+    The scale ends at `top`, or else at the highest value.
+    """
     view = _Plan(scenario) if isinstance(scenario, FloorScenario) else _Sky(scenario)
-    return _maps(view, {title: view.image(each) for title, each in weights.items()})
+    return _maps(view, {title: view.image(each) for title, each in weights.items()}, RANGE_DB, top)
 
 
 @plot
@@ -52,13 +59,17 @@ def plot_help(scenario: FloorScenario, weights: Complexes) -> Figure:
     )
 
 
-def _maps(view: "_Plan | _Sky", images: Mapping[str, Floats], range_db: float = RANGE_DB) -> Figure:
+def _maps(
+    view: "_Plan | _Sky", images: Mapping[str, Floats], range_db: float, high: float | None = None
+) -> Figure:
     left, right, bottom, top = view.extent
     tallness = float(np.clip(abs(top - bottom) / (right - left), 0.2, 0.7 * len(images)))
     figure = Figure((WIDTH_IN, (WIDTH_IN - 1.6) / len(images) * tallness + 1.1))
     figure.set_layout_engine("compressed")
     row = figure.subplots(1, len(images), sharey=True, squeeze=False)[0]
-    high = float(np.ceil(max(np.nanmax(image, initial=-300) for image in images.values())))
+    extend = "min" if high is None else "both"
+    if high is None:
+        high = float(np.ceil(max(np.nanmax(image, initial=-300) for image in images.values())))
     for axes, (title, image) in zip(row, images.items(), strict=True):
         shown = axes.imshow(
             image, "magma", extent=view.extent, origin="lower", vmin=high - range_db, vmax=high
@@ -66,7 +77,7 @@ def _maps(view: "_Plan | _Sky", images: Mapping[str, Floats], range_db: float = 
         axes.set(title=title, facecolor=RULE, autoscale_on=False)
         keys = view.annotate(axes)
         axes.label_outer()
-    figure.colorbar(shown, ax=list(row), label=view.quantity, extend="min", pad=0.015, aspect=18)
+    figure.colorbar(shown, ax=list(row), label=view.quantity, extend=extend, pad=0.015, aspect=18)
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     return figure
 
@@ -152,6 +163,7 @@ class _Plan:
     def annotate(self, axes: Axes) -> list[Line2D]:
         scenario = self._scenario
         axes.set(xlabel="x (m)", ylabel="y (m)")
+        self._picture(axes)
         keys = self._room(axes)
         for label, areas in (("Floor", scenario.floor), ("Keep-out", scenario.keep_out)):
             rings = [
@@ -179,6 +191,21 @@ class _Plan:
         if not self._shows_source:
             keys += self._toward_source(axes)
         return keys
+
+    def _picture(self, axes: Axes) -> None:
+        """Under the map, and faintly over it, where the map would hide it."""
+        if (picture := self._scenario.picture) is None:
+            return
+        try:
+            pixels = read_picture(picture.file)
+        except InputError:  # A stored design outlives its picture.
+            return
+        (left, bottom), (right, top) = picture.corners_m
+        extent = left, right, bottom, top
+        axes.imshow(pixels, extent=extent, zorder=-1)
+        ink = np.zeros((*pixels.shape[:2], 4), np.uint8)
+        ink[..., :3], ink[..., 3] = pixels, (255 - pixels.min(axis=2)) // 2
+        axes.imshow(ink, extent=extent, zorder=1)
 
     def _room(self, axes: Axes) -> list[Line2D]:
         scenario = self._scenario

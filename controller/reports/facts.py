@@ -94,8 +94,10 @@ def _floor_facts(scenario: FloorScenario) -> list[Fact]:
 
 
 def describe_pose(pose: Pose) -> str:
-    attitude = f"heading {pose.heading_deg:g}°, tilted {pose.tilt_deg:g}° down"
-    return f"at {_place(pose.position_m)}, {attitude}"
+    tilt = f", tilted {abs(pose.tilt_deg):g}° {'down' if pose.tilt_deg > 0 else 'up'}"
+    return (
+        f"at {_place(pose.position_m)}, heading {pose.heading_deg:zg}°{tilt * bool(pose.tilt_deg)}"
+    )
 
 
 def _place(position_m: Sequence[float]) -> str:

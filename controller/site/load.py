@@ -4,6 +4,7 @@ import hashlib
 import re
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,8 @@ from drivers.elements import Curve, TableElement
 from drivers.meters import MeterSettings
 from drivers.panels import Motion
 from optimizer.model.aperture import Aperture
-from optimizer.model.channel import FreeSpace, LinkBudget
+from optimizer.model.channel import Channel, FreeSpace, LinkBudget
+from optimizer.model.geometry import Pose
 from optimizer.model.schema import Antenna, MountedSurface
 
 _URL_OR_COM_PORT = re.compile(r".*://.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
@@ -59,8 +61,30 @@ class Site(SiteFile):
 
     @property
     def channel(self) -> FreeSpace:
-        """As the file has it. `calibration.site_channel` adds what was measured."""
+        """The straight ways alone. `calibration.site_channel` gives all that is known."""
         return FreeSpace(self.aperture, self.source.point, self.source.gain_db)
+
+    def drawn_channel(self, receiver: Antenna | None) -> Channel:
+        """With the file's room, polarization and leak, if it has any."""
+        source, leak_db = self.source, self.surface.leak_db
+        heard = (receiver.gain_db, receiver.polarization) if receiver else (0.0, None)
+        if not (self.room or source.polarization or heard[1]) and leak_db is None:
+            return self.channel
+        from optimizer.model.multipath import Elements, Multipath
+
+        pose, point = self.pose or Pose((0, 0, 0), 0, 0), source.point
+        return Multipath.of(
+            self.aperture,
+            pose,
+            Elements(self.mechanics.rotates, self.element.handedness == "right", leak_db),
+            np.array(
+                pose.place(replace(point, distance_m=source.distance_m) if self.room else point)
+            ),
+            (source.gain_db, source.polarization),
+            heard,
+            self.room,
+            self.bandwidth_mhz,
+        )
 
     @property
     def budget(self) -> LinkBudget:

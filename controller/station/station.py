@@ -180,7 +180,7 @@ class Station(Drive):
         problems = {name: HardwareError(f"panel {name}", *why) for name in moved}
         reading = await asyncio.to_thread(meter.read)
         site, weights, point = self.site, self.weights(calibration), probe.point
-        paths = calibrations.site_channel(site, calibration).paths([point])
+        paths = calibrations.site_channel(site, calibration, probe).paths([point])
         result = Measurement(
             reading.power_dbm,
             reading.power_dbm - site.budget_dbm(probe),

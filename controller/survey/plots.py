@@ -11,10 +11,11 @@ from controller.reports.figures import BLUE, INK, MUTED, RED, plot
 from controller.survey.results import Survey
 from optimizer.model.arrays import Floats, decibels
 from optimizer.model.geometry import direction_cosines
+from optimizer.model.multipath import Multipath
 from optimizer.model.near_field import field_at
 from optimizer.problems.floor.scenario import FloorScenario
 
-PIXELS = 180
+PIXELS, TRACED_PIXELS = 180, 90
 RANGE_DB = 25
 MARGIN_DEG = 12
 
@@ -81,7 +82,7 @@ def _sky(survey: Survey) -> _Map:
     every = np.vstack([places, *outlines])
     low = np.maximum(every.min(axis=0) - MARGIN_DEG, (-89.9, 0.1))
     high = np.minimum(every.max(axis=0) + MARGIN_DEG, (89.9, 179.9))
-    azimuths, zeniths = np.linspace(low, high, PIXELS).T
+    azimuths, zeniths = np.linspace(low, high, _pixels(survey)).T
     units = np.stack(direction_cosines(*np.meshgrid(azimuths, zeniths)), axis=-1)
     distance_m = float(np.median([point.distance_m or 0 for point in points]))
     return _Map(
@@ -101,7 +102,8 @@ def _plan(survey: Survey, scenario: FloorScenario) -> _Map:
     outlines = [np.array(area.polygon_m) for area in scenario.floor]
     every = np.vstack([places, *outlines])
     margin_m = 0.1 * np.ptp(every, axis=0).max()
-    x_m, y_m = np.linspace(every.min(axis=0) - margin_m, every.max(axis=0) + margin_m, PIXELS).T
+    low, high = every.min(axis=0) - margin_m, every.max(axis=0) + margin_m
+    x_m, y_m = np.linspace(low, high, _pixels(survey)).T
     points_m = scenario.plane.points_m(np.stack(np.meshgrid(x_m, y_m), axis=-1))
     # The receiver's antenna is the one that the first point was measured with.
     first, budget = survey.rows[0], survey.site.budget
@@ -120,11 +122,32 @@ def _plan(survey: Survey, scenario: FloorScenario) -> _Map:
 
 
 def _gain_db(survey: Survey, points_m: Floats) -> Floats:
-    """Tilts are taken toward the design's centre, which is close enough for a picture."""
     site, centre = survey.site, survey.design.centre
+    if isinstance(survey.channel, Multipath):
+        return _traced_db(survey, survey.channel, points_m)
+    # Tilts are taken toward the design's centre, which is close enough for a picture.
     leaving = survey.channel.toward(centre) / site.aperture.leg(centre)
     currents = (leaving * survey.weights).astype(np.complex64).ravel()
     ahead = points_m[..., 0] > site.aperture.wavelength_m
     gain_db = np.full(ahead.shape, np.nan)
     gain_db[ahead] = decibels(np.abs(field_at(site.aperture, points_m[ahead], currents)) ** 2)
     return gain_db
+
+
+def _traced_db(survey: Survey, channel: Multipath, points_m: Floats) -> Floats:
+    room, places_m = survey.site.room, channel.pose.position_m + points_m @ channel.pose.axes.T
+    shown = points_m[..., 0] > channel.aperture.wavelength_m
+    if room and room.floor:
+        shown &= places_m[..., 2] > 0
+    if room and room.ceiling and room.height_m:
+        shown &= places_m[..., 2] < room.height_m
+    heard = channel.hear(places_m[shown], np.array([channel.aperture.frequency_hz]))
+    fields = np.add(*heard.fields(survey.weights))[0]
+    gain_db = np.full(shown.shape, np.nan)
+    scale = channel.scale(np.linalg.norm(points_m[shown], axis=-1))
+    gain_db[shown] = decibels(np.abs(fields * scale) ** 2)
+    return gain_db
+
+
+def _pixels(survey: Survey) -> int:
+    return TRACED_PIXELS if isinstance(survey.channel, Multipath) else PIXELS

@@ -13,7 +13,7 @@ from optimizer.results import Progress, Solution
 from optimizer.solver.solve import solve
 from optimizer.solver.tolerance import spread
 
-__all__ = ["assess", "design", "evaluate", "refine"]
+__all__ = ["assess", "design", "evaluate", "explained", "refine", "search"]
 
 # A gap that is missed by less than this is sought again, with the miss added and this much more.
 NEAR_MISS_DB, SPARE_DB = 4.0, 0.5
@@ -40,6 +40,19 @@ def refine(
     progress: Progress | None = None,
 ) -> Solution:
     """The same for a surface with known errors, from these phases if there are any."""
+    found = search(scenario, start_deg, freedom, seed=seed, progress=progress)
+    return explained(scenario, found, freedom.levels)
+
+
+def search(
+    scenario: FloorScenario,
+    start_deg: Floats | None,
+    freedom: Freedom,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Solution:
+    """The phases and their score, and no more."""
     problem, tolerance = ShareProblem(scenario, seed), scenario.tolerance
     found = solve(
         problem, freedom, start_deg=start_deg, tolerance=tolerance, seed=seed, progress=progress
@@ -50,7 +63,7 @@ def refine(
         start_deg = _as_start(found.phases_deg, freedom)
         again = solve(problem, freedom, start_deg=start_deg, tolerance=tolerance, seed=seed)
         found = min(found, again, key=lambda each: each.score.shortfall_db)
-    return _explained(scenario, found, freedom.levels)
+    return found
 
 
 def _as_start(phases_deg: Floats, freedom: Freedom) -> Floats:
@@ -68,10 +81,11 @@ def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
     if scenario.tolerance and scenario.tolerance.phase_rms_deg:
         builds = spread(ShareProblem(scenario), weights, scenario.tolerance.phase_rms_deg)
     solution = Solution(angles_deg(weights), weights, found, builds)
-    return _explained(scenario, solution, scenario.surface.levels)
+    return explained(scenario, solution, scenario.surface.levels)
 
 
-def _explained(scenario: FloorScenario, solution: Solution, levels: Levels | None) -> Solution:
+def explained(scenario: FloorScenario, solution: Solution, levels: Levels | None) -> Solution:
+    """With its level in misdrawn rooms, its warnings and its advice."""
     if misdrawn := ground(scenario).misdrawn(solution.weights):
         misdrawn_db = score(scenario, misdrawn).gain_db
         solution = replace(solution, score=replace(solution.score, misdrawn_db=misdrawn_db))

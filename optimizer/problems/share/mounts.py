@@ -1,39 +1,51 @@
 """Where to hang a surface, turned how, and how large.
 
-A quick estimate picks the pose at each mount, and a whole design then judges each size.
+A quick estimate picks the pose at each mount, and a whole design judges each size that is tried.
 """
 
+import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 import shapely
 from pydantic import Field, ValidationError, model_validator
 
 from optimizer.errors import SettingError
-from optimizer.model.arrays import decibels
-from optimizer.model.geometry import Pose
-from optimizer.model.levels import Levels
+from optimizer.model.arrays import Floats, decibels
+from optimizer.model.geometry import Point, Pose
+from optimizer.model.levels import Freedom, Levels
 from optimizer.model.room import Corner, Length
 from optimizer.model.schema import MAX_SIDE, Place, Settings
+from optimizer.problems.advice import STEEP_DEG
 from optimizer.problems.floor.scenario import Brief, FloorScenario
-from optimizer.problems.share.design import design
+from optimizer.problems.share.design import explained, search
 from optimizer.problems.share.ground import beam_shares, receivers
 from optimizer.problems.share.traced import strongest
 from optimizer.results import Progress, Solution
 
 MAX_MOUNTS, MAX_SIZES = 32, 12
 USUAL_PANEL_SIDE = 12
-USUAL_SIZES = (0.25, 0.5, 0.75, 1.0)
 # From the line of a wall, which is its middle, to the nearest edge of the surface.
 STAND_OFF_M = 0.25
 POSITION_STEP_M, MOST_POSITIONS, ANGLE_STEP_DEG = 1.0, 9, 15.0
 USUAL_TURN_DEG = 30.0
-ESTIMATED_RECEIVERS = 200
+ESTIMATED_RECEIVERS, SHORTLIST = 200, 3
+STEEP_DB_A_DEGREE = 0.2
 
 Panels = Annotated[int, Field(ge=1, le=MAX_SIDE)]
+Size = tuple[int, int]
+
+
+class Stance(NamedTuple):
+    """How a mount's freedom is used. `along` runs from 0 to 1 over the free length of a wall."""
+
+    along: float
+    turn_deg: float
+    tilt_deg: float
 
 
 class Mount(Settings):
@@ -66,7 +78,7 @@ class Mount(Settings):
 
 class Sizes(Settings):
     panels: tuple[tuple[Panels, Panels], ...] = Field(default=(), max_length=MAX_SIZES)
-    """Across and up. Without it, four sizes up to that of [surface]."""
+    """Across and up. Without it, any size up to that of [surface]."""
 
 
 class Choices(Settings):
@@ -87,13 +99,17 @@ class Choices(Settings):
 class Trial:
     """A design for one size at one mount. `panels` are across and up."""
 
-    panels: tuple[int, int]
+    panels: Size
     scenario: FloorScenario
     solution: Solution
 
     @property
     def count(self) -> int:
         return math.prod(self.panels)
+
+    @property
+    def size(self) -> str:
+        return "{} ({}×{})".format(self.count, *self.panels)
 
     @property
     def power_dbm(self) -> float:
@@ -106,7 +122,7 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The sizes that were tried, up to the first that is enough. `problem` ended them early."""
+    """The sizes that were tried, the smallest first. `problem` tells why no larger one was."""
 
     name: str
     trials: list[Trial]
@@ -144,89 +160,116 @@ def compare(
     progress: Progress | None = None,
 ) -> list[Outcome]:
     """The best mount first."""
-    most = np.floor_divide(brief.surface.shape, panel_shape(brief))
-    usual = [tuple(np.ceil(most * share).astype(int).tolist()) for share in USUAL_SIZES]
-    sizes = sorted(dict.fromkeys(choices.plan.panels or usual), key=math.prod)
-    outcomes = []
+    sizes = sorted(dict.fromkeys(choices.plan.panels or _usual_sizes(brief)), key=math.prod)
+    freedom, outcomes = Freedom(levels or brief.surface.levels), []
     for number, mount in enumerate(choices.mounts):
-        trials: list[Trial] = []
-        problem = None
-        for step, (across, up) in enumerate(sizes):
-            if progress:
-                done = (number + step / len(sizes)) / len(choices.mounts)
-                progress(done, f"{mount.name}, {across}×{up} panels")
-            if isinstance(hung := _best_pose(brief, mount, (across, up)), str):
-                problem = f"With {across}×{up} panels, {hung}"
-                continue
-            trials.append(Trial((across, up), hung, design(hung, seed=seed, levels=levels)))
-            if trials[-1].enough:
-                problem = None
-                break
-        outcomes.append(Outcome(mount.name, trials, problem))
+        if progress:
+            progress(number / len(choices.mounts), mount.name)
+        outcomes.append(_outcome(brief, mount, sizes, freedom, seed))
     return sorted(outcomes, key=lambda outcome: _rank(outcome.best))
 
 
-def _best_pose(brief: Brief, mount: Mount, panels: tuple[int, int]) -> FloorScenario | str:
-    """Place and turn first, then the tilt. Returns why none will do, if none will."""
+def _usual_sizes(brief: Brief) -> list[Size]:
+    """From the surface as given down to one panel, a row or a column at a time."""
+    across, up = np.floor_divide(brief.surface.shape, panel_shape(brief)).tolist()
+    sizes = [(across, up)]
+    while across * up > 1:
+        across, up = (across - 1, up) if across > up else (across, up - 1)
+        sizes.append((across, up))
+    return sizes
+
+
+def _outcome(brief: Brief, mount: Mount, sizes: list[Size], freedom: Freedom, seed: int) -> Outcome:
+    """The largest size that fits, and if that is enough, a bisection for the smallest that is."""
+    sizes, problem = list(sizes), None
+    while isinstance(stances := _shortlist(_sized(brief, sizes[-1]), mount), str):
+        problem = "With {}×{} panels, {}".format(*sizes.pop(), stances)
+        if not sizes:
+            return Outcome(mount.name, [], problem)
+    trials, low, high, at = [], 0, len(sizes), len(sizes) - 1
+    while low < high:
+        sized, enough = _sized(brief, sizes[at]), False
+        best = max(stances, key=lambda stance: _worth_db(sized, mount, stance))
+        if not isinstance(hung := _hung(sized, mount, best), str):
+            trials.append(Trial(sizes[at], hung, search(hung, None, freedom, seed=seed)))
+            enough = trials[-1].enough
+        low, high = (low, at) if enough else (at + 1, high)
+        at = (low + high) // 2
+    chosen = min(trials, key=_rank)
+    # Warnings and advice take as long as a small design, so only the mount's best gets them.
+    whole = replace(chosen, solution=explained(chosen.scenario, chosen.solution, freedom.levels))
+    trials = sorted((whole if each is chosen else each for each in trials), key=lambda t: t.count)
+    return Outcome(mount.name, trials, None if chosen.enough else problem)
+
+
+def _sized(brief: Brief, panels: Size) -> Brief:
     shape = panel_shape(brief)
     size = dict(zip(("columns", "rows"), np.multiply(panels, shape).tolist(), strict=True))
     size |= dict(zip(("panel_columns", "panel_rows"), shape, strict=True))
-    brief = brief.model_copy(update={"surface": brief.surface.model_copy(update=size)})
-    size_m = brief.aperture.size_wavelengths * brief.aperture.wavelength_m
-    shares, turns_deg, tilts_deg = _freedom(mount, size_m[0])
-    if not shares:
-        return f"the surface is {size_m[0]:.1f} m wide, which is more than the wall."
-
-    def worth(choice: tuple[float, float, float]) -> float:
-        hung = _hung(brief, _pose(brief, mount, *choice))
-        return -math.inf if isinstance(hung, str) else _estimate_db(hung)
-
-    share, turn_deg, _ = max(product(shares, turns_deg, tilts_deg[:1]), key=worth)
-    best = max(product([share], [turn_deg], tilts_deg), key=worth)
-    return _hung(brief, _pose(brief, mount, *best))
+    return brief.model_copy(update={"surface": brief.surface.model_copy(update=size)})
 
 
-def _freedom(mount: Mount, width_m: float) -> tuple[list[float], list[float], list[float]]:
-    """Shares of the way along the wall, turns and tilts, the plainest first."""
+def _size_m(brief: Brief) -> Floats:
+    return brief.aperture.size_wavelengths * brief.aperture.wavelength_m
+
+
+def _shortlist(brief: Brief, mount: Mount) -> list[Stance] | str:
+    """Place and turn first, then the tilt. Returns why none will do, if none will."""
     usual_deg = USUAL_TURN_DEG if mount.wall_m else 0.0
-    turn_deg, tilt_deg = (
-        usual_deg if x is None else x for x in (mount.max_turn_deg, mount.max_tilt_deg)
-    )
     turns_deg, tilts_deg = (
-        np.linspace(0, x, math.ceil(x / ANGLE_STEP_DEG) + 1).tolist() for x in (turn_deg, tilt_deg)
+        np.linspace(0, most, math.ceil(most / ANGLE_STEP_DEG) + 1).tolist()
+        for given in (mount.max_turn_deg, mount.max_tilt_deg)
+        for most in [usual_deg if given is None else given]
     )
     turns_deg += [-each for each in turns_deg[1:]]
-    if mount.wall_m is None:
-        return [0.0], turns_deg, tilts_deg
-    length_m = math.dist(*mount.wall_m)
-    count = min(math.floor((length_m - width_m) / POSITION_STEP_M) + 1, MOST_POSITIONS)
-    margin = 0.5 if count == 1 else width_m / 2 / length_m
-    return np.linspace(margin, 1 - margin, max(count, 0)).tolist(), turns_deg, tilts_deg
+    spare_m = math.dist(*mount.wall_m) - _size_m(brief)[0] if mount.wall_m else 0.0
+    count = min(math.floor(spare_m / POSITION_STEP_M) + 1, MOST_POSITIONS)
+    alongs = np.linspace(0, 1, count).tolist() if count > 1 else [0.5]
+    worth_db = cache(lambda stance: _worth_db(brief, mount, stance))
+    level = sorted(map(Stance._make, product(alongs, turns_deg, [0.0])), key=worth_db, reverse=True)
+    tilted = [each._replace(tilt_deg=tilt) for each in level[:SHORTLIST] for tilt in tilts_deg]
+    best = sorted(tilted, key=worth_db, reverse=True)[:SHORTLIST]
+    return hung if isinstance(hung := _hung(brief, mount, best[0]), str) else best
 
 
-def _pose(brief: Brief, mount: Mount, share: float, turn_deg: float, tilt_deg: float) -> Pose:
+def _worth_db(brief: Brief, mount: Mount, stance: Stance) -> float:
+    if isinstance(hung := _hung(brief, mount, stance), str):
+        return -math.inf
+    # The model flatters steep incidence, so a pose must not win by that alone.
+    steep_deg = max(hung.source_point.apart_deg(Point(0, 90)) - STEEP_DEG, 0)
+    return _estimate_db(hung) - STEEP_DB_A_DEGREE * steep_deg
+
+
+def _pose(brief: Brief, mount: Mount, stance: Stance) -> Pose | str:
+    along, turn_deg, tilt_deg = stance
     tilt_deg = min(mount.tilt_deg + tilt_deg, 90)
     if mount.wall_m is None or mount.height_m is None:
         assert mount.position_m and mount.heading_deg is not None
         return Pose(mount.position_m, math.remainder(mount.heading_deg + turn_deg, 360), tilt_deg)
-    start, end = (complex(*corner) for corner in mount.wall_m)
-    normal = 1j * (end - start) / abs(end - start)
+    (start, end), size_m = (complex(*corner) for corner in mount.wall_m), _size_m(brief)
+    if (spare_m := abs(end - start) - size_m[0]) < 0:
+        return f"the surface is {size_m[0]:.1f} m wide, which is more than the wall."
+    way = (end - start) / abs(end - start)
     middle = shapely.union_all([floor.polygon for floor in brief.floor]).centroid
-    normal *= 1 if ((complex(middle.x, middle.y) - start) / normal).real >= 0 else -1
+    normal = 1j * way * (1 if ((complex(middle.x, middle.y) - start) / way).imag >= 0 else -1)
     # A surface that is turned has to stand further out, or its corner would be in the wall.
-    size_m = brief.aperture.size_wavelengths * brief.aperture.wavelength_m
     out_m = STAND_OFF_M + size_m @ np.abs(np.sin(np.radians([turn_deg, tilt_deg]))) / 2
-    place = start + share * (end - start) + normal * float(out_m)
-    heading_deg = math.remainder(np.degrees(np.angle(normal)) + turn_deg, 360)
-    return Pose(
-        (round(place.real, 2), round(place.imag, 2), mount.height_m),
-        round(heading_deg, 1),
-        tilt_deg,
-    )
+    place = start + way * float(size_m[0] / 2 + along * spare_m) + normal * float(out_m)
+    facing = normal * cmath.rect(1, math.radians(turn_deg))
+    ends = [place + side * facing * size_m[0] for side in (-0.5j, 0.5j)]
+    footprint = shapely.LineString([(each.real, each.imag) for each in ends])
+    if brief.room and footprint.crosses(
+        shapely.MultiLineString([wall.path_m for wall in brief.room.all_walls])
+    ):
+        return "the surface would cut through a wall."
+    position_m = round(place.real, 2), round(place.imag, 2), mount.height_m
+    return Pose(position_m, round(math.degrees(cmath.phase(facing)), 1), tilt_deg)
 
 
-def _hung(brief: Brief, pose: Pose) -> FloorScenario | str:
+def _hung(brief: Brief, mount: Mount, stance: Stance) -> FloorScenario | str:
     """Every mount is judged by a share of the floor, also in free space."""
+    if isinstance(pose := _pose(brief, mount, stance), str):
+        return pose
     floors = tuple(floor.model_copy(update={"share": floor.counted_share}) for floor in brief.floor)
     try:
         surface = brief.surface.model_dump(exclude_none=True) | vars(pose)

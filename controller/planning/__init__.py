@@ -1,0 +1,1 @@
+"""`qsirs plan`: which mount meets the target with the fewest panels."""
