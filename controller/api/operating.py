@@ -140,4 +140,4 @@ def history(site: Where, of: Subject = "runs", limit: int | None = None) -> list
 
 def _path(site: Where) -> Path:
     """Without reading the file, since a stop has to work even if that is broken."""
-    return Path(site) if isinstance(site, str | PathLike) else site_of(site).path
+    return Path(site) if isinstance(site, str | PathLike) else site_of(site).absolute_path

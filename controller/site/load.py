@@ -42,6 +42,9 @@ class Site(SiteFile):
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     path: Path
+    """As it was given, for messages."""
+    absolute_path: Path
+    """For finding files, since a program may change its working directory."""
     curve: Curve | None
     trim: Trim
     link_keys: dict[str, Key]
@@ -49,7 +52,7 @@ class Site(SiteFile):
 
     @property
     def state_dir(self) -> Path:
-        return state_dir(self.path)
+        return state_dir(self.absolute_path)
 
     @property
     def frequency_hz(self) -> float:
@@ -126,7 +129,8 @@ class Site(SiteFile):
         """Of all but these keys, and of the trim and the curve. The daemon's memory stores it."""
         curve = self.curve and self.curve.weights(self.curve.settings).tobytes()
         trim = self.trim.direction.tobytes(), self.trim.zero_deg.tobytes()
-        keys = self.model_dump_json(exclude=without | {"path", "curve", "trim", "link_keys"})
+        derived = {"path", "absolute_path", "curve", "trim", "link_keys"}
+        keys = self.model_dump_json(exclude=without | derived)
         return digest(keys, curve, *trim)
 
     def check_match(self, scenario: Described, name: str) -> None:
@@ -173,6 +177,7 @@ def parse_site(tables: dict[str, Any], path: Path) -> Site:
         **dict(file.model_copy(update={"panels": tuple(each.panel for each in written)})),
         link_keys={each.panel.id: each.key("link") for each in written},
         path=path,
+        absolute_path=path.absolute(),
         curve=curve,
         trim=read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape),
     )

@@ -83,7 +83,7 @@ class Fleet:
     """Opens a link when it is first used, and again after a loss."""
 
     def __init__(self, site: Site) -> None:
-        self._connector = Connector(site.mqtt and site.mqtt.located(site.path.parent))
+        self._connector = Connector(site.mqtt and site.mqtt.located(site.absolute_path.parent))
         self._motors = {panel.id: panel.placement.motors for panel in site.panels}
         self.panels = {
             panel.id: self._connector.panel(panel.id, panel.link, panel.baud)

@@ -214,3 +214,17 @@ def test_a_script_that_never_closes_ends_cleanly(rig):
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=False)
     assert (done.returncode, done.stderr) == (0, "")
     assert runs(rig.site)[-1] == ("connect", "passed")
+
+
+def test_a_site_stays_where_it_was_loaded(rig, monkeypatch, tmp_path_factory):
+    calibration.save(rig.site, as_written(rig.site, []))
+    elsewhere, name = tmp_path_factory.mktemp("elsewhere"), rig.site.path.name
+    monkeypatch.chdir(rig.site.path.parent)
+    with qsirs.connect(name) as surface:
+        monkeypatch.chdir(elsewhere)
+        assert qsirs.apply(surface, PHASES_DEG).calibration == 1
+        assert runs(surface)[-1] == ("apply", "passed")
+        qsirs.stop(surface)
+        with pytest.raises(qsirs.RunError, match=f"`qsirs stop {name} --clear`"):
+            surface.set_phases(PHASES_DEG)
+    assert not list(elsewhere.iterdir())
