@@ -1,5 +1,6 @@
 """The stop latch: a file whose presence forbids every move, whoever holds the lock."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from controller.errors import RunError
@@ -18,6 +19,7 @@ class Latch:
     def __init__(self, state_dir: Path) -> None:
         self._file = state_dir / "stopped"
         self._receipt = state_dir / "stopped.receipt"
+        self._cleared = state_dir / "stopped.cleared"
 
     def is_set(self) -> bool:
         return self._file.exists()
@@ -30,8 +32,17 @@ class Latch:
         self._file.touch()
 
     def clear(self) -> None:
-        self._file.unlink(missing_ok=True)
+        """Leaves a trace, since the holder of the lock may not have looked in the meantime."""
+        with suppress(FileNotFoundError):
+            self._file.replace(self._cleared)
         self._receipt.unlink(missing_ok=True)
+
+    def was_set(self) -> bool:
+        """Now, or at any time since `forget`."""
+        return self.is_set() or self._cleared.exists()
+
+    def forget(self) -> None:
+        self._cleared.unlink(missing_ok=True)
 
     def awaits_receipt(self) -> bool:
         return self.is_set() and not self.has_receipt()

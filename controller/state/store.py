@@ -41,7 +41,7 @@ def note_kills(state_dir: Path, command: str, wait_s: float = 0) -> None:
             hold_site(state_dir, command, wait_s),
             closing(Store(state_dir)) as store,
         ):
-            store.take_over(stopped=Latch(state_dir).is_set())
+            store.take_over(stopped=Latch(state_dir).was_set())
 
 
 def clear_stop(state_dir: Path) -> None:

@@ -59,7 +59,7 @@ class Drive:
             stack.enter_context(hold_site(self.site.state_dir, self._command, self._lock_wait_s))
             self.store = Store(self.site.state_dir, self._now)
             stack.callback(self.store.close)
-            self.store.take_over(stopped=self.latch.is_set())
+            self.store.take_over(stopped=self.latch.was_set())
             self.ledger = Ledger(self.site, self.store.positions)
             self._mover = Mover(self.site, self.fleet, self.ledger, self._now)
             stack.push_async_callback(self._close)
@@ -91,6 +91,7 @@ class Drive:
     async def status(self) -> Status:
         """Never moves a motor, and raises for no panel's failure."""
         states = await self.fleet.survey()
+        self._mover.cancel_if_stopped()
         self.ledger.reconcile(states)
         return Status(states, tuple(self.ledger.off_target()))
 
@@ -136,6 +137,7 @@ class Drive:
 
     async def finish(self, progress: Progress | None = None) -> Move | None:
         """Complete the move of a command that was killed, if there is one."""
+        self._mover.cancel_if_stopped()
         if (intent := self.ledger.latest("started")) is None:
             return None
         try:

@@ -50,6 +50,7 @@ class Mover:
             async with self._guard(busy, 0.0, None):
                 await self._fleet.each(busy, lambda panel: panel.wait())
             states |= await self._fleet.survey(busy)
+        self.cancel_if_stopped()
         self._ledger.reconcile(states)
         return states
 
@@ -139,6 +140,13 @@ class Mover:
         if self._latch.is_set():
             raise StoppedError(self._site.path)
 
+    def cancel_if_stopped(self) -> None:
+        """A stop cancels a killed move for good, even one that has been cleared since."""
+        if self._latch.was_set() and not self.active.is_set():
+            if self._ledger.intent and self._ledger.intent.state == "started":
+                self._ledger.end("halted")
+            self._latch.forget()
+
     def _homes(self, names: Collection[str]) -> dict[str, Steps]:
         return {name: 0 * self._ledger.panels[name].positions for name in names}
 
@@ -198,6 +206,7 @@ class Mover:
     async def _recorded(self, intent: Intent, names: Collection[str]) -> AsyncIterator[None]:
         """The intent is on disk before the first command, and its outcome after the last."""
         self.refuse_if_stopped()
+        self.cancel_if_stopped()
         before = self._ledger.intent
         if self._ledger.latest("started") and intent is not before:
             _log.warning("This move takes the place of one that a killed command left unfinished.")

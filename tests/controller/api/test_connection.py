@@ -16,8 +16,9 @@ import qsirs
 from controller import calibration
 from controller.api.connection import perform
 from controller.commissioning.fitting.parameters import as_written, edit_panels
+from controller.state.positions import Intent
 from drivers.elements import wrap_deg
-from tests.controller.station.bench import cut_links, wait_until
+from tests.controller.station.bench import cut_links, wait_until, with_station
 
 PHASES_DEG = np.random.default_rng(1).uniform(0, 360, (8, 8))
 # Half a step of the default gear.
@@ -228,3 +229,36 @@ def test_a_site_stays_where_it_was_loaded(rig, monkeypatch, tmp_path_factory):
         with pytest.raises(qsirs.RunError, match=f"`qsirs stop {name} --clear`"):
             surface.set_phases(PHASES_DEG)
     assert not list(elsewhere.iterdir())
+
+
+def leave_a_killed_move(rig):
+    """As after a kill between the record of a move and its first command."""
+
+    async def begin(station):
+        targets = {name: at + 100 for name, at in (await station.locate(["P1"])).items()}
+        station.ledger.begin(Intent("started", 0, targets))
+
+    with_station(rig, begin, record=False)
+
+
+@pytest.mark.parametrize("reconnect", [False, True])
+def test_a_stop_cancels_a_killed_move_while_connected(rig, reconnect):
+    leave_a_killed_move(rig)
+    before = rig.weights()
+    with qsirs.connect(rig.site) as surface:
+        qsirs.stop(surface)
+        qsirs.stop(surface, clear=True)
+        if not reconnect:
+            surface.read()
+    qsirs.measure(rig.site)
+    assert np.array_equal(rig.weights(), before)
+    assert qsirs.status(rig.site)["move"]["state"] == "halted"
+
+
+def test_a_reading_finishes_a_move_that_was_killed_after_the_last_stop(rig):
+    qsirs.stop(rig.site)
+    qsirs.stop(rig.site, clear=True)
+    leave_a_killed_move(rig)
+    with qsirs.connect(rig.site) as surface:
+        surface.read()
+    assert rig.positions()["P1"].tolist() == pytest.approx([100] * 16)
