@@ -38,6 +38,7 @@ from optimizer.results import Progress
 
 _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring it back."
 _UNSET = "it is no longer where its phases put it", "Set them again."
+_CUT_SHORT = "the move to its phases was cut short", "Set them again."
 
 
 class Station(Drive):
@@ -149,8 +150,12 @@ class Station(Drive):
         targets = mapping.panel_targets(site, corrected_deg(phases_deg, response), standing(states))
         move, faults = self._mover.plan(states, targets), self.faults(without)
         if not dry_run:
-            await self._make(move, None)
-            self._phases_set = self.ledger.intent
+            before = self.ledger.intent
+            try:
+                await self._make(move, None)
+            finally:
+                if self.ledger.intent is not before:  # Also a move that was cut short.
+                    self._phases_set = self.ledger.intent
         reached = mapping.surface_weights(site, move.targets) * response * ~faults.lost(site)
         reached_deg = np.where(reached != 0, angles_deg(reached), np.nan)
         error_deg = float(np.abs(wrap_deg(reached_deg - phases_deg))[reached != 0].max(initial=0))
@@ -177,6 +182,8 @@ class Station(Drive):
         held = intent if design or intent is self._phases_set else None
         states = await self._mover.rest(held.targets if held else self.fleet.panels)
         moved, why = self.ledger.off_target() if held else [], _MOVED if design else _UNSET
+        if held and held.state != "done":
+            why = _CUT_SHORT
         problems = {name: HardwareError(f"panel {name}", *why) for name in moved}
         reading = await asyncio.to_thread(meter.read)
         site, weights, point = self.site, self.weights(calibration), probe.point

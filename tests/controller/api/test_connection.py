@@ -262,3 +262,17 @@ def test_a_reading_finishes_a_move_that_was_killed_after_the_last_stop(rig):
     with qsirs.connect(rig.site) as surface:
         surface.read()
     assert rig.positions()["P1"].tolist() == pytest.approx([100] * 16)
+
+
+def test_a_reading_is_refused_after_phases_that_were_cut_short(rig):
+    with qsirs.connect(rig.site) as surface:
+        other = in_mid_move(rig, lambda: qsirs.stop(surface))
+        with pytest.raises(qsirs.RunError, match="stopped"):
+            surface.set_phases(PHASES_DEG)
+        other.join()
+        qsirs.stop(surface, clear=True)
+        rig.clock.speed = math.inf
+        with pytest.raises(qsirs.HardwareError, match="cut short"):
+            surface.read()
+        surface.home(["P1"])
+        assert surface.read().predicted_db is not None
