@@ -54,19 +54,31 @@ class _Session:
             async with self._turn:
                 if self._closed:
                     raise RunError("the connection is closed", "Connect again.")
-                history = self._station.store.history
-                try:
-                    with history.run(command) if command else nullcontext():
-                        return await task(self._station, call)
-                except (HardwareError, RunError) as error:
-                    # The program may catch it and go on, which does not make the run a pass.
-                    history.conclude(outcome_of(error), str(error))
-                    raise
+                with self._station.store.history.run(command) if command else nullcontext():
+                    return await task(self._station, call)
 
         try:
             return self._loop.run(in_turn)
         finally:
             self._busy.pop(caller, None)
+
+    def step(self, task: Task[T]) -> T:
+        """A task that is part of the session's own run."""
+
+        async def noted(station: Station, call: Call) -> T:
+            try:
+                return await task(station, call)
+            except (HardwareError, RunError) as error:
+                # The program may catch it and go on, which does not make the run a pass.
+                if not self._has_failed():
+                    station.store.history.conclude(outcome_of(error), str(error))
+                raise
+
+        return self.perform(noted, None)
+
+    def _has_failed(self) -> bool:
+        run = self._station.store.history.current
+        return run is not None and run.outcome == "failed"
 
     def close(self, error: BaseException | None = None) -> None:
         """`error` is what ended the program's use of the site, for the history."""
@@ -81,8 +93,10 @@ class _Session:
             for call in list(self._busy.values()):
                 call.cancel()
             async with self._turn:
-                failure = (type(error), error, error.__traceback__) if error else (None, None, None)
-                await self._stack.__aexit__(*failure)
+                if error and not self._has_failed():
+                    await self._stack.__aexit__(type(error), error, error.__traceback__)
+                else:
+                    await self._stack.aclose()
 
         with self._loop:
             self._loop.run(lambda call: _to_the_end(release(call)))
@@ -140,7 +154,7 @@ class Connection:
             calibration = required_calibration(self.site) if calibrated else None
             return await station.set_phases(phases_deg, calibration, without=without)
 
-        done = self._session.perform(task, None)
+        done = self._session.step(task)
         # A loop seldom looks at its results, and should not be told a thousand times.
         for warning in done.warnings:
             if warning not in self._warned:
@@ -150,7 +164,7 @@ class Connection:
 
     def read(self) -> Measurement:
         """A fresh reading beside its prediction. Raises if a panel is silent or has moved."""
-        return self._session.perform(lambda station, _: read_gain(station), None)
+        return self._session.step(lambda station, _: read_gain(station))
 
 
 Where = Connection | Site | Path | str

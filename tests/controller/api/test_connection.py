@@ -276,3 +276,21 @@ def test_a_reading_is_refused_after_phases_that_were_cut_short(rig):
             surface.read()
         surface.home(["P1"])
         assert surface.read().predicted_db is not None
+
+
+def test_a_later_stop_does_not_hide_a_failure(qsirs_rig):
+    rig = qsirs_rig()
+    with pytest.raises(qsirs.RunError, match="stopped"), qsirs.connect(rig.site) as surface:
+        with pytest.raises(qsirs.HardwareError, match="not homed"):
+            surface.set_phases(PHASES_DEG)
+        surface.home()
+        qsirs.stop(surface)
+        surface.set_phases(PHASES_DEG)
+    assert runs(rig.site)[0] == ("connect", "failed")
+
+
+def test_a_command_fails_only_its_own_run(rig):
+    rig.swap_cables("P1", "P4")
+    with qsirs.connect(rig.site) as surface, pytest.raises(qsirs.HardwareError):
+        surface.home()
+    assert runs(rig.site)[-2:] == [("connect", "passed"), ("home", "failed")]
