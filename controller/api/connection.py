@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import threading
 import weakref
 from collections.abc import Awaitable, Callable, Collection
@@ -34,7 +35,7 @@ class _Session:
         self._station, self._loop = Station(site, command, record=record), Loop()
         self._stack, self._turn = AsyncExitStack(), asyncio.Lock()
         self._busy: dict[int, Call] = {}
-        self._closed = False
+        self._closed, self._pid = False, os.getpid()
         try:
             self._loop.run(lambda _: self._stack.enter_async_context(self._station))
         except BaseException:
@@ -44,6 +45,9 @@ class _Session:
     def perform(self, task: Task[T], command: str | None) -> T:
         """With a `command`, the task is a run of its own in the history."""
         caller = threading.get_ident()
+        if os.getpid() != self._pid:  # A fork does not copy the loop's thread.
+            remedy = "Use it only in the process that connected. Threads may share it."
+            raise RunError("the connection belongs to another process", remedy)
         if self._closed:
             raise RunError("the connection is closed", "Connect again.")
         if caller in self._busy:
@@ -82,7 +86,7 @@ class _Session:
 
     def close(self, error: BaseException | None = None) -> None:
         """`error` is what ended the program's use of the site, for the history."""
-        if self._closed:
+        if self._closed or os.getpid() != self._pid:
             return
         if threading.current_thread() is self._loop.thread:  # The garbage collector may run there.
             threading.Thread(target=self.close).start()

@@ -294,3 +294,25 @@ def test_a_command_fails_only_its_own_run(rig):
     with qsirs.connect(rig.site) as surface, pytest.raises(qsirs.HardwareError):
         surface.home()
     assert runs(rig.site)[-2:] == [("connect", "passed"), ("home", "failed")]
+
+
+FORKING = """
+import os, signal, sys, qsirs
+with qsirs.connect(sys.argv[1]) as surface:
+    if os.fork() == 0:
+        signal.alarm(60)
+        try:
+            surface.read()
+        except qsirs.RunError as error:
+            print(error.problem, flush=True)
+        sys.exit()
+    print(os.wait()[1], qsirs.history(surface)[0]["outcome"])
+    surface.read()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="forks")
+def test_a_forked_child_is_refused_and_leaves_the_connection_alone(rig):
+    command = [sys.executable, "-P", "-c", FORKING, rig.site.path]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
+    assert done.stdout.splitlines() == ["the connection belongs to another process", "0 running"]
