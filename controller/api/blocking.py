@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import Awaitable, Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, Self, TypeVar
@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 # On Windows, Ctrl-C cannot end a wait that has no timeout.
 _WAKE_S = 0.1
+_CLOSED = "the connection was closed", "Connect again."
+_INTERRUPTED = "the call was interrupted by Ctrl-C", "Make it again."
 _log = logging.getLogger(__name__)
 
 
@@ -36,6 +38,7 @@ class Call:
     def __init__(self) -> None:
         self.task: asyncio.Task[Any] | None = None
         self.outcome: Future[Any] = Future()
+        self._why_cancelled = _CLOSED
         self._errands: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self.outcome.add_done_callback(lambda _: self._errands.put(lambda: None))
 
@@ -55,14 +58,13 @@ class Call:
         """The same, without waiting for it."""
         self._errands.put(function)
 
-    def wait(self, *, serving: bool) -> None:
+    def serve(self) -> None:
         while not self.outcome.done():
             try:
                 errand = self._errands.get(timeout=_WAKE_S)
             except Empty:
                 continue
-            if serving:
-                errand()
+            errand()
 
     def start(self, work: Callable[[Self], Awaitable[Any]]) -> None:
         async def perform() -> Any:
@@ -71,16 +73,17 @@ class Call:
         self.task = asyncio.create_task(perform())
         self.task.add_done_callback(self._ended)
 
-    def cancel(self) -> None:
+    def cancel(self, why: tuple[str, str] = _CLOSED) -> None:
         """Only once: a second cancellation would cut the halt short."""
         if self.task is None:
             self.outcome.set_result(None)
         elif not self.task.cancelling():
+            self._why_cancelled = why
             self.task.cancel()
 
     def _ended(self, task: asyncio.Task[Any]) -> None:
         if task.cancelled():
-            self.outcome.set_exception(RunError("the connection was closed", "Connect again."))
+            self.outcome.set_exception(RunError(*self._why_cancelled))
         elif (error := task.exception()) is None:
             self.outcome.set_result(task.result())
         else:
@@ -96,6 +99,7 @@ class Loop:
     def __init__(self) -> None:
         # Windows' default loop cannot watch the MQTT client's socket.
         self._loop = asyncio.SelectorEventLoop()
+        self._calls: set[Call] = set()
         self.thread = threading.Thread(target=self._turn, name="qsirs", daemon=True)
         self.thread.start()
 
@@ -106,15 +110,17 @@ class Loop:
         self.close()
 
     def run(self, work: Callable[[Call], Awaitable[T]]) -> T:
-        """Ctrl-C cancels the work, and is raised once the work has halted its motors."""
+        """Ctrl-C cancels the work of every thread, and is raised once the motors are halted."""
         call = Call()
         try:
             self._loop.call_soon_threadsafe(call.start, work)
-            call.wait(serving=True)
-        except BaseException:
-            self._loop.call_soon_threadsafe(call.cancel)
-            call.wait(serving=False)
+            self._calls.add(call)
+            call.serve()
+        except BaseException as error:
+            self._cancel({call} | self._calls if isinstance(error, KeyboardInterrupt) else {call})
             raise
+        finally:
+            self._calls.discard(call)
         with documented_errors():
             result: T = call.outcome.result()
         return result
@@ -123,6 +129,15 @@ class Loop:
         with suppress(RuntimeError):  # It is closed already.
             self._loop.call_soon_threadsafe(self._loop.stop)
         self.thread.join()
+
+    def _cancel(self, calls: set[Call]) -> None:
+        def at_once() -> None:  # So that none of them gets its turn from another's end.
+            for call in calls:
+                call.cancel(_INTERRUPTED)
+
+        self._loop.call_soon_threadsafe(at_once)
+        while wait([call.outcome for call in calls], _WAKE_S).not_done:
+            pass
 
     def _turn(self) -> None:
         self._loop.run_forever()

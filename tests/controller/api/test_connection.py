@@ -316,3 +316,24 @@ def test_a_forked_child_is_refused_and_leaves_the_connection_alone(rig):
     command = [sys.executable, "-P", "-c", FORKING, rig.site.path]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
     assert done.stdout.splitlines() == ["the connection belongs to another process", "0 running"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends Unix signals")
+def test_ctrl_c_halts_the_move_of_another_thread(rig):
+    main = threading.main_thread().ident
+    with ThreadPoolExecutor(2) as pool, qsirs.connect(rig.site) as surface:
+
+        def interrupt():
+            wait_until(lambda: main in surface._session._busy)
+            signal.pthread_kill(main, signal.SIGINT)
+
+        rig.clock.speed = 0
+        move = pool.submit(surface.set_phases, PHASES_DEG)
+        wait_until(lambda: all(panel.moving for panel in rig.panels.values()))
+        pool.submit(interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            surface.read()
+        assert not rig.moving
+        with pytest.raises(qsirs.RunError, match="Ctrl-C"):
+            move.result()
+        assert qsirs.status(surface)["move"]["state"] == "halted"
