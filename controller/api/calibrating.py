@@ -23,8 +23,8 @@ from controller.survey.request import Request, default_folder
 from optimizer.model.geometry import Point
 from optimizer.results import Progress
 
-MoveProbe = Callable[[float, float, float], object]
-SwitchTransmitter = Callable[[bool], object]
+ProbeMover = Callable[[float, float, float], object]
+TransmitterSwitch = Callable[[bool], object]
 
 _log = logging.getLogger(__name__)
 
@@ -55,8 +55,8 @@ def commission(
     site: Where,
     *,
     probes: Sequence[Place | str] = (),
-    move_probe: MoveProbe | None = None,
-    switch_transmitter: SwitchTransmitter | None = None,
+    move_probe: ProbeMover | None = None,
+    switch_transmitter: TransmitterSwitch | None = None,
     refresh: bool = False,
     without: Collection[str] = (),
     restart: bool = False,
@@ -119,7 +119,7 @@ def survey(
     site: Where,
     points: Path | str,
     *,
-    move_probe: MoveProbe | None = None,
+    move_probe: ProbeMover | None = None,
     design: Design | Path | str | None = None,
     receiver_gain_db: float | None = None,
     tolerance_db: float = 3.0,
@@ -146,8 +146,8 @@ def survey(
 
 def _operator(
     call: Call,
-    move_probe: MoveProbe | None,
-    switch_transmitter: SwitchTransmitter | None = None,
+    move_probe: ProbeMover | None,
+    switch_transmitter: TransmitterSwitch | None = None,
     progress: Progress | None = None,
 ) -> Operator:
     async def move(point: Point) -> None:

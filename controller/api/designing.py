@@ -28,7 +28,7 @@ from controller.station.fitting import (
 )
 from controller.station.operator import Place, place_point
 
-AnyScenario = Path | str | Mapping[str, Any]
+ScenarioSource = Path | str | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Prediction:
 
 @documented_errors()
 def design(
-    scenario: AnyScenario,
+    scenario: ScenarioSource,
     *,
     out: Path | str | None = None,
     site: Where | None = None,
@@ -71,7 +71,7 @@ def design(
 
 @documented_errors()
 def evaluate(
-    scenario: AnyScenario,
+    scenario: ScenarioSource,
     phases: Design | Path | str | ArrayLike,
     *,
     out: Path | str | None = None,
