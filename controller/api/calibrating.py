@@ -4,11 +4,13 @@ Commissioning needs scipy, which is slow to import, so it is loaded only when it
 """
 
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from controller.api.arguments import left_out, whole_number
 from controller.api.blocking import Call, documented_errors
 from controller.api.connection import Where, perform, site_of
 from controller.calibration import catalogue
@@ -16,6 +18,7 @@ from controller.calibration import restore as restore_calibration
 from controller.designs import Design, as_it_stands, load_design
 from controller.errors import InputError
 from controller.files.output import as_plain
+from controller.site.load import PanelIds
 from controller.station import Station
 from controller.station.operator import Operator, Place, place_point
 from controller.station.tasks.checking import check_site
@@ -54,11 +57,11 @@ def check(
 def commission(
     site: Where,
     *,
-    probes: Sequence[Place | str] = (),
+    probes: Sequence[Place | str] | None = (),
     move_probe: ProbeMover | None = None,
     switch_transmitter: TransmitterSwitch | None = None,
     refresh: bool = False,
-    without: Collection[str] = (),
+    without: PanelIds | None = (),
     restart: bool = False,
     seed: int = 0,
     report: Path | str | bool = True,
@@ -72,12 +75,13 @@ def commission(
     """
     from controller import commissioning
 
+    without, seed = left_out(site_of(site), without), whole_number(seed, "seed", least=0)
+    if probes is None:
+        probes = []
+    probes = [probes] if isinstance(probes, str) or not isinstance(probes, Iterable) else [*probes]
     if (refresh and (probes or restart)) or (without and not refresh):
         problem = "without belongs to a refresh, and probes and restart do not"
         raise InputError(problem, "Leave out what does not belong.")
-    if seed < 0:
-        raise InputError(f"the seed is {seed}", "Give 0 or more.")
-    probes = [probes] if isinstance(probes, str) else probes
     points = [
         place_point(each) for each in probes if not (isinstance(each, str) and each == "auto")
     ]
@@ -106,9 +110,10 @@ def commission(
 def calibrations(site: Where, *, restore: int | None = None) -> list[dict[str, Any]]:
     """List the site's calibrations, after putting the one numbered `restore` back in force."""
     if restore is not None:
+        version = whole_number(restore, "calibration to restore")
 
         async def task(station: Station, _: Call) -> None:
-            restore_calibration(station.site, restore)
+            restore_calibration(station.site, version)
 
         perform(site, "commission --restore", task, record=False)
     return [as_plain(vars(entry)) for entry in catalogue.entries(site_of(site))]
@@ -130,6 +135,9 @@ def survey(
     With `move_probe` the site's meter reads each point. Without it, the table is a walk test that
     brings its own `power_dbm`, for the design in force or for `design`.
     """
+    if not isinstance(points, str | PathLike):
+        remedy = "Write them to a CSV file with azimuth_deg, zenith_deg and distance_m."
+        raise InputError("the points are not the path of a table", remedy)
     loaded, walk = site_of(site), move_probe is None
     if design is not None:
         design = as_it_stands(design) if isinstance(design, Design) else load_design(Path(design))

@@ -5,7 +5,7 @@ import logging
 import os
 import threading
 import weakref
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, nullcontext
 from pathlib import Path
 from typing import Self, TypeVar
@@ -13,9 +13,11 @@ from typing import Self, TypeVar
 from numpy.typing import ArrayLike
 
 from controller import calibration as calibrations
+from controller.api.arguments import left_out
 from controller.api.blocking import Call, Loop
 from controller.errors import InputError, RunError
 from controller.site import Site, as_site
+from controller.site.load import PanelIds
 from controller.state.history import outcome_of
 from controller.station import Station
 from controller.station.results import Homed, Measurement, PhasesSet
@@ -141,12 +143,12 @@ class Connection:
         """Halt a move that another thread has under way, and let go of the site."""
         self._session.close()
 
-    def home(self, panels: Collection[str] | None = None) -> Homed:
+    def home(self, panels: PanelIds | None = None) -> Homed:
         """Home these panels, or all. Motors that find no home are in the result."""
         return perform(self, "home", lambda station, _: home_panels(station, panels))
 
     def set_phases(
-        self, phases_deg: ArrayLike, *, calibrated: bool = False, without: Collection[str] = ()
+        self, phases_deg: ArrayLike, *, calibrated: bool = False, without: PanelIds | None = ()
     ) -> PhasesSet:
         """Set each element to its phase, indexed [column, row], and return once all have settled.
 
@@ -156,7 +158,9 @@ class Connection:
 
         async def task(station: Station, _: Call) -> PhasesSet:
             calibration = required_calibration(self.site) if calibrated else None
-            return await station.set_phases(phases_deg, calibration, without=without)
+            return await station.set_phases(
+                phases_deg, calibration, without=left_out(self.site, without)
+            )
 
         done = self._session.step(task)
         # A loop seldom looks at its results, and should not be told a thousand times.

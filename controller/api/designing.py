@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from controller import calibration as calibrations
 from controller import designs
+from controller.api.arguments import whole_number
 from controller.api.blocking import documented_errors
 from controller.api.connection import Where, required_calibration, site_of
 from controller.assembly.kits import Kind
@@ -58,7 +59,8 @@ def design(
     """
     loaded = None if site is None else site_of(site)
     wanted, name, levels = choose_scenario(scenario, loaded, phase_rms_deg, keep_margin)
-    options = paper_options(sigma, xi, zeta)
+    seed = whole_number(seed, "seed", least=0)
+    options = paper_options(sigma, xi, None if zeta is None else whole_number(zeta, "zeta"))
     if out is not None:
         check_folder(Path(out))
     made = designs.make_design(

@@ -1,6 +1,7 @@
 """Everyday control. Each function does what the command of its name does."""
 
-from collections.abc import Collection, Coroutine, Sequence
+from collections.abc import Coroutine, Mapping, Sequence
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args, overload
@@ -8,12 +9,14 @@ from typing import Any, get_args, overload
 from numpy.typing import ArrayLike, NDArray
 
 from controller import calibration as calibrations
+from controller.api.arguments import column_and_row, left_out, whole_number
 from controller.api.blocking import Call, Loop, documented_errors
 from controller.api.connection import Connection, Where, perform, site_of
-from controller.designs import Design
-from controller.designs.choosing import choose_design
+from controller.designs import Design, make_design
+from controller.designs.choosing import choose_design, choose_scenario
 from controller.errors import InputError
 from controller.files.stored import state_dir
+from controller.site.load import PanelIds
 from controller.state.export import Subject, records
 from controller.station import Station
 from controller.station.daemon_client import find_daemon
@@ -24,7 +27,7 @@ from controller.station.tasks.overview import overview, overview_held
 from controller.station.tasks.stop import allow_moves, stop_site
 
 
-def home(site: Where, panels: Collection[str] | None = None) -> Homed:
+def home(site: Where, panels: PanelIds | None = None) -> Homed:
     """Home these panels, or all. Motors that find no home are in the result."""
     return perform(site, "home", lambda station, _: home_panels(station, panels))
 
@@ -32,9 +35,9 @@ def home(site: Where, panels: Collection[str] | None = None) -> Homed:
 @overload
 def apply(
     site: Where,
-    design: Design | Path | str | None = None,
+    design: Design | Path | str | Mapping[str, Any] | None = None,
     *,
-    without: Collection[str] = (),
+    without: PanelIds | None = (),
     home: bool = False,
     dry_run: bool = False,
     as_is: bool = False,
@@ -47,7 +50,7 @@ def apply(
     site: Where,
     design: NDArray[Any] | Sequence[Sequence[float]],
     *,
-    without: Collection[str] = (),
+    without: PanelIds | None = (),
     home: bool = False,
     dry_run: bool = False,
     as_is: bool = False,
@@ -58,9 +61,9 @@ def apply(
 @documented_errors()
 def apply(
     site: Where,
-    design: Design | Path | ArrayLike | None = None,
+    design: Design | Path | Mapping[str, Any] | ArrayLike | None = None,
     *,
-    without: Collection[str] = (),
+    without: PanelIds | None = (),
     home: bool = False,
     dry_run: bool = False,
     as_is: bool = False,
@@ -72,17 +75,21 @@ def apply(
     and is neither optimized nor shifted.
     """
     where = site if isinstance(site, Connection) else site_of(site)
+    names = left_out(site_of(where), without)
     if isinstance(design, str | PathLike):
         design = choose_design(site_of(where), Path(design))
+    elif isinstance(design, Mapping):
+        scenario, name, levels = choose_scenario(design, site_of(where))
+        design = make_design(scenario, name, levels=levels)
     chosen, options = design, {"home": home, "dry_run": dry_run}
 
     async def task(station: Station, _: Call) -> Applied | PhasesSet:
         if chosen is None or isinstance(chosen, Design):
             return await apply_design(
-                station, chosen, without, None, as_is=as_is, shift=shift, **options
+                station, chosen, names, None, as_is=as_is, shift=shift, **options
             )
         calibration = calibrations.current(station.site)
-        return await station.set_phases(chosen, calibration, without=without, **options)
+        return await station.set_phases(chosen, calibration, without=names, **options)
 
     return perform(where, "apply", task, record=not dry_run)
 
@@ -95,13 +102,19 @@ def measure(site: Where) -> Measurement:
 def jog(
     site: Where,
     *,
-    panel: str | None = None,
+    panel: str | int | None = None,
     motor: int | None = None,
     element: tuple[int, int] | None = None,
     steps: int | None = None,
     deg: float | None = None,
 ) -> dict[str, Any]:
     """Nudge a panel, one of its motors or the element at (column, row), by steps or degrees."""
+    for name, size in (("steps", steps), ("deg", deg)):
+        if not isinstance(size, Real | None):
+            raise InputError(f"{name} is {size!r}", "Give one number.")
+    panel = None if panel is None else str(panel)
+    motor = None if motor is None else whole_number(motor, "motor")
+    element = None if element is None else column_and_row(element)
     order = resolve_jog(site_of(site), panel, motor, element, steps, deg)
     return perform(site, "jog", lambda station, _: jog_motors(station, order))
 
@@ -133,8 +146,7 @@ def history(site: Where, of: Subject = "runs", limit: int | None = None) -> list
     """Past "runs" or "gains", the newest first, or the motors' "wear". Waits for no lock."""
     if of not in get_args(Subject):
         raise InputError(f"there is no history of {of!r}", 'Ask for "runs", "gains" or "wear".')
-    if limit is not None and limit < 1:
-        raise InputError(f"the limit is {limit}", "Give 1 or more, or None for all.")
+    limit = None if limit is None else whole_number(limit, "limit", least=1)
     return records(site_of(site), of, limit)
 
 

@@ -30,6 +30,8 @@ from optimizer.model.channel import Channel, FreeSpace, LinkBudget
 from optimizer.model.geometry import Pose
 from optimizer.model.schema import Antenna, MountedSurface
 
+PanelIds = Iterable[str | int] | str | int
+
 _URL_OR_COM_PORT = re.compile(r".*://.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 
 
@@ -139,19 +141,21 @@ class Site(SiteFile):
         if self.pose and isinstance(scenario.surface, MountedSurface):
             check_mounting(self.pose, scenario.surface.pose, name, self.path)
 
-    def panel(self, typed_id: str) -> PanelSettings:
+    def panel(self, typed_id: str | int) -> PanelSettings:
         """The panel with this id, in any letter case."""
         for panel in self.panels:
-            if panel.id.lower() == typed_id.strip().lower():
+            if panel.id.lower() == str(typed_id).strip().lower():
                 return panel
         remedy = f"Its panels are: {', '.join(self.panel_ids()) or 'none'}."
         raise InputError(f"there is no panel {typed_id!r}", remedy, self.path)
 
-    def panel_ids(self, typed: Iterable[str] | None = None) -> list[str]:
+    def panel_ids(self, typed: PanelIds | None = None) -> list[str]:
         """The site's own spelling of these ids, each once. None means all."""
-        typed = [typed] if isinstance(typed, str) else typed  # "12" is not panels 1 and 2.
-        panels = self.panels if typed is None else map(self.panel, typed)
-        return list(dict.fromkeys(panel.id for panel in panels))
+        if typed is None:
+            return [panel.id for panel in self.panels]
+        if isinstance(typed, str) or not isinstance(typed, Iterable):
+            typed = [typed]  # "12" is not panels 1 and 2.
+        return list(dict.fromkeys(self.panel(each).id for each in typed))
 
 
 def load_site(path: Path | str) -> Site:

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from controller.errors import InputError
 from controller.site import Site
+from controller.site.load import PanelIds
 from controller.state.latch import Latch
 from controller.state.lock import WAIT_S, hold_site
 from controller.state.positions import Intent
@@ -95,9 +96,7 @@ class Drive:
         self.ledger.reconcile(states)
         return Status(states, tuple(self.ledger.off_target()))
 
-    async def home(
-        self, names: Collection[str] | None = None, progress: Progress | None = None
-    ) -> Homed:
+    async def home(self, names: PanelIds | None = None, progress: Progress | None = None) -> Homed:
         """Home these panels, or all. Those that know their positions without it are passed by."""
         self.site.require_motors()
         names = self.site.panel_ids(names)

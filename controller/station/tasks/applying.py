@@ -6,6 +6,7 @@ from dataclasses import replace
 from controller import calibration as calibrations
 from controller.designs import Design
 from controller.errors import InputError
+from controller.site.load import PanelIds
 from controller.station.motors.fleet import UNCONFIRMED, AllStuckError, PanelsError
 from controller.station.results import Applied, Homed, Measurement
 from controller.station.station import Station
@@ -19,7 +20,7 @@ _DEAD = (UnreachableError, AllStuckError)
 
 
 async def home_panels(
-    station: Station, panels: Collection[str] | None, progress: Progress | None = None
+    station: Station, panels: PanelIds | None, progress: Progress | None = None
 ) -> Homed:
     homed = await station.home(panels, progress)
     if homed.stuck:

@@ -145,3 +145,50 @@ def test_a_callback_that_fails_or_calls_back_ends_only_its_call(rig, beam, tmp_p
             q.survey(surface, points, move_probe=lambda *place: surface.read())
         assert surface.read().design == "beam"
     assert worst_error_deg(rig, beam) < 0.5
+
+
+def test_numpy_numbers_serve_as_whole_numbers(rig, tmp_path):
+    moved = q.jog(rig.site, element=np.array([1, 0]), steps=np.int64(3))
+    assert [motor["position_steps"] for motor in moved["motors"]] == [3]
+    assert [run["command"] for run in q.history(rig.site, limit=np.int64(1))] == ["jog"]
+    q.design(scenario(gap_db=None), seed=np.int64(2), out=tmp_path / "beam", report=False)
+    assert q.load_design(tmp_path / "beam").seed == 2
+    assert q.commission(rig.site, seed=np.int64(2), probes=None, without=None, report=False)
+    assert len(q.calibrations(rig.site, restore=np.int64(1))) == 1
+
+
+def test_a_scenario_is_applied_from_its_tables(rig):
+    assert q.apply(rig.site, scenario(name="tables"), without=None).without == ()
+    assert q.measure(rig.site).design == "tables"
+
+
+def test_panels_may_be_named_by_number(rig):
+    site = rig.site.model_copy(
+        update={"panels": tuple(p.model_copy(update={"id": p.id[1:]}) for p in rig.site.panels)}
+    )
+    assert site.panel_ids(2) == site.panel_ids(np.array([2])) == ["2"]
+
+
+def test_none_leaves_no_panel_out(rig):
+    with q.connect(rig.site) as surface:
+        assert surface.set_phases(np.zeros((8, 8)), without=None).without == ()
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda site: q.home(site, 7), "no panel 7"),
+        (lambda site: q.jog(site, panel=0, steps=1), "no panel '0'"),
+        (lambda site: q.jog(site, panel="P1", motor=0.5, steps=1), "the motor is 0.5"),
+        (lambda site: q.jog(site, panel="P1", steps="1"), "steps is '1'"),
+        (lambda site: q.jog(site, element=5, steps=1), "column, row"),
+        (lambda site: q.jog(site, element=[1, 2, 3], steps=1), "column, row"),
+        (lambda site: q.history(site, limit=0), "1 or more"),
+        (lambda site: q.commission(site, seed=None), "the seed is None"),
+        (lambda site: q.design(scenario(), site=site, seed=-1), "0 or more"),
+        (lambda site: q.survey(site, [(0, 120, 20)]), "CSV file"),
+    ],
+)
+def test_an_unusable_argument_is_named(qsirs_rig, call, cause):
+    with pytest.raises(q.InputError, match=cause):
+        call(qsirs_rig().site)
