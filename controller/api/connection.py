@@ -1,6 +1,7 @@
 """A site that a program holds for as long as it likes, with its links open."""
 
 import asyncio
+import ctypes
 import logging
 import os
 import threading
@@ -88,7 +89,11 @@ class _Session:
 
     def close(self, error: BaseException | None = None) -> None:
         """`error` is what ended the program's use of the site, for the history."""
-        if self._closed or os.getpid() != self._pid:
+        if self._closed:
+            return
+        if os.getpid() != self._pid:
+            # Never collected, even at exit: that would end the parent's run, lock and links.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(self))
             return
         if threading.current_thread() is self._loop.thread:  # The garbage collector may run there.
             threading.Thread(target=self.close).start()

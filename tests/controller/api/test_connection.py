@@ -299,6 +299,7 @@ def test_a_command_fails_only_its_own_run(rig):
 FORKING = """
 import os, signal, sys, qsirs
 with qsirs.connect(sys.argv[1]) as surface:
+    surface.read()
     if os.fork() == 0:
         signal.alarm(60)
         try:
