@@ -1,10 +1,10 @@
 """Where to hang a surface."""
 
-import operator
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.api.arguments import whole_number
 from controller.api.blocking import documented_errors
 from controller.designs.scenarios import read_scenario
 from controller.files.output import as_plain
@@ -25,7 +25,7 @@ def plan(
     tables, path, name = read_scenario(scenario)
     if out is not None:
         check_output(Path(out), path)
-    made = make_plan(tables, path, name, operator.index(seed))
+    made = make_plan(tables, path, name, whole_number(seed, "seed", 0))
     if out is not None:
         publish_plan(made, Path(out), report=report)
     return as_plain(made.as_json())

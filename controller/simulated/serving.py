@@ -86,7 +86,7 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
     site = site.model_copy(update={"simulator": kept | settings})
     _check_links(site)
     meter_address = _meter_address(site)
-    mqtt = site.mqtt and site.mqtt.located(site.path.parent)
+    mqtt = site.mqtt and site.mqtt.located(site.absolute_path.parent)
     with Background() as background, contextlib.ExitStack() as servers:
         rig = SimulatedSite(site, background)
         if meter_address:

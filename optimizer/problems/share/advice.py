@@ -18,6 +18,7 @@ from optimizer.problems.advice import (
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.share.evaluate import levels as levels_at
 from optimizer.problems.share.evaluate import served_share, shares_db
+from optimizer.problems.share.ground import Levels as Found
 from optimizer.problems.share.ground import beam_shares, receivers
 from optimizer.results import Score, Solution
 
@@ -32,7 +33,7 @@ def warnings(scenario: FloorScenario, solution: Solution) -> list[str]:
     found, score = levels_at(scenario, solution.weights), solution.score
     lines = [
         *(_sparse(scenario, solution) if scenario.channels else _modelled(scenario)),
-        *_losses(scenario, score),
+        *_losses(scenario, score, found),
     ]
     bare_db = min(shares_db(scenario, found.bare, found.areas)[: len(scenario.floor)])
     if score.gain_db - bare_db < LEAST_HELP_DB:
@@ -81,12 +82,15 @@ def _sparse(scenario: FloorScenario, solution: Solution) -> Iterator[str]:
         )
 
 
-def _losses(scenario: FloorScenario, score: Score) -> Iterator[str]:
-    if score.band_edges_db and (lost_db := score.gain_db - min(score.band_edges_db)) > EDGE_LOSS_DB:
-        yield (
-            f"At an edge of the band the level is {lost_db:.1f} dB under that of the whole band, "
-            "from the beam's squint and from fading that a narrow signal does not average out."
-        )
+def _losses(scenario: FloorScenario, score: Score, found: Found) -> Iterator[str]:
+    if score.band_edges_db and found.edges is not None:
+        # Indoors any narrow signal fades more than the whole band, so like is set against like.
+        middle_db = min(shares_db(scenario, found.edges[2], found.areas)[: len(scenario.floor)])
+        if (lost_db := middle_db - min(score.band_edges_db)) > EDGE_LOSS_DB:
+            yield (
+                f"A narrow signal gets {lost_db:.1f} dB less at an edge of the band than in its "
+                "middle, because the beam moves with the frequency."
+            )
     lost_db = 0 if score.misdrawn_db is None else score.gain_db - score.misdrawn_db
     if scenario.room and lost_db > MISDRAWN_LOSS_DB:
         yield (

@@ -26,7 +26,7 @@ class Levels:
     bare: Floats
     """Without the surface."""
     edges: Floats | None = None
-    """[edge, receiver]: at the lower and the upper edge of the band."""
+    """[place, receiver]: at the lower edge of the band, at the upper one, and in its middle."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ class TracedGround(Ground):
         steered, direct = self._heard.fields(weights)
         fields = steered + direct * (areas < len(self._scenario.floor))
         gains, bare = (np.abs(each * self._scale) ** 2 for each in (fields, direct))
-        edges = gains[steps:] if self._channel.bandwidth_hz else None
+        edges = gains[[steps, steps + 1, steps // 2]] if self._channel.bandwidth_hz else None
         return Levels(places_m, areas, gains[:steps].mean(axis=0), bare[:steps].mean(axis=0), edges)
 
     def misdrawn(self, weights: Complexes) -> Levels | None:
