@@ -16,6 +16,7 @@ from controller.site import Site
 from controller.station.cautions import link_cautions
 from drivers.elements import wrap_deg
 from optimizer.model.arrays import Floats
+from controller.designs.summary import target_verdict
 
 # Phase errors of this size cost the gap about 1 dB.
 NOTICEABLE_DEG = 5.0
@@ -106,7 +107,7 @@ def make_plan(
         )
     if earlier_deg is None:
         return Plan(design, kit, panels)
-    shift_deg = best_global_phase_deg(kit, design.phases_deg, earlier_deg)
+    shift_deg = best_global_phase_deg(kit, design.phases_deg, earlier_deg) * design.may_shift
     return Plan(design, kit, panels, shift_deg, kit.snap(earlier_deg))
 
 
@@ -137,6 +138,8 @@ def cautions(plan: Plan, site: Site | None) -> list[str]:
     design, found = plan.design, []
     if not design.score.gap_met:
         found.append(f"This design misses its sidelobe gap by {design.score.shortfall_db:.2f} dB.")
+    if not design.score.target_met:
+        found.append(target_verdict(design.score))
     if site is None and plan.kit.kind == "rotation":
         found.append("The angles are for right-handed elements. For left-handed ones, give --site.")
     if site is not None:

@@ -75,7 +75,7 @@ class Design:
     spread: Spread | None = None
     warnings: tuple[str, ...] = ()
     advice: tuple[str, ...] = ()
-    """What would help, when the gap is missed."""
+    """What would help, when the gap or the target is missed."""
     method: str | None = None
     """None for phases that came from a file."""
     seed: int | None = None
@@ -111,6 +111,19 @@ class Design:
     def weights(self) -> Complexes:
         """What perfect elements radiate, with the loss of each level."""
         return Freedom(self.levels).weights(self.phases_deg)
+
+    @property
+    def may_shift(self) -> bool:
+        """Whether one phase added to every element leaves the coverage as it is.
+
+        It turns the beam against a direct path or a leak, and a mirror image the other way.
+        """
+        scenario = self.scenario
+        if not isinstance(scenario, FloorScenario):
+            return True
+        linear = {scenario.source.polarization, scenario.receiver.polarization} - {None, "circular"}
+        leaks = scenario.surface.leak_db is not None
+        return not (scenario.room or scenario.channels or linear or leaks)
 
     @property
     def power_dbm(self) -> float | None:

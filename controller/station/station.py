@@ -113,7 +113,7 @@ class Station(Drive):
             progress=progress,
         )
         shift_deg = 0.0
-        if shift and not faults.held(site).any():
+        if shift and design.may_shift and not faults.held(site).any():
             now = mapping.surface_weights(site, standing(states)) * ~faults.lost(site)
             shift_deg = mapping.cheapest_shift_deg(site, fit.phases_deg, now)
         targets = mapping.panel_targets(site, fit.phases_deg + shift_deg, standing(states))

@@ -1,0 +1,59 @@
+"""A design for a room, from its file to the simulator, whose physics is its own."""
+
+import numpy as np
+import pytest
+import qsirs as api
+from matplotlib.image import imread
+from PIL import Image
+
+from controller.files.toml import format_toml
+from controller.simulated import simulate
+from tests.optimizer.problems.floor.plans import random_places
+from tests.optimizer.problems.share.halls import hall_data
+
+CLOSED = {"ceiling": "plasterboard", "height_m": 3, "bounces": 2}
+
+
+def saved(folder, **parts):
+    (folder / "hall.toml").write_text(format_toml(hall_data(**parts)), encoding="utf-8")
+    return folder / "hall.toml"
+
+
+@pytest.mark.parametrize("polarization", ["circular", "slant"])
+def test_the_simulator_delivers_what_apply_claims(qsirs, tmp_path, polarization):
+    surface = {"panel_columns": 6, "panel_rows": 6, "gap_mm": 20, "leak_db": -15}
+    parts = {"surface": surface, "room": CLOSED, "source": {"polarization": polarization}}
+    path = saved(tmp_path, **parts, bandwidth_mhz=100, receiver={"polarization": "vertical"})
+    site = qsirs("init", tmp_path / "site", "--from", path, "--json").json["site"]
+    design = api.design(path)
+    places_m = np.c_[random_places(design.scenario.floor[0], 600), np.full(600, 1.5)]
+    with simulate(site, time_scale=0) as rig:
+        api.home(rig.site)
+        applied, seen = api.apply(rig.site, design), api.measure(rig.site)
+        true_dbm = rig.received_dbm(places_m, band=True, polarization="vertical")
+    assert applied.score.p5_dbm == pytest.approx(np.quantile(true_dbm, 0.05), abs=0.5)
+    assert seen.predicted_db == pytest.approx(seen.measured_db, abs=0.3)
+
+
+def test_a_missed_target_exits_3_and_the_design_is_kept(qsirs, tmp_path):
+    path, out = saved(tmp_path, floor={"target_dbm": -30}), tmp_path / "out"
+    found = qsirs("design", path, "--out", out, "--no-report", "--json", status=3).json
+    assert found["target_met"] is False
+    assert found["target_margin_db"] == pytest.approx(found["p5_dbm"] + 30, abs=0.05)
+    assert any("times as many elements" in line for line in found["advice"])
+    assert api.load_design(out).score.p5_dbm == found["p5_dbm"]
+
+
+def test_the_report_shows_both_maps_over_the_picture(qsirs, tmp_path):
+    Image.new("RGB", (40, 40), (0, 255, 0)).save(tmp_path / "plan.png")
+    picture = {"file": "plan.png", "corners_m": [[-1, -7], [12, 6]]}
+    path, out = saved(tmp_path, picture=picture, bandwidth_mhz=100), tmp_path / "out"
+    qsirs("design", path, "--out", out)
+    green = np.all(imread(out / "floor.png")[..., :3] == [0, 1, 0], axis=-1)
+    left, right = np.array_split(green, 2, axis=1)
+    assert min(left.mean(), right.mean()) > 0.1
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "Worse edge of the band" in page
+    assert (out / "shares.png").is_file()
+    (tmp_path / "plan.png").unlink()
+    assert api.load_design(out).scenario.picture is not None
