@@ -1,6 +1,7 @@
 """The course of a design: find a basin, finish in it, and keep the margin for tolerance."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from itertools import count
 
@@ -14,9 +15,10 @@ from optimizer.results import Progress, Solution
 from optimizer.solver.continuous import sharpen
 from optimizer.solver.descent import EXCHANGE_RATE, Search, Stage
 from optimizer.solver.discrete import quantize
-from optimizer.solver.problem import Problem
+from optimizer.solver.problem import Problem, figures_db
 from optimizer.solver.screening import screen
 from optimizer.solver.tolerance import Tolerance, spread
+from optimizer.solver.two_levels import leaves_specular_lobe
 
 LAST_RESORT_PRICE = 30.0
 LAST_RESORT_REACH_DB = 10.0
@@ -25,6 +27,8 @@ REFINING_EFFORT = 0.7
 EASING = Stage(16, 60)
 HEAVY_LOSS = 0.025
 """With this share of the elements lost, another basin may be better than the design's own."""
+NULL_TRIES, NULL_DB = 3, 4.0
+"""A design that ends this far under its relaxed start has a null that the samples had missed."""
 MARGIN_ROUNDS = 4
 SAMPLING_ERROR_DB = 0.05
 """Of the 5% mark, as estimated from a finite number of builds."""
@@ -52,12 +56,11 @@ def solve(
         if start_deg is None:
             starts = problem.starts(rng)
             search = Search(problem, freedom, np.zeros(starts[0].shape), tick)
-            angles = screen(search, starts, rng)
+            _design(search, starts, rng)
         else:
             _check_start(problem, start_deg, freedom)
             search = Search(problem, freedom, start_deg, tick)
-            angles = _resume(search, rng)
-        _finish(search, angles)
+            _finish(search, _resume(search, rng))
         solution = _solution(search, tolerance)
         if tolerance and tolerance.keep_margin:
             solution = _keep_margin(search, solution, tolerance)
@@ -79,6 +82,20 @@ def _check_start(problem: Problem, start_deg: Floats, freedom: Freedom) -> None:
                 "Give each a finite value for every element."
             )
     problem.check(freedom.weights(start_deg))  # refuses another surface's shape
+
+
+def _design(search: Search, starts: Sequence[Floats], rng: np.random.Generator) -> None:
+    """Finish the best start. Where a null may surface late, draw other starts if one does."""
+    for _ in range(NULL_TRIES):
+        angles = screen(search, starts, rng)
+        _finish(search, angles)
+        if not leaves_specular_lobe(search.freedom.levels):
+            return
+        samples = search.problem.samples()
+        promised_db, _ = figures_db(samples.fields(search.track(1)(angles)[0]), samples.main_count)
+        if promised_db - max(each.gain_db for each in search.candidates) < NULL_DB:
+            return
+        search.price = 0.0
 
 
 def _resume(search: Search, rng: np.random.Generator) -> Reals:
