@@ -22,6 +22,8 @@ class Score:
     """Parseval's bound on gain_db, where it holds."""
     between_db: float | None = None
     """For a sampled problem: the least of gain over mask in the whole area."""
+    band_edges_db: tuple[float, float] | None = None
+    """With a band, whose mean gain_db is: the same figure at its lower and at its upper edge."""
 
     @property
     def shortfall_db(self) -> float:
@@ -37,11 +39,19 @@ class Score:
 
 @dataclass(frozen=True)
 class Spread:
-    """The gain, and the gap, that 95% of builds reach under random phase errors."""
+    """What is left of the gain and the gap under the errors allowed for. None does not apply."""
 
-    phase_rms_deg: float
-    gain_db: float
-    gap_db: float | None
+    phase_rms_deg: float | None = None
+    gain_db: float | None = None
+    gap_db: float | None = None
+    """What 95% of builds reach under random phase errors, if they point true."""
+    pointing_deg: float | None = None
+    pointing_gain_db: float | None = None
+    pointing_gap_db: float | None = None
+    """The worst of a perfect build under any pointing error up to that angle."""
+    combined_gain_db: float | None = None
+    combined_gap_db: float | None = None
+    """What 95% of builds reach under the worst pointing error."""
 
 
 @dataclass(frozen=True, eq=False)
