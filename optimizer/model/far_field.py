@@ -1,5 +1,6 @@
 """The far-field pattern of a surface."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,6 +21,8 @@ from optimizer.model.geometry import direction_cosines
 
 BLOCK_POINTS = 2**15
 OVERSAMPLING = 8
+
+_Transform = Callable[[Singles], Singles]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,20 +80,55 @@ def array_power(
 ) -> Reals:
     """|Array factor|² on a grid indexed [zenith, azimuth], within 0.01 dB outside deep nulls.
 
-    Each zenith is a line array: an oversampled FFT gives its pattern, and a cubic reads that off.
+    Each zenith is a line array: its pattern is found at even steps of u, and read off by a cubic.
     """
-    zeniths, length = np.radians(zeniths_deg), OVERSAMPLING * 16 * -(-aperture.columns // 16)
+    uneven = aperture.gaps is not None and aperture.gaps.wavelengths[0] > 0
+    transform, length, bins_per_u = (_by_sum if uneven else _by_fft)(aperture)
+    zeniths = np.radians(zeniths_deg)
     lines = steering(aperture, 1, np.cos(zeniths)) @ excitation.T.astype(np.complex64)
-    bins = np.sin(np.radians(azimuths_deg)) * aperture.column_spacing_wavelengths * length
+    bins = np.sin(np.radians(azimuths_deg)) * bins_per_u
     power = np.empty((zeniths.size, bins.size), np.float32)
     count = max(BLOCK_POINTS // max(bins.size, length // 4), 1)
     for first in range(0, zeniths.size, count):
         rows = slice(first, first + count)
-        padded = np.zeros((len(lines[rows]), length), np.complex64)
-        padded[:, np.arange(aperture.columns) - aperture.columns // 2] = lines[rows]
-        spectra = np.asarray(np.fft.ifft(padded, norm="forward"), np.complex64)
+        spectra = transform(lines[rows])
         power[rows] = np.abs(_cubic(spectra, np.outer(np.sin(zeniths[rows]), bins))) ** 2
     return power
+
+
+def _by_fft(aperture: Aperture) -> tuple[_Transform, int, float]:
+    """The map from lines of even columns to their patterns, its bins, and bins to a unit of u."""
+    length = OVERSAMPLING * 16 * -(-aperture.columns // 16)
+
+    def transform(lines: Singles) -> Singles:
+        padded = np.zeros((len(lines), length), np.complex64)
+        padded[:, np.arange(aperture.columns) - aperture.columns // 2] = lines
+        return np.asarray(np.fft.ifft(padded, norm="forward"), np.complex64)
+
+    return transform, length, aperture.column_spacing_wavelengths * length
+
+
+def _by_sum(aperture: Aperture) -> tuple[_Transform, int, float]:
+    """The same for any columns. Their pattern has no period, so the bins reach past |u| = 1."""
+    bins_per_u = int(np.ceil(OVERSAMPLING * aperture.size_wavelengths[0]))
+    length = 2 * (bins_per_u + 3)
+    waves = steering(aperture, 0, np.asarray(np.fft.fftfreq(length) * length / bins_per_u)).T
+    return lambda lines: lines @ waves, length, bins_per_u
+
+
+@dataclass(frozen=True, eq=False)
+class Radiation:
+    """What leaves the elements at each frequency of a band, scaled so that the powers add."""
+
+    parts: list[tuple[Aperture, Complexes]]
+
+    def power_at(self, directions: Directions) -> Floats:
+        first, *others = (power_at(*part, directions) for part in self.parts)
+        return sum(others, first)
+
+    def array_power(self, azimuths_deg: Floats, zeniths_deg: Floats) -> Reals:
+        powers = (array_power(*part, azimuths_deg, zeniths_deg) for part in self.parts)
+        return sum(powers, next(powers))
 
 
 def _cubic(periods: Singles, places: Floats) -> Singles:

@@ -14,11 +14,16 @@ from optimizer.solver.tolerance import Tolerance
 GRAZING_DB = 10.0
 LEAST_SPACING_WAVELENGTHS = 0.01
 COARSE_STEP_DEG = 50.0
+GAP_LOBE_DB = 15.0
+BAND_EDGE_DB = 2.0
+USUAL_LOSS_DB, FAR_UNDER_DB = 2.0, 9.0
+"""Under the ceiling, beyond what the levels cost."""
 
 
 def direction_warnings(aperture: Aperture, edge: Directions) -> list[str]:
-    """About a target with these directions on its edge: the spacing, and grazing angles."""
-    return [line for line in (_spacing(aperture, edge), _grazing(aperture, edge)) if line]
+    """About a target with these directions on its edge: spacing, gaps and grazing angles."""
+    lines = (check(aperture, edge) for check in (_spacing, _panel_gaps, _grazing))
+    return [line for line in lines if line]
 
 
 def _spacing(aperture: Aperture, edge: Directions) -> str | None:
@@ -26,7 +31,7 @@ def _spacing(aperture: Aperture, edge: Directions) -> str | None:
     if min(spacings) < LEAST_SPACING_WAVELENGTHS:
         return (
             f"A spacing of {min(spacings):g} wavelengths leaves no room for an element. "
-            "Check that it is given in wavelengths, not in metres."
+            "Check that it is given in wavelengths or in millimetres, not in metres."
         )
     if max(spacings) <= 0.5:
         return None
@@ -41,10 +46,12 @@ def _spacing(aperture: Aperture, edge: Directions) -> str | None:
             "possible, though the target's own copies fall outside real space. "
             "There is no ceiling on the gain for such a spacing."
         )
+    limits_mm = [_down(limit * aperture.wavelength_m * 1000, 1) for limit in limits]
     return (
         f"A spacing of {max(spacings):g} wavelengths brings grating lobes: copies of the beam "
         "that no choice of phases removes. Space the columns at most "
-        f"{_down(limits[0], 2):g} and the rows at most {_down(limits[1], 2):g} wavelengths apart."
+        f"{_down(limits[0], 2):g} and the rows at most {_down(limits[1], 2):g} wavelengths apart "
+        f"({limits_mm[0]:g} and {limits_mm[1]:g} mm)."
     )
 
 
@@ -60,22 +67,105 @@ def _grazing(aperture: Aperture, edge: Directions) -> str | None:
     )
 
 
+def _panel_gaps(aperture: Aperture, edge: Directions) -> str | None:
+    """Panels that stand apart are a coarse grid of their own, with its own copies of the beam."""
+    if aperture.gaps is None:
+        return None
+    lobes = [(0.0, "")]
+    for axis, (along, other) in enumerate(((edge.u, edge.v), (edge.v, edge.u))):
+        count, gap = aperture.gaps.panel_shape[axis], aperture.gaps.wavelengths[axis]
+        if not gap or count == aperture.shape[axis]:
+            continue
+        spacing = aperture.spacings_wavelengths[axis]
+        period = count * spacing + gap
+        visible = (np.abs(along) + np.sqrt(np.maximum(1 - other**2, 0))).max()
+        turns = np.arange(1, int(visible * period) + 1) * spacing / period
+        # The pattern of one panel, at each copy that falls in real space.
+        sizes = np.abs(np.exp(2j * np.pi * np.outer(turns, np.arange(count))).mean(axis=1))
+        lobes.append((sizes.max(initial=0), ("columns", "rows")[axis]))
+    size, between = max(lobes)
+    if (under_db := -float(decibels(size**2))) > GAP_LOBE_DB:
+        return None
+    return (
+        f"The gaps between the {between} of panels bring grating lobes: copies of the beam as "
+        f"little as {max(under_db, 0):.0f} dB under it, which phases remove only at a cost in "
+        "gain. Mount the panels closer, or use larger ones."
+    )
+
+
 def margin_warnings(solution: Solution, tolerance: Tolerance | None) -> list[str]:
-    """If the design meets its gap, but too many of its builds will not."""
-    builds, required_db = solution.spread, solution.score.required_gap_db
-    if not (tolerance and builds and solution.score.gap_met):
+    """If the design meets its gap, but will not under the errors allowed for."""
+    left, required_db = solution.spread, solution.score.required_gap_db
+    if not (tolerance and left and solution.score.gap_met) or required_db is None:
         return []
-    if builds.gap_db is None or required_db is None or builds.gap_db >= required_db:
-        return []
+    phases = f"phase errors of {left.phase_rms_deg or 0:g}° rms"
+    pointing = f"a pointing error of {left.pointing_deg or 0:g}°"
     remedy = (
         "Reduce the phase error, ask for a smaller gap, or use more elements."
         if tolerance.keep_margin
         else "Set keep_margin = true under [tolerance] to design for that."
     )
-    return [
-        f"With phase errors of {builds.phase_rms_deg:g}° rms, 95% of builds reach a gap of only "
-        f"{builds.gap_db:.1f} dB, and {required_db:g} dB is required. {remedy}"
+    aim_remedy = (
+        "Design with this pointing_deg, if these phases were not. Otherwise leave more room "
+        "beside the target, point more exactly, or ask for a smaller gap."
+    )
+    builds = "95% of builds reach a gap of only"
+    alone = [
+        (left.gap_db, f"{phases}, {builds}", remedy),
+        (left.pointing_gap_db, f"{pointing}, the gap falls to", aim_remedy),
     ]
+    together = [(left.combined_gap_db, f"{phases} and {pointing}, {builds}", remedy)]
+
+    def missed(cases: list[tuple[float | None, str, str]]) -> list[str]:
+        return [
+            f"With {what} {gap_db:.1f} dB, and {required_db:g} dB is required. {then}"
+            for gap_db, what, then in cases
+            if gap_db is not None and gap_db < required_db
+        ]
+
+    return missed(alone) or missed(together)
+
+
+def band_warnings(score: Score) -> list[str]:
+    """If an edge of the band gets much less than the band's mean."""
+    if score.band_edges_db is None:
+        return []
+    edge_db, edge = min(zip(score.band_edges_db, ("lower", "upper"), strict=True))
+    if (lost_db := score.gain_db - edge_db) < BAND_EDGE_DB:
+        return []
+    return [
+        f"At the band's {edge} edge the worst place gets {lost_db:.1f} dB less than the worst of "
+        "the band's mean, since the beam squints with frequency. Use a narrower band or a smaller "
+        "surface, or turn the surface until it faces midway between the source and the target."
+    ]
+
+
+def ceiling_warnings(score: Score, levels: Levels | None, spill_db: float = 0.0) -> list[str]:
+    """If the gain lies much further under its ceiling than the levels explain.
+
+    `spill_db` is what the ceiling overlooks, if it takes a beam's edge to be perfectly sharp.
+    """
+    if score.ceiling_db is None:
+        return []
+    under_db, explained_db = score.ceiling_db - score.gain_db, _level_loss_db(levels) + spill_db
+    if under_db - explained_db < FAR_UNDER_DB:
+        return []
+    sentences = [
+        f"The worst place lies {under_db:.1f} dB under the ceiling, where a sound design loses "
+        f"about {USUAL_LOSS_DB + explained_db:.0f} dB: the coverage has a hole or a dark edge.",
+        "Design by the method direct with another seed, or cover a smaller, more compact area.",
+    ]
+    if score.required_gap_db is not None:
+        sentences.append("A smaller gap_db may free the gain.")
+    return [" ".join(sentences + level_advice(levels))]
+
+
+def _level_loss_db(levels: Levels | None) -> float:
+    """The beam keeps the perimeter of the levels' polygon, as a share of the unit circle's."""
+    if levels is None:
+        return 0.0
+    perimeter = np.abs(levels.values - np.roll(levels.values, 1)).sum()
+    return max(-2 * float(decibels(perimeter / (2 * np.pi))), 0)
 
 
 def accept_advice(score: Score) -> list[str]:

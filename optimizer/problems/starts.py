@@ -84,7 +84,8 @@ def transport_phases(aperture: Aperture, u: Floats, v: Floats, power: Floats) ->
         return np.zeros(aperture.shape)
     resolution = FINE if scale > FINE_SWING_RAD else COARSE
     demand = _deposit(scaled, power, resolution.cells)
-    potential = _potential(demand, swing / scale, aperture.shape, resolution)
+    places = [axis / (axis[-1] or 1) for axis in axes]
+    potential = _potential(demand, swing / scale, places, resolution)
     potential *= scale * resolution.spread
     return np.asarray(-np.add.outer(y * centre[0], z * centre[1]) - potential, np.float64)
 
@@ -102,20 +103,23 @@ def _deposit(scaled: Floats, power: Floats, cells: int) -> Floats:
 
 
 def _potential(
-    demand: Floats, swing: Floats, shape: tuple[int, int], resolution: _Resolution
+    demand: Floats, swing: Floats, places: list[Floats], resolution: _Resolution
 ) -> Floats:
-    """Sinkhorn's iteration on separable kernels, less blurred stage by stage."""
+    """Sinkhorn's iteration on separable kernels, less blurred stage by stage.
+
+    `places` are those of the columns and of the rows, from -1 to 1.
+    """
     nodes = np.linspace(-1, 1, resolution.cells)
 
-    def kernels(blur: float, counts: tuple[int, int]) -> list[Floats]:
+    def kernels(blur: float, axes: list[Floats]) -> list[Floats]:
         return [
-            np.exp(-size * np.subtract.outer(np.linspace(-1, 1, count), nodes) ** 2 / (2 * blur))
-            for size, count in zip(swing, counts, strict=True)
+            np.exp(-size * np.subtract.outer(axis, nodes) ** 2 / (2 * blur))
+            for size, axis in zip(swing, axes, strict=True)
         ]
 
     logs, tiny = np.zeros(demand.shape), 1e-290
     for blur in resolution.blurs:
-        across, down = kernels(blur, (nodes.size, nodes.size))
+        across, down = kernels(blur, [nodes, nodes])
         pull = demand * np.exp((logs - logs[demand > 0].max()).clip(max=0) / blur)
         for _ in range(resolution.sweeps):
             push = 1 / (across @ pull @ down.T + tiny)
@@ -123,8 +127,6 @@ def _potential(
             pull = demand / reach
             pull /= pull.max()
         logs = -blur * np.log(reach)
-    across, down = kernels(blur, shape)
-    bowl = np.add.outer(
-        *(s * np.linspace(-1, 1, n) ** 2 for s, n in zip(swing, shape, strict=True))
-    )
+    across, down = kernels(blur, places)
+    bowl = np.add.outer(*(size * axis**2 for size, axis in zip(swing, places, strict=True)))
     return np.asarray(bowl / 2 + blur * np.log(across @ pull @ down.T + tiny), np.float64)

@@ -28,7 +28,7 @@ def far_field_warning(aperture: Aperture, what: str, distance_m: float | None) -
 def scenario_warnings(scenario: Scenario) -> list[str]:
     """What is allowed, but probably not what was meant."""
     aperture = scenario.aperture
-    warnings = direction_warnings(aperture, edge_directions(scenario, 1.0))
+    warnings = direction_warnings(aperture, edge_directions(scenario, 1.0, scenario.pointing_deg))
     too_near = far_field_warning(aperture, "nearest receiver", scenario.target.distance_m)
     return [*warnings, too_near] if too_near else warnings
 
@@ -55,11 +55,15 @@ def gap_advice(scenario: Scenario, score: Score, levels: Levels | None) -> list[
         missing = "rows" if aperture.rows == 1 else "columns"
         advice.append(f"Add {missing}: a single line of elements shapes the beam one way only.")
     beam_deg = math.degrees(1 / aperture.size_wavelengths.min())
-    if guard_deg < 2 * beam_deg <= 60:
+    if guard_deg < (needed_deg := 2 * (beam_deg + scenario.pointing_deg)) and beam_deg <= 30:
         advice.append(
-            f"Widen guard_deg from {guard_deg:g} to {math.ceil(2 * beam_deg)}: this surface's "
+            f"Widen guard_deg from {guard_deg:g} to {math.ceil(needed_deg)}: this surface's "
             f"beam is {beam_deg:.1f}° wide, and the gain needs about twice that to fall."
         )
+    if scenario.pointing_deg:
+        advice.append("Allow for a smaller pointing_deg: it takes twice its angle from the guard.")
+    if scenario.bandwidth_mhz:
+        advice.append("Use a narrower band: its squint smears the beam into the guard.")
     advice += level_advice(levels)
     if (strongest_db := max(zone.level_db for zone in scenario.areas)) > 0:
         advice.append(

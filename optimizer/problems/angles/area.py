@@ -3,17 +3,20 @@
 import numpy as np
 
 from optimizer.model.arrays import Complexes, Flags, Floats
-from optimizer.model.far_field import Directions, power_at, steering
+from optimizer.model.far_field import Directions, Radiation, steering
+from optimizer.problems.angles.band import radiate, radiate_edges, tones
+from optimizer.problems.angles.band_samples import ALLOWANCE_DB, over_band
 from optimizer.problems.angles.cover import main_cover, side_cover
 from optimizer.problems.angles.evaluate import evaluate
-from optimizer.problems.angles.lattice import FarSamples, Lattice, PointSet
+from optimizer.problems.angles.lattice import FarSamples, Lattice, PointSet, Window
 from optimizer.problems.angles.outlines import along
+from optimizer.problems.angles.pointing import wider_areas
 from optimizer.problems.angles.regions import main_region, side_region
 from optimizer.problems.angles.scenario import Scenario
-from optimizer.problems.angles.zones import Zone
+from optimizer.problems.angles.zones import Area
 from optimizer.problems.starts import shared_phases, smooth_phases
 from optimizer.results import Score
-from optimizer.solver.problem import affordable_iterations
+from optimizer.solver.problem import Samples, affordable_iterations
 
 MAX_ADDED, MAX_REMEMBERED = 300, 900
 """Worst places that one dense check adds to a zone, and that all checks together keep."""
@@ -25,18 +28,30 @@ NEIGHBOURS = 3
 
 
 class AreaProblem:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self, scenario: Scenario, pointing_deg: float = 0.0, allowance_db: float = ALLOWANCE_DB
+    ) -> None:
         self._scenario, self._aperture = scenario, scenario.aperture
-        self.gap_db = scenario.sidelobes.gap_db
+        self._pointing_deg, self._tones = pointing_deg, tones(scenario)
+        self.gap_db, self._allowance_db = scenario.sidelobes.gap_db, allowance_db
         self._incident = scenario.channel.incident
-        self._main, self._side = main_cover(scenario), side_cover(scenario)
+        self._main, self._side = (
+            main_cover(scenario, pointing_deg),
+            side_cover(scenario, pointing_deg),
+        )
+        self._windows = [
+            (Window(aperture, self._main.bounds), Window(aperture, self._side.bounds))
+            for aperture, _, _ in self._tones
+        ]
         self._dips = self._peaks = Directions.join()
         columns, rows = self._aperture.shape
         points = sum(part.factor.size for part in self._main.lattices + self._side.lattices)
-        self.iterations = affordable_iterations((columns * rows + points) * (columns + rows) / 8)
+        products = (columns * rows + points) * (columns + rows) / 8
+        self.iterations = affordable_iterations(products * len(self._tones))
 
     def starts(self, rng: np.random.Generator) -> list[Floats]:
-        pairs = zip(self._scenario.areas, self._main.lattices, strict=True)
+        areas = wider_areas(self._scenario, self._pointing_deg)
+        pairs = zip(areas, self._main.lattices, strict=True)
         demands = [self._demand(zone, lattice) for zone, lattice in pairs]
         maps = smooth_phases(self._aperture, *np.hstack(demands))
         if len(demands) > 1:
@@ -44,42 +59,55 @@ class AreaProblem:
                 maps.insert(2 * index + 1, shared)
         return [phases - np.angle(self._incident) for phases in maps]
 
-    def samples(self, weights: Complexes | None = None) -> FarSamples:
+    def samples(self, weights: Complexes | None = None) -> Samples:
         (lattice,), edge, borders = self._side.lattices, self._main.borders, self._side.borders
         if weights is not None:
-            excitation = self._incident * weights
-            floor = WATCHED * self._remember_worst(excitation)
-            lattice = self._loud_lines(lattice, excitation, floor)
-            loud = _widened(power_at(self._aperture, excitation, borders) > floor)
+            radiation = radiate(self._tones, weights)
+            for band_edge in radiate_edges(self._tones, weights):
+                self._remember_dips(band_edge)
+            floor = WATCHED * self._remember_worst(radiation)
+            lattice = self._loud_lines(lattice, radiation, floor)
+            loud = _widened(radiation.power_at(borders) > floor)
             edge = Directions.join(edge, self._dips)
             borders = Directions.join(borders[loud], self._peaks)
-        return FarSamples(
-            self._aperture,
-            self._incident.astype(np.complex64),
-            PointSet(self._main.window, self._main.lattices, edge),
-            PointSet(self._side.window, [lattice], borders),
-        )
+        parts: list[Samples] = [
+            FarSamples(
+                tone.aperture,
+                tone.incident.astype(np.complex64),
+                PointSet(main, self._main.lattices, edge),
+                PointSet(side, [lattice], borders),
+            )
+            for tone, (main, side) in zip(self._tones, self._windows, strict=True)
+        ]
+        return over_band(self._tones, parts, self._allowance_db)
 
     def check(self, weights: Complexes) -> Score:
-        return evaluate(self._scenario, weights)
+        return evaluate(self._scenario, weights, self._pointing_deg)
 
-    def _remember_worst(self, excitation: Complexes) -> float:
-        """Note what a dense check finds. Returns the level at which sidelobes matter."""
-        dips, low = main_region(self._scenario).worst(excitation, MAX_ADDED)
+    def _remember_dips(self, radiation: Radiation) -> float:
+        """Note where a dense check finds the least gain, and return that."""
+        dips, low = main_region(self._scenario, self._pointing_deg).worst(radiation, MAX_ADDED)
         self._dips = _newest_first(dips[low <= low[0] * NEAR_DIP], self._dips)
-        peaks, high = side_region(self._scenario).worst(excitation, MAX_ADDED)
-        limit = float(min(high.max(initial=0), low[0] / 10 ** ((self.gap_db or 0) / 10)))
+        return float(low[0])
+
+    def _remember_worst(self, radiation: Radiation) -> float:
+        """Note what a dense check finds. Returns the level at which sidelobes matter."""
+        least = self._remember_dips(radiation)
+        peaks, high = side_region(self._scenario, self._pointing_deg).worst(radiation, MAX_ADDED)
+        limit = float(min(high.max(initial=0), least / 10 ** ((self.gap_db or 0) / 10)))
         self._peaks = _newest_first(peaks[high >= limit * NEAR_PEAK], self._peaks)
         return limit
 
-    def _loud_lines(self, lattice: Lattice, excitation: Complexes, floor: float) -> Lattice:
-        across = steering(self._aperture, 0, lattice.u)
-        down = steering(self._aperture, 1, lattice.v)
-        fields = across @ excitation.astype(np.complex64) @ down.T
-        loud = np.abs(fields) ** 2 * lattice.factor > floor
-        return lattice.where(np.outer(_widened(loud.any(axis=1)), _widened(loud.any(axis=0))))
+    def _loud_lines(self, lattice: Lattice, radiation: Radiation, floor: float) -> Lattice:
+        power = np.zeros(lattice.factor.shape, np.float32)
+        for aperture, excitation in radiation.parts:
+            across, down = steering(aperture, 0, lattice.u), steering(aperture, 1, lattice.v)
+            power += np.abs(across @ excitation.astype(np.complex64) @ down.T) ** 2
+        loud = power * lattice.factor > floor
+        columns, rows = (np.asarray(loud.any(axis=axis)) for axis in (1, 0))
+        return lattice.where(np.outer(_widened(columns), _widened(rows)))
 
-    def _demand(self, zone: Zone, lattice: Lattice) -> Floats:
+    def _demand(self, zone: Area, lattice: Lattice) -> Floats:
         """Rows of u, v and the power that each of these points of the zone needs."""
         points = lattice.directions()
         filled = len(points) / max(lattice.factor.size, 1)

@@ -9,11 +9,12 @@ import shapely
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Flags, Floats
 from optimizer.model.far_field import Directions
-from optimizer.problems.angles.lattice import Lattice, Window
-from optimizer.problems.angles.outlines import along, sidelobe_outlines, sidelobe_zone
+from optimizer.problems.angles.lattice import Lattice
+from optimizer.problems.angles.outlines import along, outlines_of
+from optimizer.problems.angles.pointing import wider_areas, wider_sidelobe_zone, wider_zeniths_deg
 from optimizer.problems.angles.regions import edge_directions
 from optimizer.problems.angles.scenario import Scenario
-from optimizer.problems.angles.zones import Zone
+from optimizer.problems.angles.zones import Area
 
 # Points per beamwidth. The dense check supplies whatever falls between them.
 MAIN_OVERSAMPLING = 5.0
@@ -33,24 +34,25 @@ Covers = Callable[[Floats, Floats], Flags]
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    window: Window
+    bounds: Directions
+    """They span the box of (u, v) that holds the zone."""
     lattices: list[Lattice]
     borders: Directions
 
 
-def main_cover(scenario: Scenario) -> Cover:
+def main_cover(scenario: Scenario, pointing_deg: float) -> Cover:
     """With a lattice for each area."""
     aperture, lattices = scenario.aperture, []
-    for zone in scenario.areas:
+    for zone in wider_areas(scenario, pointing_deg):
         edge = Directions.toward(aperture, *along(zone.corners_deg, 1.0).T)
         lattices.append(_lattice(aperture, edge, MAIN_OVERSAMPLING, zone.covers, zone))
-    borders = edge_directions(scenario, _edge_step_deg(aperture, EDGE_OVERSAMPLING))
-    bounds = Directions.join(borders, edge_directions(scenario, 0.25))
-    return Cover(Window(aperture, bounds), lattices, borders)
+    borders = edge_directions(scenario, _edge_step_deg(aperture, EDGE_OVERSAMPLING), pointing_deg)
+    bounds = Directions.join(borders, edge_directions(scenario, 0.25, pointing_deg))
+    return Cover(bounds, lattices, borders)
 
 
-def side_cover(scenario: Scenario) -> Cover:
-    aperture, shape = scenario.aperture, sidelobe_zone(scenario)
+def side_cover(scenario: Scenario, pointing_deg: float) -> Cover:
+    aperture, shape = scenario.aperture, wider_sidelobe_zone(scenario, pointing_deg)
     shapely.prepare(shape)
 
     def covers(azimuth_deg: Floats, zenith_deg: Floats) -> Flags:
@@ -58,16 +60,17 @@ def side_cover(scenario: Scenario) -> Cover:
 
     large = aperture.size_wavelengths.prod() > LARGE_AREA_WAVELENGTHS2
     oversampling = SPARSE_OVERSAMPLING if large else SIDE_OVERSAMPLING
-    v = np.cos(np.radians(scenario.sidelobes.zenith_deg))
+    zeniths_deg = wider_zeniths_deg(scenario, pointing_deg)
+    v = np.cos(np.radians(zeniths_deg))
     bounds = Directions(np.array([-1.0, 1.0]), v, np.ones(2))
     # A lattice misses most on the beam's skirt, and at the rim of real space, beyond which
     # the solver is free to pile up power.
     step_deg = _edge_step_deg(aperture, oversampling)
     rim = _rim_deg(step_deg)
-    borders = np.hstack([_skirt_deg(scenario, step_deg), rim[:, covers(*rim)]])
+    borders = np.hstack([_skirt_deg(shape, zeniths_deg, step_deg), rim[:, covers(*rim)]])
     lattice = _lattice(aperture, bounds, oversampling, covers)
     borders = borders[:, :: borders.shape[1] // MAX_SKIRT_POINTS + 1]
-    return Cover(Window(aperture, bounds), [lattice], Directions.toward(aperture, *borders))
+    return Cover(bounds, [lattice], Directions.toward(aperture, *borders))
 
 
 def _edge_step_deg(aperture: Aperture, oversampling: float) -> float:
@@ -80,7 +83,7 @@ def _lattice(
     bounds: Directions,
     oversampling: float,
     covers: Covers,
-    zone: Zone | None = None,
+    zone: Area | None = None,
 ) -> Lattice:
     counts = np.ptp([bounds.u, bounds.v], axis=1) * aperture.size_wavelengths * oversampling
     counts /= np.sqrt(max(counts.prod() / MAX_LATTICE_POINTS, 1))
@@ -95,11 +98,13 @@ def _lattice(
     return Lattice(u, v, factor).where((np.abs(sine) < 1) & covers(*angles))
 
 
-def _skirt_deg(scenario: Scenario, step_deg: float) -> Floats:
+def _skirt_deg(
+    shape: shapely.Geometry, zeniths_deg: tuple[float, float], step_deg: float
+) -> Floats:
     """A row of azimuths and a row of zeniths, along the outside of the guard band."""
-    outlines = [along(outline, step_deg) for outline in sidelobe_outlines(scenario)]
+    outlines = [along(outline, step_deg) for outline in outlines_of(shape)]
     azimuth, zenith = np.vstack([np.empty((0, 2)), *outlines]).T
-    top_deg, bottom_deg = scenario.sidelobes.zenith_deg
+    top_deg, bottom_deg = zeniths_deg
     inner = (np.abs(azimuth) < 90) & (zenith > top_deg) & (zenith < bottom_deg)
     return np.array([azimuth[inner], zenith[inner]])
 

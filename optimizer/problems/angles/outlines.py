@@ -7,7 +7,7 @@ import shapely
 
 from optimizer.model.arrays import Flags, Floats
 from optimizer.problems.angles.scenario import Scenario
-from optimizer.problems.angles.zones import Zone
+from optimizer.problems.angles.zones import Area
 
 ROUNDING_DEG = 1e-9
 GUARD_RESOLUTION_DEG = 0.125
@@ -28,7 +28,7 @@ def steps(low_deg: float, high_deg: float, step_deg: float) -> Floats:
     return low_deg + step_deg * np.arange(count, dtype=np.float64)
 
 
-def covered(zone: Zone, azimuths_deg: Floats, zeniths_deg: Floats) -> Flags:
+def covered(zone: Area, azimuths_deg: Floats, zeniths_deg: Floats) -> Flags:
     """Which points of a grid, indexed [zenith, azimuth], lie in the zone.
 
     Counting edge crossings along whole rows is many times faster than testing each point.
@@ -46,7 +46,7 @@ def covered(zone: Zone, azimuths_deg: Floats, zeniths_deg: Floats) -> Flags:
 
 
 def clear_of(
-    zones: Sequence[Zone], reach_deg: float, azimuths_deg: Floats, zeniths_deg: Floats
+    zones: Sequence[Area], reach_deg: float, azimuths_deg: Floats, zeniths_deg: Floats
 ) -> Flags:
     """Which points of a grid, indexed [zenith, azimuth], lie further than reach from every zone.
 
@@ -87,7 +87,11 @@ def sidelobe_zone(scenario: Scenario) -> shapely.Geometry:
 
 def sidelobe_outlines(scenario: Scenario) -> list[Floats]:
     """The closed borders of the sidelobe zone, as rows of (azimuth, zenith)."""
-    rings = shapely.get_rings(shapely.get_parts(sidelobe_zone(scenario)))
+    return outlines_of(sidelobe_zone(scenario))
+
+
+def outlines_of(shape: shapely.Geometry) -> list[Floats]:
+    rings = shapely.get_rings(shapely.get_parts(shape))
     return [shapely.get_coordinates(ring) for ring in rings]
 
 

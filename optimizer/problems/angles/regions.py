@@ -4,16 +4,33 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import shapely
 
 from optimizer.errors import ProblemError
 from optimizer.model.aperture import Aperture
-from optimizer.model.arrays import Complexes, Flags, Floats, Reals
-from optimizer.model.far_field import Directions, array_power, power_at
-from optimizer.problems.angles.outlines import ROUNDING_DEG, along, clear_of, covered, steps
+from optimizer.model.arrays import Flags, Floats, Reals
+from optimizer.model.far_field import Directions, Radiation
+from optimizer.problems.angles.outlines import (
+    ROUNDING_DEG,
+    along,
+    clear_of,
+    covered,
+    outlines_of,
+    steps,
+)
+from optimizer.problems.angles.pointing import (
+    disc,
+    turned,
+    wider_areas,
+    wider_sidelobe_zone,
+    wider_zeniths_deg,
+)
 from optimizer.problems.angles.scenario import Scenario
-from optimizer.problems.angles.zones import Zone
+from optimizer.problems.angles.zones import Area
 
 STEPS_DEG = (1 / 4, 1 / 8, 1 / 16)
+RINGS_PER_BEAMWIDTH = 8
+MAX_TURNED_SAMPLES = 1_000_000
 
 
 def check_step_deg(aperture: Aperture) -> float:
@@ -28,7 +45,7 @@ class Patch:
     """The chosen points of a grid indexed [zenith, azimuth]."""
 
     def __init__(
-        self, aperture: Aperture, axes_deg: tuple[Floats, Floats], chosen: Flags, zone: Zone | None
+        self, aperture: Aperture, axes_deg: tuple[Floats, Floats], chosen: Flags, zone: Area | None
     ) -> None:
         self._aperture, self._zone = aperture, zone
         self._azimuths_deg, self._zeniths_deg = axes_deg
@@ -39,9 +56,9 @@ class Patch:
         mask_db = self._zone.mask_db(azimuth_deg, zenith_deg) if self._zone else 0.0
         return Directions.toward(self._aperture, azimuth_deg, zenith_deg, mask_db)
 
-    def extremes(self, excitation: Complexes, sign: int, count: int) -> Directions:
+    def extremes(self, radiation: Radiation, sign: int, count: int) -> Directions:
         """The highest peaks (sign +1) or the deepest dips (sign -1)."""
-        power = array_power(self._aperture, excitation, self._azimuths_deg, self._zeniths_deg)
+        power = radiation.array_power(self._azimuths_deg, self._zeniths_deg)
         height: Reals = np.pad(sign * power * self._factor, 1, constant_values=np.nan)
         flat, width = height.ravel(), height.shape[1]
         # Comparisons with the NaN outside are false, so peaks on the border count too.
@@ -59,24 +76,23 @@ class Patch:
 class Region:
     """The target (sign -1: low is bad) or the sidelobe zone (sign +1: high is bad)."""
 
-    aperture: Aperture
     sign: int
     patches: list[Patch]
     points: Directions
 
-    def worst(self, excitation: Complexes, count: int = 32) -> tuple[Directions, Floats]:
+    def worst(self, radiation: Radiation, count: int = 32) -> tuple[Directions, Floats]:
         """The worst places, the very worst first, and the gain over mask at each."""
-        found = (patch.extremes(excitation, self.sign, count) for patch in self.patches)
+        found = (patch.extremes(radiation, self.sign, count) for patch in self.patches)
         places = Directions.join(self.points, *found)
-        power = power_at(self.aperture, excitation, places)
+        power = radiation.power_at(places)
         order = np.argsort(-self.sign * power)[:count]
         return places[order], power[order]
 
 
-def edge_directions(scenario: Scenario, step_deg: float) -> Directions:
+def edge_directions(scenario: Scenario, step_deg: float, pointing_deg: float = 0.0) -> Directions:
     """Points round the edge of every area to cover."""
     parts = []
-    for zone in scenario.areas:
+    for zone in wider_areas(scenario, pointing_deg):
         edge = along(zone.corners_deg, step_deg).T
         parts.append(Directions.toward(scenario.aperture, edge[0], edge[1], zone.mask_db(*edge)))
     return Directions.join(*parts)
@@ -90,28 +106,46 @@ def _side_grid(
 
 
 @lru_cache(maxsize=2)
-def main_region(scenario: Scenario) -> Region:
+def main_region(scenario: Scenario, pointing_deg: float) -> Region:
     """The whole of every area: a dense grid inside, and its edge."""
     aperture, patches = scenario.aperture, []
     step_deg = check_step_deg(aperture)
-    for zone in scenario.areas:
+    for zone in wider_areas(scenario, pointing_deg):
         low = np.ceil(zone.corners_deg.min(axis=0) / step_deg) * step_deg
         high = zone.corners_deg.max(axis=0)
         axes = steps(low[0], high[0], step_deg), steps(low[1], high[1], step_deg)
         if (inside := covered(zone, *axes)).any():
             patches.append(Patch(aperture, axes, inside, zone))
     # With the coarser steps too, a finer check never scores higher than a coarser one.
-    edges = (edge_directions(scenario, step) for step in STEPS_DEG if step >= step_deg)
-    return Region(aperture, -1, patches, Directions.join(*edges))
+    edges = (
+        edge_directions(scenario, step, pointing_deg) for step in STEPS_DEG if step >= step_deg
+    )
+    return Region(-1, patches, Directions.join(*edges))
 
 
 @lru_cache(maxsize=2)
-def side_region(scenario: Scenario) -> Region:
+def side_region(scenario: Scenario, pointing_deg: float) -> Region:
     """Every direction of a dense grid that is at least the guard from all areas."""
+    if pointing_deg:
+        return _wider_side_region(scenario, pointing_deg)
     aperture, reach_deg = scenario.aperture, scenario.sidelobes.guard_deg - ROUNDING_DEG
     azimuths, zeniths, clear = _side_grid(scenario, check_step_deg(aperture), reach_deg)
     patches = [Patch(aperture, (azimuths, zeniths), clear, None)] if clear.any() else []
-    return Region(aperture, 1, patches, Directions.join())
+    return Region(1, patches, Directions.join())
+
+
+def _wider_side_region(scenario: Scenario, pointing_deg: float) -> Region:
+    """With its border, which lies between the lines of the grid and on the beam's steep skirt."""
+    aperture, shape = scenario.aperture, wider_sidelobe_zone(scenario, pointing_deg)
+    step_deg = check_step_deg(aperture)
+    top_deg, bottom_deg = wider_zeniths_deg(scenario, pointing_deg)
+    top_deg = np.ceil(top_deg / step_deg) * step_deg
+    azimuths, zeniths = steps(-90, 90, step_deg), steps(top_deg, bottom_deg, step_deg)
+    shapely.prepare(shape)
+    clear = np.asarray(shapely.intersects_xy(shape, azimuths, zeniths[:, None]), np.bool_)
+    patches = [Patch(aperture, (azimuths, zeniths), clear, None)] if clear.any() else []
+    borders = (along(ring, step_deg).T for ring in outlines_of(shape))
+    return Region(1, patches, Directions.join(*(Directions.toward(aperture, *b) for b in borders)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +155,22 @@ class SamplePoints:
     main_deg: Floats
     mask_db: Floats
     side_deg: Floats
+
+    def widened(self, aperture: Aperture, pointing_deg: float) -> "SamplePoints":
+        """With a disc of directions in place of each sample."""
+        if not pointing_deg:
+            return self
+        beamwidths = np.radians(pointing_deg) * aperture.size_wavelengths.max()
+        offsets_deg = pointing_deg * disc(int(np.ceil(RINGS_PER_BEAMWIDTH * beamwidths)))
+        if len(offsets_deg) * (len(self.main_deg) + len(self.side_deg)) > MAX_TURNED_SAMPLES:
+            raise ProblemError(
+                "pointing_deg makes too many directions of these samples. "
+                "Remove sample_step_deg: covering the whole area is faster."
+            )
+        main, side = (
+            turned(places, offsets_deg).reshape(-1, 2) for places in (self.main_deg, self.side_deg)
+        )
+        return SamplePoints(main, np.repeat(self.mask_db, len(offsets_deg)), side)
 
     def directions(self, aperture: Aperture) -> tuple[Directions, Directions]:
         main, side = self.main_deg.T, self.side_deg.T

@@ -1,9 +1,12 @@
 """A coverage scenario in angles: the surface, its source, and what to cover."""
 
+import math
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from optimizer.errors import SettingError
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import FreeSpace
 from optimizer.model.geometry import Point
@@ -19,6 +22,11 @@ from optimizer.model.schema import (
 from optimizer.problems.angles.zones import ZenithRange, Zone
 from optimizer.problems.areas import MAX_ZONES
 from optimizer.solver.tolerance import Tolerance
+
+# These hold a design over a band to about a GiB and a few minutes.
+MAX_TONES = 64
+MAX_TONE_ELEMENTS = 8 * 512 * 512
+TONES_PER_BEAMWIDTH, SPARE_TONES = 1.25, 2.5
 
 
 class Target(Zone):
@@ -56,6 +64,18 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _band_can_be_followed(self) -> Self:
+        most = min(MAX_TONES, MAX_TONE_ELEMENTS // math.prod(self.surface.shape))
+        if self.tone_count > most:
+            widest_mhz = math.floor((most - SPARE_TONES) / self._tones_per_mhz)
+            raise SettingError(
+                f"over this band the pattern of so large a surface moves by too many beamwidths. "
+                f"Use at most {widest_mhz} MHz, or a smaller surface.",
+                ("bandwidth_mhz",),
+            )
+        return self
+
+    @model_validator(mode="after")
     def _can_be_sampled(self) -> Self:
         if self.target.sample_step_deg and any(zone.shape == "ellipse" for zone in self.areas):
             raise ValueError(
@@ -68,6 +88,28 @@ class Scenario(Settings):
     def areas(self) -> tuple[Zone, ...]:
         """The target, then the further zones."""
         return (self.target, *self.zones)
+
+    @property
+    def pointing_deg(self) -> float:
+        """The pointing error to allow for."""
+        return (self.tolerance and self.tolerance.pointing_deg) or 0.0
+
+    @property
+    def tone_count(self) -> int:
+        """How many frequencies it takes to average the power over the band."""
+        if self.bandwidth_mhz is None:
+            return 1
+        return math.ceil(self.bandwidth_mhz * self._tones_per_mhz + SPARE_TONES)
+
+    @property
+    def _tones_per_mhz(self) -> float:
+        """From the most that any part of the pattern moves."""
+        aperture, source = self.aperture, self.source_point
+        size = aperture.size_wavelengths
+        curvature = size * aperture.wavelength_m / (2 * (source.distance_m or math.inf))
+        arriving = np.minimum(np.abs(source.unit[1:]) + curvature, 1)
+        beamwidths = float(size @ arriving + np.hypot(*size)) / (1000 * self.frequency_ghz)
+        return TONES_PER_BEAMWIDTH * beamwidths
 
     @property
     def aperture(self) -> Aperture:

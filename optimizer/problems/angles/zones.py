@@ -1,7 +1,7 @@
 """An area of directions to cover, and the level wanted at each place in it."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Protocol, Self
 
 import numpy as np
 import shapely
@@ -69,6 +69,17 @@ class MaskTable(Settings):
         upper = table[i, j] * (1 - b) + table[i, j + 1] * b
         lower = table[i + 1, j] * (1 - b) + table[i + 1, j + 1] * b
         return np.asarray(upper * (1 - a) + lower * a, np.float64)
+
+
+class Area(Protocol):
+    """What the solver and the check need of a zone."""
+
+    @property
+    def corners_deg(self) -> Floats: ...
+
+    def covers(self, azimuth_deg: Floats, zenith_deg: Floats) -> Flags: ...
+
+    def mask_db(self, azimuth_deg: Floats, zenith_deg: Floats) -> Floats: ...
 
 
 class Zone(Settings):

@@ -5,6 +5,7 @@ import pytest
 
 from optimizer.errors import ProblemError
 from optimizer.model.levels import Levels
+from optimizer.problems.angles.advice import scenario_warnings
 from optimizer.problems.angles.design import assess, design
 from optimizer.problems.angles.evaluate import evaluate
 from optimizer.problems.angles.regions import sample_points
@@ -32,6 +33,7 @@ def test_a_design_covers_the_whole_area_and_meets_its_gap(case, under_ceiling_db
     assert found.score.gain_db == pytest.approx(gain_db, abs=0.05)
     assert 0 < found.score.ceiling_db - gain_db < under_ceiling_db
     assert not found.advice
+    assert not found.warnings
 
 
 def test_a_seed_repeats_its_design_and_progress_rises_to_one():
@@ -140,11 +142,13 @@ def test_holes_between_samples_are_reported():
         ({"target": box(0, 9, 99, 120, distance_m=3)}, "far field starts at 21.9 m"),
         ({"target": box(70, 90, 99, 120)}, "hardly radiate"),
         ({"target": box(0, 9, 99, 120, distance_m=23)}, None),
+        ({"surface": {"panel_columns": 4, "panel_rows": 16, "gap_mm": 60}}, "columns of panels"),
+        ({"surface": {"panel_columns": 8, "panel_rows": 8, "gap_mm": 5}}, None),
     ],
 )
 def test_doubtful_scenarios_get_a_warning(changes, words):
     case = scenario(**changes)
-    warnings = assess(case, focused(case)).warnings
+    warnings = scenario_warnings(case)
     assert [words in line for line in warnings] == ([True] if words else [])
 
 
@@ -161,3 +165,19 @@ def test_doubtful_scenarios_get_a_warning(changes, words):
 def test_advice_names_what_stands_in_the_way(changes, words):
     case = scenario(gap_db=40, **changes)
     assert any(words in line for line in assess(case, focused(case)).advice)
+
+
+@pytest.mark.parametrize(
+    ("case", "warned"),
+    [
+        (scenario(24, 24), True),
+        (scenario(1, 1), False),
+        (scenario(24, 24, box(0, 0.5, 120, 120.5)), False),
+        (scenario(24, 24, box(0, 0.5, 120, 120.5), surface={"phase_bits": 1}), False),
+    ],
+)
+def test_a_hole_is_warned_of_but_not_a_beam_that_is_wider_than_its_target(case, warned):
+    weights = focused(case)
+    found = assess(case, np.sign(weights.real) + 0j if case.surface.levels else weights)
+    assert found.score.ceiling_db - found.score.gain_db > 10
+    assert any("under the ceiling" in line for line in found.warnings) == warned

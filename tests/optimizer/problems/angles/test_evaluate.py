@@ -19,6 +19,7 @@ from tests.optimizer.scenarios import (
     scenario,
 )
 
+PANELS = {"panel_columns": 4, "panel_rows": 4, "gap_mm": 17}
 UNEVEN = {"spacing_wavelengths": 1.3, "row_spacing_wavelengths": 0.3}
 
 
@@ -26,6 +27,8 @@ UNEVEN = {"spacing_wavelengths": 1.3, "row_spacing_wavelengths": 0.3}
     "case",
     [
         scenario(7, 12, surface=UNEVEN),
+        scenario(12, 8, surface=PANELS),
+        scenario(40, 4, surface=PANELS | {"gap_mm": 300, "row_gap_mm": 0}),
         scenario(1, 5),
         scenario(33, 1),
         scenario(source={"distance_m": 0.5}),
@@ -99,6 +102,7 @@ def test_overlapping_zones_count_once_in_the_ceiling():
     parts = scenario(target=box(-20, 5, 110, 140), zones=[box(-5, 20, 110, 140)])
     assert ceiling_db(parts) == pytest.approx(whole, abs=0.01)
     assert ceiling_db(scenario(surface={"row_spacing_wavelengths": 0.6})) is None
+    assert ceiling_db(scenario(surface=PANELS)) is None
 
 
 def test_the_mask_grid_takes_the_higher_of_two_zones():
@@ -118,8 +122,9 @@ def test_weights_that_do_not_fit_are_refused(weights):
         evaluate(scenario(5, 4), weights)
 
 
-def test_the_solver_sees_one_linear_map_and_the_worst_of_the_dense_check():
-    case = scenario(20, 9, {"polygon_deg": L_SHAPE}, source={"distance_m": 2})
+@pytest.mark.parametrize("surface", [{}, PANELS | {"panel_rows": 3}])
+def test_the_solver_sees_one_linear_map_and_the_worst_of_the_dense_check(surface):
+    case = scenario(20, 9, {"polygon_deg": L_SHAPE}, source={"distance_m": 2}, surface=surface)
     weights = focused(case)
     samples, flat = AreaProblem(case).samples(weights), weights.astype(np.complex64).ravel()
     fields = samples.fields(flat)
