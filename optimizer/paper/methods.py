@@ -39,6 +39,7 @@ def solve(
         arriving = scenario.channel.toward(scenario.centre)
         result = Result(-np.angle(arriving, deg=True))
     else:
+        _check_model(scenario, method)
         _check_size(scenario, method)
         result = _iterate(scenario, method, options or Options(), random, progress)
     levels = levels or scenario.surface.levels
@@ -60,6 +61,21 @@ def _limits(scenario: Scenario, method: str, levels: Levels | None) -> tuple[str
     if scenario.tolerance and scenario.tolerance.keep_margin:
         notes.append(f"The method {method} ignores keep_margin. The method direct keeps it.")
     return tuple(notes)
+
+
+def _check_model(scenario: Scenario, method: str) -> None:
+    """The paper has an even grid, one frequency and a beam that points true."""
+    beyond = {
+        "gaps between panels": (scenario.aperture.gaps, "surface.gap_mm and row_gap_mm"),
+        "a band": (scenario.bandwidth_mhz, "bandwidth_mhz"),
+        "a pointing error": (scenario.pointing_deg, "tolerance.pointing_deg"),
+    }
+    for what, (asked, keys) in beyond.items():
+        if asked:
+            raise ProblemError(
+                f"The method {method} cannot allow for {what}. "
+                f"Use the method direct, or leave out {keys}."
+            )
 
 
 def _check_size(scenario: Scenario, method: str) -> None:

@@ -173,3 +173,17 @@ def test_a_solver_that_stops_is_never_taken_for_a_result(monkeypatch, status, ra
 def test_cvxpy_is_not_loaded_until_it_is_needed():
     code = "import sys, optimizer.paper.methods; sys.exit('cvxpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-P", "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("case", "key"),
+    [
+        (table(4, surface={"panel_columns": 2, "panel_rows": 2, "gap_mm": 5}), "gap_mm"),
+        (table(4).model_copy(update={"bandwidth_mhz": 100}), "bandwidth_mhz"),
+        (table(4, tolerance={"pointing_deg": 1}), "pointing_deg"),
+    ],
+)
+def test_what_the_paper_does_not_model_is_refused_but_its_baselines_take_it(case, key):
+    with pytest.raises(ProblemError, match=f"direct, or leave out .*{key}"):
+        solve(case, "ao")
+    assert solve(case, "focused").phases_deg.shape == (4, 4)
