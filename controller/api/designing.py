@@ -48,6 +48,7 @@ def design(
     report: bool = True,
     phase_rms_deg: float | None = None,
     keep_margin: bool | None = None,
+    pointing_deg: float | None = None,
     sigma: float | None = None,
     xi: float | None = None,
     zeta: int | None = None,
@@ -57,7 +58,9 @@ def design(
     With `site`, only phases that its mechanics reach are used. With `out`, the files are written.
     """
     loaded = None if site is None else site_of(site)
-    wanted, name, levels = choose_scenario(scenario, loaded, phase_rms_deg, keep_margin)
+    wanted, name, levels = choose_scenario(
+        scenario, loaded, phase_rms_deg, keep_margin, pointing_deg
+    )
     options = paper_options(sigma, xi, zeta)
     if out is not None:
         check_folder(Path(out))
@@ -78,10 +81,13 @@ def evaluate(
     site: Where | None = None,
     report: bool = True,
     phase_rms_deg: float | None = None,
+    pointing_deg: float | None = None,
 ) -> Design:
     """Score any phases as they stand: an array, a table, a design or its folder."""
     loaded = None if site is None else site_of(site)
-    wanted, name, levels = choose_scenario(scenario, loaded, phase_rms_deg)
+    wanted, name, levels = choose_scenario(
+        scenario, loaded, phase_rms_deg, pointing_deg=pointing_deg
+    )
     shape, table = wanted.aperture.shape, None
     if isinstance(phases, str | PathLike):
         table = Path(phases) / PHASES if Path(phases).is_dir() else Path(phases)

@@ -24,6 +24,10 @@ PhaseErrorOption = Annotated[
     float | None,
     typer.Option(metavar="DEG", help="Also tell what 95% of builds reach with this phase error."),
 ]
+PointingOption = Annotated[
+    float | None,
+    typer.Option(metavar="DEG", help="Allow for a beam that points up to this far off."),
+]
 NoReportFlag = Annotated[bool, typer.Option("--no-report", help="Skip the report and its plots.")]
 Method = Literal["direct", "joint", "ao", "no-sidelobes", "focused", "random"]
 
@@ -37,6 +41,7 @@ def design(
     keep_margin: Annotated[
         bool | None, typer.Option(help="Widen the gap until 95% of builds meet the required one.")
     ] = None,
+    pointing_deg: PointingOption = None,
     method: Annotated[
         Method, typer.Option(help="All but direct are the paper's methods and baselines.")
     ] = "direct",
@@ -63,7 +68,7 @@ def design(
     from controller.files.output import check_folder
     from controller.reports import publish_design
 
-    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg, keep_margin)
+    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg, keep_margin, pointing_deg)
     options = paper_options(sigma, xi, zeta)
     check_folder(out)
     with progress("Designing") as step:

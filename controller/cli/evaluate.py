@@ -6,7 +6,14 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag
-from controller.cli.design import NoReportFlag, PhaseErrorOption, ScenarioArg, SiteOption, conclude
+from controller.cli.design import (
+    NoReportFlag,
+    PhaseErrorOption,
+    PointingOption,
+    ScenarioArg,
+    SiteOption,
+    conclude,
+)
 
 
 def evaluate(
@@ -23,6 +30,7 @@ def evaluate(
     ] = None,
     site: SiteOption = None,
     phase_rms_deg: PhaseErrorOption = None,
+    pointing_deg: PointingOption = None,
     no_report: NoReportFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -37,7 +45,7 @@ def evaluate(
     from controller.files.phases import read_phases
     from controller.reports import publish_design
 
-    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg)
+    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg, pointing_deg=pointing_deg)
     table = phases / PHASES if phases.is_dir() else phases
     phases_deg = read_phases(table, wanted.aperture.shape)
     if out:

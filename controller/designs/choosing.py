@@ -13,10 +13,12 @@ from controller.designs.store import load_design
 from controller.errors import InputError
 from optimizer.model.levels import Levels
 from optimizer.results import Progress
-from optimizer.solver.tolerance import Tolerance
+from optimizer.solver.tolerance import MAX_PHASE_RMS_DEG, MAX_POINTING_DEG, Tolerance
 
 if TYPE_CHECKING:
     from controller.site import Site
+
+_MOST_DEG = {"phase_rms_deg": MAX_PHASE_RMS_DEG, "pointing_deg": MAX_POINTING_DEG}
 
 
 def is_design_folder(path: Path) -> bool:
@@ -39,6 +41,7 @@ def choose_scenario(
     site: "Site | Path | str | None" = None,
     phase_rms_deg: float | None = None,
     keep_margin: bool | None = None,
+    pointing_deg: float | None = None,
 ) -> tuple[AnyScenario, str, Levels | None]:
     """From a file, an example's name or the file's tables: the scenario, a name for its design,
     and the phases that the site's mechanics reach.
@@ -47,7 +50,7 @@ def choose_scenario(
         name, scenario = "design", parse_scenario(dict(given), Path("scenario"))
     else:
         name, scenario = Path(given).stem, load_scenario(find_scenario(Path(given)))
-    scenario = with_tolerance(scenario, phase_rms_deg, keep_margin)
+    scenario = with_tolerance(scenario, phase_rms_deg, keep_margin, pointing_deg)
     if site is None:
         return scenario, name, None
     from controller.site import as_site  # It loads the drivers, which most designs do not need.
@@ -58,13 +61,20 @@ def choose_scenario(
 
 
 def with_tolerance(
-    scenario: AnyScenario, phase_rms_deg: float | None, keep_margin: bool | None = None
+    scenario: AnyScenario,
+    phase_rms_deg: float | None,
+    keep_margin: bool | None = None,
+    pointing_deg: float | None = None,
 ) -> AnyScenario:
     """The scenario with these settings in place of its own. None keeps the file's."""
-    given = {"phase_rms_deg": phase_rms_deg, "keep_margin": keep_margin}
+    given = {
+        "phase_rms_deg": phase_rms_deg,
+        "keep_margin": keep_margin,
+        "pointing_deg": pointing_deg,
+    }
     settings = scenario.tolerance.model_dump() if scenario.tolerance else {}
     settings |= {key: value for key, value in given.items() if value is not None}
-    if "phase_rms_deg" not in settings:
+    if not settings.keys() & _MOST_DEG.keys():
         if keep_margin:
             raise InputError(
                 "a margin needs an error to allow for",
@@ -73,6 +83,11 @@ def with_tolerance(
         return scenario
     try:
         return scenario.model_copy(update={"tolerance": Tolerance(**settings)})
-    except ValidationError:
-        problem = f"--phase-rms-deg is {phase_rms_deg}"
-        raise InputError(problem, "Give more than 0 and at most 90 degrees.") from None
+    except ValidationError as error:
+        key = str(error.errors()[0]["loc"][0])
+        problem = f"--{key.replace('_', '-')} is {given[key]}"
+        if key not in _MOST_DEG:
+            raise InputError(problem, "Give true or false.") from None
+        raise InputError(
+            problem, f"Give more than 0 and at most {_MOST_DEG[key]} degrees."
+        ) from None

@@ -37,6 +37,7 @@ class _Record(BaseModel):
     required_gap_db: float | None
     ceiling_db: float | None
     between_db: float | None
+    band_edges_db: tuple[float, float] | None = None
     tolerance: Spread | None
     warnings: tuple[str, ...]
     advice: tuple[str, ...]
@@ -117,7 +118,12 @@ def load_design(folder: Path) -> Design:
             folder / PHASES,
         )
     score = Score(
-        record.gain_db, record.gap_db, record.required_gap_db, record.ceiling_db, record.between_db
+        record.gain_db,
+        record.gap_db,
+        record.required_gap_db,
+        record.ceiling_db,
+        record.between_db,
+        record.band_edges_db,
     )
     return Design(
         name=record.name,

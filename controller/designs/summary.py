@@ -1,6 +1,7 @@
 """A design's figures in words."""
 
 from controller.designs.design import Design
+from optimizer.results import Spread
 
 _LABEL_WIDTH = 17
 
@@ -18,10 +19,30 @@ def verdict(design: Design) -> str:
     return f"The required gap of {score.required_gap_db:g} dB is missed by {miss} dB."
 
 
+def _under_errors(spread: Spread | None) -> list[tuple[str, str, float, float | None]]:
+    """For each error allowed for: a label, its size, and the gain and the gap that are left."""
+    if spread is None:
+        return []
+    phases, pointing = (
+        f"at {spread.phase_rms_deg or 0:g}° rms",
+        f"{spread.pointing_deg or 0:g}° off",
+    )
+    rows = [
+        ("95% of builds", phases, spread.gain_db, spread.gap_db),
+        ("pointing error", f"up to {pointing}", spread.pointing_gain_db, spread.pointing_gap_db),
+        (
+            "both errors",
+            f"{phases} and {pointing}",
+            spread.combined_gain_db,
+            spread.combined_gap_db,
+        ),
+    ]
+    return [(label, size, gain, gap) for label, size, gain, gap in rows if gain is not None]
+
+
 def describe(design: Design) -> str:
     """The figures and the verdict, with what would help after a miss. Warnings are left out."""
-    score, spread = design.score, design.spread
-    in_metres = design.power_dbm is not None
+    score, in_metres = design.score, design.power_dbm is not None
 
     def level(gain_db: float) -> str:
         if design.power_dbm is None:
@@ -35,9 +56,11 @@ def describe(design: Design) -> str:
         rows["ceiling"] = level(score.ceiling_db)
     if score.gap_db is not None:
         rows["keep-out gap" if in_metres else "sidelobe gap"] = f"{score.gap_db:.2f} dB"
-    if spread:
-        gap = "" if spread.gap_db is None else f" and a gap of {spread.gap_db:.2f} dB"
-        rows["95% of builds"] = f"{level(spread.gain_db)}{gap}, at {spread.phase_rms_deg:g}° rms"
+    if score.band_edges_db is not None:
+        rows["band's edges"] = " and ".join(map(level, score.band_edges_db))
+    for label, cause, gain_db, gap_db in _under_errors(design.spread):
+        gap = "" if gap_db is None else f" and a gap of {gap_db:.2f} dB"
+        rows[label] = f"{level(gain_db)}{gap}, {cause}"
     phases = f", {len(design.levels)} phase levels" if design.levels else ""
     lines = [f"{design.name}: {design.aperture.columns}×{design.aperture.rows} elements{phases}"]
     lines += [f"  {label:<{_LABEL_WIDTH}}{value}" for label, value in rows.items()]

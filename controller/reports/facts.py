@@ -17,14 +17,24 @@ Fact = tuple[str, str]
 def scenario_facts(design: Design) -> list[Fact]:
     scenario, aperture = design.scenario, design.aperture
     spacings = scenario.aperture.spacings_wavelengths
-    width_m, height_m = np.multiply(aperture.shape, spacings) * aperture.wavelength_m
-    spacing = " by ".join(f"{each:g} λ" for each in dict.fromkeys(spacings))
+    width_m, height_m = aperture.size_wavelengths * aperture.wavelength_m
+    mm = 1000 * aperture.wavelength_m
+    spacing = " by ".join(f"{each:.4g} λ ({each * mm:.4g} mm)" for each in dict.fromkeys(spacings))
     facts = [
         ("Surface", f"{width_m:.2f} m wide and {height_m:.2f} m high"),
         ("Elements", f"{aperture.element_gain_db:g} dB each, spaced {spacing}"),
         ("Phases", f"{len(design.levels)} levels" if design.levels else "any"),
         ("Far field", f"beyond {aperture.fraunhofer_m:.1f} m"),
     ]
+    if gaps := aperture.gaps:
+        across, up = np.floor_divide(aperture.shape, gaps.panel_shape)
+        columns, rows = gaps.panel_shape
+        apart = " by ".join(f"{each * mm:.4g} mm" for each in dict.fromkeys(gaps.wavelengths))
+        facts.append(
+            ("Panels", f"{across}×{up} of {columns}×{rows} elements, with gaps of {apart}")
+        )
+    if scenario.bandwidth_mhz:
+        facts.append(("Band", f"{scenario.bandwidth_mhz:g} MHz, over which the power is averaged"))
     if isinstance(scenario, FloorScenario):
         facts += _floor_facts(scenario)
     else:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from controller.designs import load_design
+from controller.designs.summary import describe
 from controller.files.phases import format_phases, read_phases
 from controller.simulated import write_site
 from tests.controller.designs.files import ANGLES, METRES, write_scenario
@@ -96,6 +97,25 @@ def test_tolerance_options_override_the_file(qsirs, tmp_path):
     assert plain.json["tolerance"]["gap_db"] < 6 <= kept.json["tolerance"]["gap_db"]
     assert "95% of builds" in plain.err
     assert load_design(tmp_path).scenario.tolerance.keep_margin
+
+
+def test_pointing_and_the_band_are_told_stored_and_reported(qsirs, tmp_path):
+    panels = "rows = 6\npanel_columns = 4\npanel_rows = 3\ngap_mm = 12"
+    path = write_scenario(
+        tmp_path, "bandwidth_mhz = 100\n" + ANGLES, {"rows = 6": panels, "gap_db = 4\n": ""}
+    )
+    out, off = tmp_path / "out", ("--pointing-deg", 1.5)
+    made = qsirs("design", path, "--out", out, "--method", "focused", "--json", *off)
+    stored = load_design(out)
+    assert list(stored.score.band_edges_db) == made.json["band_edges_db"]
+    assert stored.spread.pointing_gain_db < stored.score.gain_db
+    assert "band's edges" in describe(stored)
+    assert "up to 1.5° off" in describe(stored)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    for words in ("gaps of 12 mm", "100 MHz", f"{stored.spread.pointing_gain_db:.2f}"):
+        assert words in page
+    assert qsirs("evaluate", path, out, "--json", *off).json["tolerance"] == made.json["tolerance"]
+    assert "at most 15" in qsirs("evaluate", path, out, "--pointing-deg", 40, status=2).err
 
 
 def test_evaluate_adopts_foreign_phases_as_they_are(qsirs, tmp_path):
