@@ -17,6 +17,11 @@ from optimizer.model.arrays import Floats, Indices, Reals, Singles, phasors
 
 _NODES = 14
 _TILE_REACH_BEAMWIDTHS = 1.9
+_MAX_MEMBERS = 4096
+_BATCH_CARRIERS, _BATCH_ENTRIES = 2**18, 2**22
+_ENTRY_BYTES = 8
+KEPT_BYTES = 420 * 2**20
+"""A design holds up to three radiators and the dense check at once, and has to fit in 2 GiB."""
 
 
 def bearings(aperture: Aperture, points_m: Floats) -> Floats:
@@ -60,8 +65,15 @@ def flat_grid(y_m: Floats, z_m: Floats) -> tuple[Floats, Floats]:
 @dataclass(frozen=True)
 class _Tile:
     members: Indices
-    carrier: Singles  # [element]
-    kernel: Singles  # [member, node]
+    middle_m: Floats
+
+
+@dataclass(frozen=True)
+class _Batch:
+    members: Indices
+    spans: list[slice]  # of each tile's members
+    carriers: Singles  # [tile, element]
+    kernels: list[Singles]  # [tile][member, node]
 
 
 class _Nodes:
@@ -71,6 +83,7 @@ class _Nodes:
         self._aperture = aperture
         (y_m, self._across), (z_m, self._up) = map(self._axis, aperture.axes_m())
         self._nodes_m, self._elements_m = flat_grid(y_m, z_m), flat_grid(*aperture.axes_m())
+        self.count = len(y_m) * len(z_m)
 
     @staticmethod
     def _axis(elements_m: Floats) -> tuple[Floats, Singles]:
@@ -97,58 +110,93 @@ class _Nodes:
         """Halve the set of points until each part lies close to one of its members."""
         # An axis whose nodes are its elements is exact, however wide the tile.
         interpolated = np.repeat(np.array(self._aperture.shape) > _NODES, 4)
-        slopes = bearings(self._aperture, points_m) * interpolated
+        slopes = np.empty((len(points_m), 8))
+        for first in range(0, len(points_m), _MAX_MEMBERS):
+            part = slice(first, first + _MAX_MEMBERS)
+            slopes[part] = bearings(self._aperture, points_m[part]) * interpolated
         pending = [np.arange(len(points_m))] if len(points_m) else []
         while pending:
             members = pending.pop()
             own = slopes[members]
             low, high = own.min(axis=0), own.max(axis=0)
-            offsets = own - (low + high) / 2
-            middle = np.abs(offsets).max(axis=1).argmin()
-            if np.abs(own - own[middle]).max() <= _TILE_REACH_BEAMWIDTHS:
-                yield self._tile(points_m[members], members, points_m[members[[middle]]])
-            else:
-                upper = offsets[:, (high - low).argmax()] > 0
-                pending += [members[upper], members[~upper]]
+            centre, widest = (low + high) / 2, (high - low).argmax()
+            if high[widest] - low[widest] <= 2 * _TILE_REACH_BEAMWIDTHS:
+                middle = np.abs(own - centre).max(axis=1).argmin()
+                if np.abs(own - own[middle]).max() <= _TILE_REACH_BEAMWIDTHS:
+                    for few in np.array_split(members, -(-len(members) // _MAX_MEMBERS)):
+                        yield _Tile(few, points_m[members[[middle]]])
+                    continue
+            upper = own[:, widest] > centre[widest]
+            pending += [members[upper], members[~upper]]
 
-    def _tile(self, points_m: Floats, members: Indices, middle_m: Floats) -> _Tile:
-        def carrier(places_m: tuple[Floats, Floats]) -> Singles:
-            return phasors(_delay(self._aperture, middle_m, *places_m)[0][0])
+    def carrier(self, tile: _Tile) -> Singles:
+        """The wave toward the tile's middle, at each element."""
+        return phasors(_delay(self._aperture, tile.middle_m, *self._elements_m)[0][0])
 
-        kernel = legs(self._aperture, points_m, *self._nodes_m) * carrier(self._nodes_m).conj()
-        return _Tile(members, carrier(self._elements_m), kernel)
+    def kernel(self, tile: _Tile, points_m: Floats) -> Singles:
+        """What is left of the wave toward each member (rows), at each node (columns)."""
+        carrier = phasors(_delay(self._aperture, tile.middle_m, *self._nodes_m)[0][0])
+        return legs(self._aperture, points_m[tile.members], *self._nodes_m) * carrier.conj()
 
 
 def field_at(aperture: Aperture, points_m: Floats, currents: Singles) -> Singles:
     """Σ current·leg(point) over the flattened elements, once, in little memory."""
-    nodes = _Nodes(aperture)
-    field = np.empty(len(points_m), np.complex64)
-    for tile in nodes.tiles(points_m):
-        field[tile.members] = tile.kernel @ nodes.gather(currents * tile.carrier)[0]
-    return field
+    return Radiator(aperture, points_m, kept_bytes=0).forward(currents)
 
 
 class Radiator:
-    """The same sum for points that stay, and its transpose."""
+    """The same sum for points that stay, and its transpose.
 
-    def __init__(self, aperture: Aperture, points_m: Floats) -> None:
-        self._nodes = _Nodes(aperture)
-        tiles = list(self._nodes.tiles(points_m))
-        self._carriers = np.stack([tile.carrier for tile in tiles])
-        self._kernels = [tile.kernel for tile in tiles]
-        self._order = np.concatenate([tile.members for tile in tiles])
-        ends = np.cumsum([0, *map(len, self._kernels)]).tolist()
-        self._spans = [slice(*pair) for pair in pairwise(ends)]
+    Tiles are worked through in batches, which bounds the temporary arrays. Batches are kept up to
+    `kept_bytes`, and the rest are computed anew each time.
+    """
+
+    def __init__(self, aperture: Aperture, points_m: Floats, kept_bytes: int = KEPT_BYTES) -> None:
+        self._nodes, self._points_m = _Nodes(aperture), points_m
+        self._elements = aperture.columns * aperture.rows
+        self._batches: list[tuple[list[_Tile], _Batch | None]] = []
+        for tiles, size_bytes in self._grouped():
+            kept_bytes -= size_bytes
+            self._batches.append((tiles, self._batch(tiles) if kept_bytes >= 0 else None))
+
+    def _grouped(self) -> Iterator[tuple[list[_Tile], int]]:
+        tiles: list[_Tile] = []
+        entries = carried = 0
+        for tile in self._nodes.tiles(self._points_m):
+            tiles.append(tile)
+            carried += self._elements
+            entries += self._elements + len(tile.members) * self._nodes.count
+            if carried >= _BATCH_CARRIERS or entries >= _BATCH_ENTRIES:
+                yield tiles, entries * _ENTRY_BYTES
+                tiles, entries, carried = [], 0, 0
+        if tiles:
+            yield tiles, entries * _ENTRY_BYTES
+
+    def _batch(self, tiles: list[_Tile]) -> _Batch:
+        ends = np.cumsum([0, *(len(tile.members) for tile in tiles)]).tolist()
+        return _Batch(
+            np.concatenate([tile.members for tile in tiles]),
+            [slice(*pair) for pair in pairwise(ends)],
+            np.stack([self._nodes.carrier(tile) for tile in tiles]),
+            [self._nodes.kernel(tile, self._points_m) for tile in tiles],
+        )
+
+    def _each(self) -> Iterator[_Batch]:
+        return (kept or self._batch(tiles) for tiles, kept in self._batches)
 
     def forward(self, currents: Singles) -> Singles:
-        on_nodes = self._nodes.gather(currents * self._carriers)
-        field = np.empty(len(self._order), np.complex64)
-        field[self._order] = np.concatenate(list(map(np.dot, self._kernels, on_nodes)))
+        field = np.empty(len(self._points_m), np.complex64)
+        for batch in self._each():
+            on_nodes = self._nodes.gather(currents * batch.carriers)
+            field[batch.members] = np.concatenate(list(map(np.dot, batch.kernels, on_nodes)))
         return field
 
     def transpose(self, at_points: Singles) -> Singles:
         """Σ over the points of value·leg(point), for each element."""
-        by_tile = map(at_points[self._order].__getitem__, self._spans)
-        on_elements = self._nodes.spread(np.array(list(map(np.dot, by_tile, self._kernels))))
-        on_elements *= self._carriers
-        return np.asarray(on_elements.sum(axis=0))
+        total = np.zeros(self._elements, np.complex64)
+        for batch in self._each():
+            by_tile = map(at_points[batch.members].__getitem__, batch.spans)
+            on_elements = self._nodes.spread(np.array(list(map(np.dot, by_tile, batch.kernels))))
+            on_elements *= batch.carriers
+            total += on_elements.sum(axis=0)
+        return total

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial import KDTree
 
-from optimizer.model.arrays import Floats, Singles, decibels
+from optimizer.model.arrays import Floats, Indices, Singles, decibels
 from optimizer.model.near_field import bearings
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.floor.spots import NearSamples, Spots
 
 _PER_BEAMWIDTH = 2.0
+_REACH_BEAMWIDTHS = 1.2
+_MAX_PAIRS = 2_000_000
 _SWEEPS = 8
 _DIRECT_ELEMENTS = 64
 
@@ -28,13 +30,25 @@ def demand(scenario: FloorScenario) -> tuple[Spots, Floats]:
     cosine = spots.points_m[:, 0] / np.linalg.norm(spots.points_m, axis=1)
     need = 1 / (aperture.element_pattern(cosine) * spots.factor**2)
     # Four corners see each spot, so halved bearings give distances in beamwidths.
-    tree = KDTree(bearings(aperture, spots.points_m) / 2)
-    overlap = tree.sparse_distance_matrix(tree, 1.2, output_type="coo_matrix")
+    kept, tree = _thinned(bearings(aperture, spots.points_m) / 2, need)
+    spots, need = spots[kept], need[kept]
+    overlap = tree.sparse_distance_matrix(tree, _REACH_BEAMWIDTHS, output_type="coo_matrix")
     overlap.data = np.exp(-np.pi * overlap.data**2)
     share = need.copy()
     for _ in range(_SWEEPS):
         share *= need / np.asarray(overlap @ share)
     return spots, share / share.sum()
+
+
+def _thinned(places: Floats, need: Floats) -> tuple[Indices, KDTree]:
+    """Overlapping floors and crowded corners make too many neighbours: keep the neediest."""
+    kept, neediest_first, cell = np.arange(len(need)), np.argsort(-need), 1 / 16
+    while True:
+        tree = KDTree(places[kept])
+        if tree.count_neighbors(tree, _REACH_BEAMWIDTHS) <= _MAX_PAIRS:
+            return kept, tree
+        cells = np.rint(places[neediest_first] / cell)
+        kept, cell = neediest_first[np.unique(cells, axis=0, return_index=True)[1]], cell * 1.5
 
 
 @lru_cache(maxsize=8)

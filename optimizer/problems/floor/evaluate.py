@@ -12,6 +12,7 @@ from optimizer.problems.floor.spots import NearSamples, Spots
 from optimizer.results import Score, gain_and_gap_db
 
 CHECK_PER_BEAMWIDTH = 10.0
+CHECK_KEPT_BYTES = 128 * 2**20
 
 
 def evaluate(scenario: FloorScenario, weights: Complexes) -> Score:
@@ -28,7 +29,7 @@ def dense_samples(scenario: FloorScenario) -> NearSamples:
     main = Spots.over(scenario, scenario.floor, CHECK_PER_BEAMWIDTH)
     side = Spots.over(scenario, scenario.keep_out, CHECK_PER_BEAMWIDTH)
     unlit = np.ones(scenario.aperture.shape, np.complex128)
-    return NearSamples(scenario.aperture, unlit, main + side, len(main))
+    return NearSamples(scenario.aperture, unlit, main + side, len(main), CHECK_KEPT_BYTES)
 
 
 def dense_gains(scenario: FloorScenario, weights: Complexes) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats, Indices, Singles
-from optimizer.model.near_field import Radiator, flat_grid, legs
+from optimizer.model.near_field import KEPT_BYTES, Radiator, flat_grid, legs
 from optimizer.problems.floor.scenario import Area, FloorScenario
 
 
@@ -49,13 +49,18 @@ class NearSamples:
     """The solver's `Samples` for spots on the floors (main) and in the keep-outs."""
 
     def __init__(
-        self, aperture: Aperture, incident: Complexes | Singles, spots: Spots, main_count: int
+        self,
+        aperture: Aperture,
+        incident: Complexes | Singles,
+        spots: Spots,
+        main_count: int,
+        kept_bytes: int = KEPT_BYTES,
     ) -> None:
         self.spots, self.main_count = spots, main_count
         self._aperture, self._elements_m = aperture, flat_grid(*aperture.axes_m())
         self._incident = incident.astype(np.complex64).ravel()
         self._factor = spots.factor.astype(np.float32)
-        self._radiator = Radiator(aperture, spots.points_m)
+        self._radiator = Radiator(aperture, spots.points_m, kept_bytes)
 
     def fields(self, weights: Singles) -> Singles:
         return self._radiator.forward(weights * self._incident) * self._factor
@@ -72,5 +77,7 @@ class NearSamples:
         )
 
     def main_only(self) -> "NearSamples":
+        if self.main_count == len(self.spots):
+            return self
         main = self.spots[np.arange(self.main_count)]
         return NearSamples(self._aperture, self._incident, main, self.main_count)

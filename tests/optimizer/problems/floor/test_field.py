@@ -1,10 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.geometry import Pose
 from optimizer.model.near_field import Radiator, field_at
-from optimizer.problems.floor.demand import ceiling_db
+from optimizer.problems.floor.demand import ceiling_db, demand
 from optimizer.problems.floor.evaluate import evaluate, power_dbm
 from optimizer.problems.floor.problem import FloorProblem
 from tests.optimizer.problems.floor.plans import NEXT_DOOR, plan, random_places, simulated_dbm
@@ -34,6 +36,29 @@ def test_the_fast_field_is_the_sum_over_elements(aperture):
         Radiator(aperture, points).forward(currents),
     ):
         assert np.abs(fast[:300] - exact).max() < 1e-3 * np.sqrt(np.mean(np.abs(exact) ** 2))
+
+
+def test_a_radiator_keeps_no_more_than_it_may_and_sums_the_same():
+    aperture = Aperture(100, 100, 0.5, 0.5, 4, 3.5e9)
+    points = np.random.default_rng(1).uniform((10, -2, -2), (12, 2, 2), (2000, 3))
+    currents, values = (random_weights(size).astype(np.complex64) for size in (100**2, 2000))
+    held, sums = [], []
+    for kept_bytes in (2**22, 2**30):
+        tracemalloc.start()
+        radiator = Radiator(aperture, points, kept_bytes)
+        held.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.stop()
+        sums.append(np.r_[radiator.forward(currents), radiator.transpose(values)])
+    assert held[0] < 1.2 * 2**22 < held[1] / 2
+    np.testing.assert_array_equal(*sums)
+
+
+def test_crowded_corners_are_thinned_and_leave_the_ceiling_as_it_is():
+    turns = np.linspace(0, 2 * np.pi, 1000, endpoint=False)
+    ring = np.c_[6 + 0.2 * np.cos(turns), 0.2 * np.sin(turns)]
+    crowded, plain = (plan(6, floor=[{"polygon_m": ring[::n].tolist()}] * 2) for n in (1, 50))
+    assert len(demand(crowded)[0]) < 200
+    assert ceiling_db(crowded) == pytest.approx(ceiling_db(plain), abs=0.1)
 
 
 def test_fields_adjoint_and_blocks_are_one_matrix():
