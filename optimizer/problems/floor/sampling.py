@@ -17,6 +17,7 @@ from optimizer.model.near_field import bearings
 # Path loss and the element pattern must be followed too, where the beam is too wide to ask for it.
 _BEAMWIDTHS_PER_NEPER = 2.0
 _SURVEY_STEPS = 96
+_GRID_POINTS = 2**20
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,12 @@ class Plane:
             [self.inside(polygon, per_beamwidth), self._border(polygon, per_beamwidth)]
         )
 
+    def border_beamwidths(self, polygon: shapely.Polygon) -> float:
+        """About how long the outline is."""
+        corners_m = shapely.get_coordinates(polygon.exterior)
+        sides = self.coordinates(np.linspace(corners_m[:-1], corners_m[1:], 9))
+        return float(np.abs(np.diff(sides, axis=0)).max(axis=-1).sum())
+
     def _border(self, polygon: shapely.Polygon, per_beamwidth: float) -> Floats:
         corners_m = shapely.get_coordinates(polygon.exterior)
         numbers = np.arange(len(corners_m), dtype=np.float64)
@@ -84,10 +91,14 @@ class Plane:
         survey = self.coordinates(grid(ranges_m, angles))
         outward = np.abs(np.diff(survey, axis=0)).max(axis=(1, 2))
         around = np.abs(np.diff(survey, axis=1)).max(axis=(0, 2))
-        places = grid(
-            _space(ranges_m, outward, per_beamwidth), _space(angles, around, per_beamwidth)
+        rings_m, spokes = (
+            _space(ranges_m, outward, per_beamwidth),
+            _space(angles, around, per_beamwidth),
         )
-        return np.asarray(places[shapely.contains_xy(polygon, places[..., 0], places[..., 1])])
+        # A thin area fills little of its grid, which may be too large to hold at once.
+        parts = np.array_split(rings_m, rings_m.size * spokes.size // _GRID_POINTS + 1)
+        grids = (grid(part, spokes).reshape(-1, 2) for part in parts)
+        return np.vstack([places[shapely.contains_xy(polygon, *places.T)] for places in grids])
 
 
 def _space(values: Floats, steps: Floats, per_beamwidth: float) -> Floats:

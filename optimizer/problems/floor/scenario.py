@@ -32,9 +32,10 @@ Ring = Annotated[tuple[tuple[Metres, Metres], ...], AfterValidator(check_polygon
 
 MAX_HOLES = 500
 _IN_PLANE_M = 1e-6
-# These hold a design to a few GiB and a few minutes.
+# These hold a design to 2 GiB and a few minutes.
 MAX_BEAMS = 8000
 MAX_BEAM_ELEMENTS = 200_000_000
+BORDER_PER_BEAM = 4
 
 
 class Receiver(Settings):
@@ -142,6 +143,12 @@ class FloorScenario(Settings):
             raise ValueError(
                 f"the areas hold {beams:,} beam spots, and with this surface {most:,} can be "
                 "designed. Use smaller areas or a smaller surface, or give the target in angles."
+            )
+        border = sum(self.plane.border_beamwidths(area.polygon) for _, area in self.labelled)
+        if border > BORDER_PER_BEAM * most:
+            raise ValueError(
+                f"the areas' outlines are {border:,.0f} beamwidths long, and with this surface "
+                f"{BORDER_PER_BEAM * most:,} can be designed. Join thin strips into plainer areas."
             )
         return self
 

@@ -82,3 +82,13 @@ def test_impossible_plans_are_refused(changes, message):
 def test_the_centre_of_a_bent_floor_lies_on_it():
     scenario = plan(surface={"tilt_deg": 90}, floor=[{"polygon_m": HORSESHOE}])
     assert scenario.floor[0].polygon.contains(shapely.Point(scenario.middle_m))
+
+
+def test_outlines_too_long_to_check_are_refused():
+    teeth = [corner for y in np.linspace(-8, 8, 300) for corner in ([8, y], [30, y], [8, y + 1e-3])]
+    with pytest.raises(ValidationError, match="Join thin strips"):
+        plan(
+            200,
+            floor=[{"polygon_m": [[7.9, 9], [7.9, -8], *teeth]}] * 4,
+            surface={"position_m": [0, 0, 12]},
+        )
