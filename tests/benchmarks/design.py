@@ -22,6 +22,7 @@ MAX_MIB = 1024
 TABLE = box(-10, 10, 120, 140)
 SAMPLED = TABLE | {"sample_step_deg": 10}
 TRAPEZOID = {"polygon_deg": [(-10, 110), (10, 110), (25, 140), (-25, 140)]}
+ONE_BIT_HEAD_ON = {"surface": {"phase_bits": 1}, "source": {"azimuth_deg": 0, "zenith_deg": 90}}
 PARABOLIC = box(-15, 15, 110, 140, shape="ellipse", mask="parabolic")
 
 
@@ -31,17 +32,18 @@ class Case:
     limit_s: float | None = None
     side: int = 48
     target: dict | None = None
-    gap_db: float = 10
-    surface: dict = field(default_factory=dict)
+    gap_db: float | None = 10
+    tables: dict = field(default_factory=dict)
 
     def toml(self):
         lines = []
-        tables = settings(self.side, self.side, self.target, self.gap_db, surface=self.surface)
-        for name, table in tables.items():
+        tables = settings(self.side, self.side, self.target, self.gap_db, **self.tables)
+        for name, table in sorted(tables.items(), key=lambda item: isinstance(item[1], dict)):
             if isinstance(table, dict):
                 lines.append(f"[{name}]")
             entries = table if isinstance(table, dict) else {name: table}
-            lines += [f"{key} = {json.dumps(value)}" for key, value in entries.items()]
+            given = {key: value for key, value in entries.items() if value is not None}
+            lines += [f"{key} = {json.dumps(value)}" for key, value in given.items()]
         return "\n".join(lines)
 
 
@@ -50,9 +52,10 @@ CASES = {
     "wide": Case(64.6, 2.5, target=box(-40, 40, 120, 140)),
     "trapezoid": Case(66.0, 2.5, target=TRAPEZOID),
     "parabolic": Case(69.3, 2.5, target=PARABOLIC),
-    "square-4bit": Case(66.2, 4, surface={"phase_bits": 4}),
-    "square-3bit": Case(65.9, 4, surface={"phase_bits": 3}),
-    "square-2bit": Case(64.3, 4, surface={"phase_bits": 2}),
+    "square-4bit": Case(66.2, 4, tables={"surface": {"phase_bits": 4}}),
+    "square-3bit": Case(65.9, 4, tables={"surface": {"phase_bits": 3}}),
+    "square-2bit": Case(64.3, 4, tables={"surface": {"phase_bits": 2}}),
+    "mirror-1bit": Case(57.4, 4, 24, box(-15, 15, 80, 100), None, ONE_BIT_HEAD_ON),
     "table-16": Case(59.0, None, 16, TABLE, 5),
     "table-24": Case(62.8, None, 24, TABLE, 5),
     "table-48": Case(69.8, 2.5, 48, TABLE, 5),
@@ -63,7 +66,15 @@ CASES = {
         for side, least_db in {4: 43.3, 8: 50.7, 16: 59.9, 24: 67.2, 48: 78.5}.items()
     },
 }
-ON_REQUEST = {"square-512": Case(side=512)}
+# An independent scorer of one frequency and an even grid cannot judge the last two.
+ON_REQUEST = {
+    "square-512": Case(side=512),
+    "square-pointing": Case(66.2, tables={"tolerance": {"pointing_deg": 1}}),
+    "square-100mhz": Case(66.6, tables={"bandwidth_mhz": 100}),
+    "square-gaps": Case(
+        66.6, tables={"surface": {"panel_columns": 12, "panel_rows": 12, "gap_mm": 10}}
+    ),
+}
 
 
 def run_design(path, seed):
@@ -99,7 +110,7 @@ def measure(name, case, options):
     apart_db = max(abs(ours[key] - theirs[key]) for key in keys)
     checks = {
         "gain": case.least_db is None or theirs["gain_db"] >= case.least_db,
-        "gap": ours["gap_met"] and theirs["gap_db"] >= case.gap_db,
+        "gap": ours["gap_met"] and (case.gap_db is None or theirs["gap_db"] >= case.gap_db),
         "time": case.limit_s is None or wall_s <= case.limit_s,
         "memory": peak_mib <= MAX_MIB,
         "agreement": apart_db <= AGREEMENT_DB,
