@@ -121,12 +121,13 @@ def _builds(scenario: Scenario, weights: Complexes, pointing_deg: float) -> Spre
 def _with_nominal_figures(scenario: Scenario, solution: Solution) -> Solution:
     """From a solution whose figures are the worst under the pointing error."""
     score, worst = evaluate(scenario, solution.weights), solution.score
+    gaps_db = [each.gap_db for each in (worst, score) if each.gap_db is not None]
     combined = solution.spread or Spread()
     figures = replace(
         _builds(scenario, solution.weights, 0.0) or Spread(),
         pointing_deg=scenario.pointing_deg,
         pointing_gain_db=min(worst.gain_db, score.gain_db),
-        pointing_gap_db=worst.gap_db,
+        pointing_gap_db=min(gaps_db, default=None),
         combined_gain_db=combined.gain_db,
         combined_gap_db=combined.gap_db,
     )

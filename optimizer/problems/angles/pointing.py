@@ -127,9 +127,13 @@ def wider_sidelobe_zone(scenario: Scenario, pointing_deg: float) -> shapely.Geom
     if not pointing_deg:
         return sidelobe_zone(scenario)
     top_deg, bottom_deg = scenario.sidelobes.zenith_deg
-    # A single zenith has no area to widen.
-    band = {"zenith_deg": (top_deg, max(bottom_deg, top_deg + HAIR_DEG))}
-    sidelobes = scenario.sidelobes.model_copy(update=band)
+    # Sidelobes also count on a single zenith, and on a line that the guard just reaches.
+    # A hair gives these an area to widen.
+    with_lines = {
+        "zenith_deg": (top_deg, max(bottom_deg, top_deg + HAIR_DEG)),
+        "guard_deg": max(scenario.sidelobes.guard_deg - 2 * HAIR_DEG, 0),
+    }
+    sidelobes = scenario.sidelobes.model_copy(update=with_lines)
     shape = sidelobe_zone(scenario.model_copy(update={"sidelobes": sidelobes}))
     return _widened(shape, outlines_of(shape), pointing_deg)
 

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from optimizer.model.geometry import Point
 from optimizer.problems.angles.design import assess, design
 from optimizer.problems.angles.outlines import along, sidelobe_outlines
-from optimizer.problems.angles.pointing import wider_areas
+from optimizer.problems.angles.pointing import wider_areas, wider_sidelobe_zone
 from optimizer.problems.angles.regions import sample_points
 from optimizer.problems.floor import design as floor
 from tests.optimizer.problems.floor.plans import plan
@@ -82,6 +82,11 @@ def test_a_bay_that_the_margin_closes_stays_out_of_the_target():
     areas = wider_areas(scenario(target={"polygon_deg": horseshoe.exterior.coords[:-1]}), 2)
     inside = [area.covers(np.zeros(2), np.array([105, 120])) for area in areas]
     assert np.any(inside, axis=0).tolist() == [True, False]
+
+
+def test_a_horizon_that_the_guard_just_reaches_is_widened_too():
+    shape = wider_sidelobe_zone(scenario(target=box(-15, 15, 100, 130)), 2)
+    assert shapely.intersects_xy(shape, 0, [88.1, 91.9, 92.1]).tolist() == [True, True, False]
 
 
 def test_the_builds_figures_keep_their_meaning_beside_a_pointing_error():
