@@ -11,12 +11,12 @@ from controller.assembly.kits import SAME_PHASE_DEG, Kit, Tile
 from controller.assembly.panels import Panel
 from controller.calibration import response
 from controller.designs import Design
+from controller.designs.summary import target_verdict
 from controller.errors import InputError
 from controller.site import Site
 from controller.station.cautions import link_cautions
 from drivers.elements import wrap_deg
 from optimizer.model.arrays import Floats
-from controller.designs.summary import target_verdict
 
 # Phase errors of this size cost the gap about 1 dB.
 NOTICEABLE_DEG = 5.0

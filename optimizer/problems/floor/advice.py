@@ -7,7 +7,12 @@ from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.far_field import Directions
 from optimizer.model.levels import Levels
 from optimizer.model.near_field import bearings
-from optimizer.problems.advice import accept_advice, direction_warnings, level_advice
+from optimizer.problems.advice import (
+    accept_advice,
+    direction_warnings,
+    incidence_warnings,
+    level_advice,
+)
 from optimizer.problems.floor.evaluate import CHECK_PER_BEAMWIDTH, power_dbm
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.floor.spots import Spots
@@ -21,7 +26,8 @@ def scenario_warnings(scenario: FloorScenario) -> list[str]:
     """What is allowed, but probably not what was meant."""
     points_m = Spots.over(scenario, scenario.floor, 1).points_m
     _, u, v = points_m.T / np.linalg.norm(points_m, axis=1)
-    return direction_warnings(scenario.aperture, Directions(u, v, np.ones_like(u)))
+    toward = direction_warnings(scenario.aperture, Directions(u, v, np.ones_like(u)))
+    return toward + incidence_warnings(scenario.source_point)
 
 
 def gap_advice(

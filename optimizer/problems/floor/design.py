@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from optimizer.model.arrays import Complexes, Floats, angles_deg
 from optimizer.model.levels import Freedom, Levels
-from optimizer.problems.advice import margin_warnings
+from optimizer.problems.advice import ceiling_warnings, margin_warnings
 from optimizer.problems.floor.advice import gap_advice, scenario_warnings
 from optimizer.problems.floor.evaluate import evaluate
 from optimizer.problems.floor.problem import FloorProblem
@@ -54,5 +54,9 @@ def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
 
 
 def _explained(scenario: FloorScenario, solution: Solution, levels: Levels | None) -> Solution:
-    warnings = (*scenario_warnings(scenario), *margin_warnings(solution, scenario.tolerance))
+    warnings = (
+        *scenario_warnings(scenario),
+        *ceiling_warnings(solution.score, levels),
+        *margin_warnings(solution, scenario.tolerance),
+    )
     return replace(solution, warnings=warnings, advice=gap_advice(scenario, solution, levels))

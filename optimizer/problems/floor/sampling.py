@@ -19,6 +19,7 @@ _BEAMWIDTHS_PER_NEPER = 2.0
 _SURVEY_STEPS = 96
 # Multiples of these fill a square evenly, however many are taken.
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
+_GRID_POINTS = 2**20
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Plane:
             ]
         )
 
+    def border_beamwidths(self, polygon: shapely.Polygon) -> float:
+        """About how long the outline is."""
+        rings = map(shapely.get_coordinates, (polygon.exterior, *polygon.interiors))
+        sides = (self.coordinates(np.linspace(ring[:-1], ring[1:], 9)) for ring in rings)
+        return float(sum(np.abs(np.diff(each, axis=0)).max(axis=-1).sum() for each in sides))
+
     def _border(self, ring: shapely.LinearRing, per_beamwidth: float) -> Floats:
         corners_m = shapely.get_coordinates(ring)
         numbers = np.arange(len(corners_m), dtype=np.float64)
@@ -93,10 +100,14 @@ class Plane:
         survey = self.coordinates(grid(ranges_m, angles))
         outward = np.abs(np.diff(survey, axis=0)).max(axis=(1, 2))
         around = np.abs(np.diff(survey, axis=1)).max(axis=(0, 2))
-        places = grid(
-            _space(ranges_m, outward, per_beamwidth), _space(angles, around, per_beamwidth)
+        rings_m, spokes = (
+            _space(ranges_m, outward, per_beamwidth),
+            _space(angles, around, per_beamwidth),
         )
-        return np.asarray(places[shapely.contains_xy(polygon, places[..., 0], places[..., 1])])
+        # A thin area fills little of its grid, which may be too large to hold at once.
+        parts = np.array_split(rings_m, rings_m.size * spokes.size // _GRID_POINTS + 1)
+        grids = (grid(part, spokes).reshape(-1, 2) for part in parts)
+        return np.vstack([places[shapely.contains_xy(polygon, *places.T)] for places in grids])
 
 
 def _space(values: Floats, steps: Floats, per_beamwidth: float) -> Floats:

@@ -44,6 +44,7 @@ _TO_THE_WALL_M = 0.5
 MAX_BEAMS = 8000
 MAX_BEAM_ELEMENTS = 200_000_000
 MAX_SHARE_ELEMENTS = 200 * 200
+BORDER_PER_BEAM = 4
 
 
 class Receiver(Settings):
@@ -300,6 +301,12 @@ class FloorScenario(Brief):
                 f"the areas hold {beams:,} beam spots, and with this surface {most:,} can be "
                 "designed. Use smaller areas or a smaller surface, or give the target in angles."
             )
+        border = sum(self.plane.border_beamwidths(area.polygon) for _, area in self.labelled)
+        if border > BORDER_PER_BEAM * most:
+            raise ValueError(
+                f"the areas' outlines are {border:,.0f} beamwidths long, and with this surface "
+                f"{BORDER_PER_BEAM * most:,} can be designed. Join thin strips into plainer areas."
+            )
         return self
 
     @property
@@ -319,7 +326,7 @@ class FloorScenario(Brief):
         keys = (
             *(self.room, self.channels, self.bandwidth_mhz, self.target_dbm, self.surface.leak_db),
             *(self.source.polarization, self.receiver.polarization),
-            getattr(self.tolerance, "pointing_deg", None),
+            self.tolerance and self.tolerance.pointing_deg,
             *(area.share for _, area in self.labelled),
         )
         return any(key is not None for key in keys)

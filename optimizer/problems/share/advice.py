@@ -13,7 +13,7 @@ from optimizer.problems.advice import (
     accept_advice,
     incidence_warnings,
     level_advice,
-    spacing_warning,
+    lobe_warnings,
 )
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.share.evaluate import levels as levels_at
@@ -57,7 +57,7 @@ def _modelled(scenario: FloorScenario) -> Iterator[str]:
     places_m = receivers(scenario, 200, np.random.default_rng(0))[0]
     points_m = scenario.pose.to_surface(places_m)
     _, u, v = points_m.T / np.maximum(np.linalg.norm(points_m, axis=1), 1e-9)
-    yield from filter(None, [spacing_warning(scenario.aperture, Directions(u, v, np.ones_like(u)))])
+    yield from lobe_warnings(scenario.aperture, Directions(u, v, np.ones_like(u)))
     room = scenario.room
     for name in dict.fromkeys(room.used_materials.values() if room else ()):
         own = room and any(each.name == name for each in room.materials)

@@ -9,7 +9,8 @@ from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.share.advice import advice, warnings
 from optimizer.problems.share.evaluate import evaluate, ground, score
 from optimizer.problems.share.problem import ShareProblem
-from optimizer.results import Progress, Solution
+from optimizer.problems.share.traced import TracedGround
+from optimizer.results import Progress, Solution, Spread
 from optimizer.solver.solve import solve
 from optimizer.solver.tolerance import spread
 
@@ -89,5 +90,20 @@ def explained(scenario: FloorScenario, solution: Solution, levels: Levels | None
     if misdrawn := ground(scenario).misdrawn(solution.weights):
         misdrawn_db = score(scenario, misdrawn).gain_db
         solution = replace(solution, score=replace(solution.score, misdrawn_db=misdrawn_db))
+    if scenario.tolerance and (error_deg := scenario.tolerance.pointing_deg):
+        solution = replace(solution, spread=_pointing(scenario, solution, error_deg))
     found = (*warnings(scenario, solution), *margin_warnings(solution, scenario.tolerance))
     return replace(solution, warnings=found, advice=tuple(advice(scenario, solution, levels)))
+
+
+def _pointing(scenario: FloorScenario, solution: Solution, error_deg: float) -> Spread:
+    traced = ground(scenario)
+    assert isinstance(traced, TracedGround)  # Given channels take no pointing error.
+    askew = (score(scenario, each) for each in traced.askew(solution.weights, error_deg))
+    scores = [solution.score, *askew]
+    return replace(
+        solution.spread or Spread(),
+        pointing_deg=error_deg,
+        pointing_gain_db=min(each.gain_db for each in scores),
+        pointing_gap_db=min((s.gap_db for s in scores if s.gap_db is not None), default=None),
+    )

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from optimizer.errors import ProblemError
 from optimizer.model.arrays import Complexes, Floats, Indices, decibels
 from optimizer.problems.floor.scenario import USUAL_SHARE, FloorScenario
 from optimizer.problems.share.given import GivenGround
@@ -14,7 +15,14 @@ from optimizer.results import Score
 
 @lru_cache(maxsize=1)
 def ground(scenario: FloorScenario) -> Ground:
-    return GivenGround(scenario) if scenario.channels else TracedGround(scenario)
+    if not scenario.channels:
+        return TracedGround(scenario)
+    if scenario.tolerance and scenario.tolerance.pointing_deg:
+        raise ProblemError(
+            "Given channels do not say which way each path leaves, so they take no pointing "
+            "error. Leave pointing_deg out, or describe the [room] instead."
+        )
+    return GivenGround(scenario)
 
 
 def levels(scenario: FloorScenario, weights: Complexes) -> Levels:

@@ -21,7 +21,7 @@ from optimizer.problems.share.samples import Rows
 SCORED_RECEIVERS, FEWEST_SCORED, SCORED_SIZE = 2500, 800, 1.2e7
 POSED_RECEIVERS, FEWEST_POSED, POSED_SIZE, LARGEST_POSED_SIZE = 2400, 900, 1.6e7, 1.2e8
 POSED_STEPS, POSED_RANGE_DB = 3, 25.0
-MISDRAWN_ROOMS = 12
+MISDRAWN_ROOMS, ASKEW_BEARINGS = 12, 8
 # The room of each receiver in turn, where 0 is the drawing. That gets a third of them.
 _HOMES = np.r_[np.arange(1, MISDRAWN_ROOMS + 1), np.zeros(MISDRAWN_ROOMS // 2, np.intp)]
 # A weaker mirror image is left out of the search, which halves its cost.
@@ -35,8 +35,16 @@ class TracedGround(Ground):
         self._scale = float(self._channel.scale(scenario.centre_m))
 
     def levels(self, weights: Complexes) -> Levels:
+        return self._levels(self._heard, weights)
+
+    def askew(self, weights: Complexes, error_deg: float) -> list[Levels]:
+        heard, bearings = self._heard, np.arange(ASKEW_BEARINGS) / ASKEW_BEARINGS
+        turned = (_turned(heard.legs, error_deg, each) for each in bearings[:, None])
+        return [self._levels(replace(heard, legs=legs), weights) for legs in turned]
+
+    def _levels(self, heard: Hearing, weights: Complexes) -> Levels:
         (places_m, areas), steps = self._receivers, len(self._channel.band_hz)
-        steered, direct = self._heard.fields(weights)
+        steered, direct = heard.fields(weights)
         fields = steered + direct * (areas < len(self._scenario.floor))
         gains, bare = (np.abs(each * self._scale) ** 2 for each in (fields, direct))
         edges = gains[[steps, steps + 1, steps // 2]] if self._channel.bandwidth_hz else None
@@ -113,13 +121,22 @@ class TracedGround(Ground):
 
     def _askew(self, legs: Legs, rng: np.random.Generator) -> Legs:
         """Each receiver sees the beam with the whole pointing error, in a direction of its own."""
-        error_deg = getattr(self._scenario.tolerance, "pointing_deg", None)
-        if not error_deg:
+        tolerance = self._scenario.tolerance
+        if not (tolerance and tolerance.pointing_deg):
             return legs
         bearings = rng.random(legs.antennas.max(initial=0) + 1)[legs.antennas]
-        turns = np.radians(error_deg) * np.exp(2j * np.pi * bearings)
-        axes = np.c_[np.zeros(len(turns)), turns.real, turns.imag]
-        return replace(legs, images_m=legs.images_m + np.cross(axes, legs.images_m))
+        return _turned(legs, tolerance.pointing_deg, bearings)
+
+
+def _turned(legs: Legs, error_deg: float, bearings: Floats) -> Legs:
+    """Each way leaves this far off, in a direction that is given in whole turns."""
+    ranges_m = np.linalg.norm(legs.images_m, axis=1, keepdims=True)
+    rays, turns = legs.images_m / ranges_m, 2 * np.pi * bearings[:, None]
+    across = np.cross([0, 0, 1], rays)
+    across /= np.linalg.norm(across, axis=1, keepdims=True) + 1e-30
+    aside = across * np.cos(turns) + np.cross(rays, across) * np.sin(turns)
+    error = np.radians(error_deg)
+    return replace(legs, images_m=ranges_m * (rays * np.cos(error) + aside * np.sin(error)))
 
 
 def _fill(

@@ -27,7 +27,7 @@ def test_the_simulator_delivers_what_apply_claims(qsirs, tmp_path, polarization)
     site = qsirs("init", tmp_path / "site", "--from", path, "--json").json["site"]
     design = api.design(path)
     places_m = np.c_[random_places(design.scenario.floor[0], 600), np.full(600, 1.5)]
-    with simulate(site, time_scale=0) as rig:
+    with simulate(site, speed=np.inf) as rig:
         api.home(rig.site)
         applied, seen = api.apply(rig.site, design), api.measure(rig.site)
         true_dbm = rig.received_dbm(places_m, band=True, polarization="vertical")
@@ -53,7 +53,7 @@ def test_the_report_shows_both_maps_over_the_picture(qsirs, tmp_path):
     left, right = np.array_split(green, 2, axis=1)
     assert min(left.mean(), right.mean()) > 0.1
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert "Worse edge of the band" in page
+    assert "At the band&#39;s edges" in page
     assert (out / "shares.png").is_file()
     (tmp_path / "plan.png").unlink()
     assert api.load_design(out).scenario.picture is not None
