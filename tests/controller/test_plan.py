@@ -12,7 +12,7 @@ HIDDEN = {"name": "outside", "position_m": [1, -4, 1.8], "heading_deg": 0}
 BACKWARDS = {"name": "backwards", "position_m": [0, 0, 1.8], "heading_deg": 170}
 
 
-def brief(*mounts, target_dbm=-56, **tables):
+def brief(*mounts, target_dbm=-50, **tables):
     data = hall_data(floor={"target_dbm": target_dbm}, mounts=list(mounts), **tables)
     data["surface"] = {"columns": 18, "rows": 18, "panel_columns": 6, "panel_rows": 6}
     data["surface"] |= {"spacing_mm": 40, "gap_mm": 4}
@@ -61,7 +61,7 @@ def test_a_target_out_of_reach_exits_3_with_advice_and_no_stale_maps(qsirs, tmp_
 
 def test_a_short_wall_gets_the_sizes_that_fit():
     short = OPEN | {"wall_m": [[-0.3, 0], [-0.3, 0.3]], "max_turn_deg": 0, "max_tilt_deg": 0}
-    (mount,) = api.plan(brief(short))["mounts"]
+    (mount,) = api.plan(brief(short, target_dbm=-20))["mounts"]
     assert (mount["columns"], mount["rows"], mount["heading_deg"]) == (6, 12, 0)
     assert "more than the wall" in mount["problem"]
 

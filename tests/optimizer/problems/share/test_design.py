@@ -32,19 +32,22 @@ def test_the_gradient_is_that_of_the_shares_level():
     assert above - below == pytest.approx(2 * gradient @ step, rel=0.02)
 
 
+def metal(*paths_m):
+    return {"walls": [SCREEN, *({"path_m": each, "material": "metal"} for each in paths_m)]}
+
+
 def test_knowing_the_room_beats_assuming_free_space():
-    room = {"floor": "metal", "ceiling": "metal", "height_m": 2.6}
-    scenario, data = hall(room=room), hall_data()
-    del data["room"]
-    blind = worst_point.design(FloorScenario(**data))
-    assert design(scenario).score.p5_dbm > evaluate(scenario, blind.weights).p5_dbm + 2
+    surface = {"columns": 20, "rows": 20}
+    half_shaded = hall(room=metal([[-3, -3], [1.51, -3]]), surface=surface)
+    blind = worst_point.design(FloorScenario(**hall_data(surface=surface) | {"room": None}))
+    assert design(half_shaded).score.p5_dbm > evaluate(half_shaded, blind.weights).p5_dbm + 3
 
 
 def test_a_design_for_a_drawing_with_errors_holds_up_better_in_misdrawn_rooms():
-    room = {"walls": [SCREEN, {"path_m": [[-2, -8], [-2, 0], [0, 4], [9, 4]], "material": "metal"}]}
+    room = metal([[3, -1.5], [3, 1.5]], [[0, 3.2], [9, 3.2]])
     careful = hall(room=room | {"error_m": 0.15})
     trusting = assess(careful, design(hall(room=room)).weights)
-    assert design(careful).score.misdrawn_db > trusting.score.misdrawn_db + 0.3
+    assert design(careful).score.misdrawn_db > trusting.score.misdrawn_db + 0.8
 
 
 def test_the_share_decides_the_level_and_not_p5(plain):
@@ -166,6 +169,9 @@ def test_a_pointing_margin_helps_when_the_surface_hangs_askew():
         return min(evaluate(hall(**parts | each), weights).p5_dbm for each in turned)
 
     assert worst_dbm(wide) > worst_dbm(sharp) + 0.5
+    told = assess(hall(**parts, tolerance={"pointing_deg": 3}), sharp)
+    lost_db = told.score.gain_db - told.spread.pointing_gain_db
+    assert lost_db == pytest.approx(told.score.p5_dbm - worst_dbm(sharp), rel=0.5)
 
 
 def test_the_model_says_where_it_flatters(plain):
@@ -186,6 +192,6 @@ def test_squint_shows_at_the_edges_of_the_band():
     parts["source"] = {"position_m": [10, -30, 2]}
     parts["room"]["walls"] = []
     weights = design(hall(**parts)).weights
-    found = assess(hall(**parts, bandwidth_mhz=100), weights)
+    found = assess(hall(**parts, bandwidth_mhz=400), weights)
     assert max(found.score.band_edges_db) < found.score.gain_db - 2
     assert any("edge of the band" in line for line in found.warnings)
