@@ -23,6 +23,9 @@ MAX_CROSSINGS, MAX_LOSS_DB = 8, 100.0
 # Pairs that are tested at once, which bounds the memory.
 _BLOCK = 2_000_000
 _TOUCH_M = 1e-6
+# Round coordinates send rays exactly into corners and joints. Judged from this far aside, in a
+# direction that no plan uses, such a ray belongs to exactly one of the beams that meet there.
+_NUDGE_M = 1e-4 * np.exp(1j)
 _FLOOR, _CEILING = -2, -1
 
 
@@ -301,11 +304,10 @@ def _inside(beams: _Beams, places: Complexes) -> tuple[Indices, Indices]:
     """The pairs of a beam and a place that lies in it."""
     if not beams.walls.shape[1]:
         return np.zeros(len(places), np.intp), np.arange(len(places))
-    points, found = _homogeneous(places).T, []
+    points, nudged, found = _homogeneous(places).T, _homogeneous(places + _NUDGE_M).T, []
     for first, block in beams.blocks(len(places)):
-        sides = (_left_of(origin, along) @ points for origin, along in block.bounds())
-        # A ray that ends a wall belongs to only one of the two that join there.
-        inside = (next(sides) >= 0) & (next(sides) > 0) & (next(sides) > _TOUCH_M)
+        right, left, window = (_left_of(origin, along) for origin, along in block.bounds())
+        inside = (right @ nudged > 0) & (left @ nudged > 0) & (window @ points > _TOUCH_M)
         chosen, antennas = np.nonzero(inside)
         found.append((first + chosen, antennas))
     chosen, antennas = map(np.concatenate, zip(*found, strict=True))
