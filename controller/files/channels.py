@@ -61,9 +61,10 @@ class ChannelFile:
         if wanted.dtype.kind != "c" or places_m.dtype.kind == "c":
             problem = "channel has to be complex, and positions_m real"
             raise InputError(problem, "Give fields with their phase, not powers.", self.path)
-        if (largest := np.abs(wanted).max()) >= 1 or largest == 0:
-            remedy = "Give the ratio of amplitudes from port to port, path loss included."
-            raise InputError(f"its largest value is {largest:g}", remedy, self.path, "channel")
+        for key in sorted(arrays.keys() - {"positions_m"}):
+            if (largest := np.abs(arrays[key]).max()) >= 1 or (largest == 0 and key == "channel"):
+                remedy = "Give the ratio of amplitudes from port to port, path loss included."
+                raise InputError(f"its largest value is {largest:g}", remedy, self.path, key)
         full = len(wanted), -1, *self.shape
         wanted, mirrored = wanted.reshape(full), arrays.get("mirrored")
         static = arrays.get("static", np.zeros(wanted.shape[:2])).reshape(wanted.shape[:2])
