@@ -348,7 +348,7 @@ def _crossings(slabs: Slabs, path: Complexes, gone_m: Floats) -> tuple[Indices, 
     # Only a wall without edges is certain to be in the way.
     every = np.arange(len(lines))
     passed = slabs.coefficients(every, np.ones(len(every), "f4"), np.ones(len(every), bool))[0]
-    solid = ~np.isfinite(slabs.heights_m).any(axis=1)
+    solid: Flags = np.asarray(~np.isfinite(slabs.heights_m).any(axis=1))
     loss_db = -20 * np.log10(np.abs(passed) + 1e-30) * solid
     kept: Flags = np.asarray(np.bincount(ways, loss_db[walls], len(path)) < MAX_LOSS_DB)
     kept[np.bincount(ways, solid[walls], len(path)) > MAX_CROSSINGS] = False
