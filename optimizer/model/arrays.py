@@ -1,7 +1,12 @@
 """The kinds of array that the numerics pass around, and conversions of their values."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import ThreadpoolController
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -26,3 +31,15 @@ def phasors(phases: Reals) -> Singles:
     result = np.empty(phases.shape, np.complex64)
     result.real, result.imag = np.cos(phases), np.sin(phases)
     return result
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The products are small: more threads only spin, and on a busy machine they stall."""
+    with _thread_pools().limit(limits=1):
+        yield
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

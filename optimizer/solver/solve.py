@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from itertools import count
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from optimizer.errors import ProblemError
-from optimizer.model.arrays import Floats, Reals
+from optimizer.model.arrays import Floats, Reals, one_thread
 from optimizer.model.levels import Freedom
 from optimizer.results import Progress, Solution
 from optimizer.solver.continuous import sharpen
@@ -51,8 +49,7 @@ def solve(
         if progress:  # the number of rounds is not known ahead, so the fraction only nears 1
             progress(math.tanh(1.5 * next(ticks) / USUAL_TICKS), note)
 
-    # The products are small: more threads only spin, and on a busy machine they stall.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         if start_deg is None:
             starts = problem.starts(rng)
             search = Search(problem, freedom, np.zeros(starts[0].shape), tick)
@@ -67,11 +64,6 @@ def solve(
     if progress:
         progress(1.0, "done")
     return solution
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _check_start(problem: Problem, start_deg: Floats, freedom: Freedom) -> None:

@@ -62,7 +62,7 @@ def test_a_target_out_of_reach_exits_3_with_advice_and_no_stale_maps(qsirs, tmp_
 def test_a_short_wall_gets_the_sizes_that_fit():
     short = OPEN | {"wall_m": [[-0.3, 0], [-0.3, 0.3]], "max_turn_deg": 0, "max_tilt_deg": 0}
     (mount,) = api.plan(brief(short, target_dbm=-20))["mounts"]
-    assert (mount["columns"], mount["rows"], mount["heading_deg"]) == (6, 12, 0)
+    assert (mount["columns"], mount["rows"], mount["heading_deg"]) == (6, 18, 0)
     assert "more than the wall" in mount["problem"]
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from optimizer.model.arrays import Complexes, Floats, angles_deg
+from optimizer.model.arrays import Complexes, Floats, angles_deg, one_thread
 from optimizer.model.levels import Freedom, Levels
 from optimizer.problems.advice import margin_warnings
 from optimizer.problems.floor.scenario import FloorScenario
@@ -45,6 +45,7 @@ def refine(
     return explained(scenario, found, freedom.levels)
 
 
+@one_thread()
 def search(
     scenario: FloorScenario,
     start_deg: Floats | None,
@@ -76,6 +77,7 @@ def _as_start(phases_deg: Floats, freedom: Freedom) -> Floats:
     )
 
 
+@one_thread()
 def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
     """The score, tolerance, warnings and advice for weights from anywhere."""
     found, builds = evaluate(scenario, weights), None
@@ -85,6 +87,7 @@ def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
     return explained(scenario, solution, scenario.surface.levels)
 
 
+@one_thread()
 def explained(scenario: FloorScenario, solution: Solution, levels: Levels | None) -> Solution:
     """With its level in misdrawn rooms, its warnings and its advice."""
     if misdrawn := ground(scenario).misdrawn(solution.weights):

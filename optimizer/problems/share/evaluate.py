@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from optimizer.errors import ProblemError
-from optimizer.model.arrays import Complexes, Floats, Indices, decibels
+from optimizer.model.arrays import Complexes, Floats, Indices, decibels, one_thread
 from optimizer.problems.floor.scenario import USUAL_SHARE, FloorScenario
 from optimizer.problems.share.given import GivenGround
 from optimizer.problems.share.ground import Ground, Levels
@@ -32,6 +32,7 @@ def levels(scenario: FloorScenario, weights: Complexes) -> Levels:
 
 
 @lru_cache(maxsize=2)
+@one_thread()
 def _levels(scenario: FloorScenario, weights: bytes) -> Levels:
     return ground(scenario).levels(
         np.frombuffer(weights, np.complex128).reshape(scenario.surface.shape)

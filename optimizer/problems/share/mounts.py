@@ -15,7 +15,7 @@ import shapely
 from pydantic import Field, ValidationError, model_validator
 
 from optimizer.errors import SettingError
-from optimizer.model.arrays import Floats, decibels
+from optimizer.model.arrays import Floats, decibels, one_thread
 from optimizer.model.geometry import Point, Pose
 from optimizer.model.levels import Freedom, Levels
 from optimizer.model.room import Corner, Length
@@ -151,6 +151,7 @@ def panel_shape(brief: Brief) -> tuple[int, int]:
     )
 
 
+@one_thread()
 def compare(
     brief: Brief,
     choices: Choices,
@@ -160,21 +161,31 @@ def compare(
     progress: Progress | None = None,
 ) -> list[Outcome]:
     """The best mount first."""
-    sizes = sorted(dict.fromkeys(choices.plan.panels or _usual_sizes(brief)), key=math.prod)
     freedom, outcomes = Freedom(levels or brief.surface.levels), []
     for number, mount in enumerate(choices.mounts):
         if progress:
             progress(number / len(choices.mounts), mount.name)
+        sizes = sorted(
+            dict.fromkeys(choices.plan.panels or _usual_sizes(brief, mount)), key=math.prod
+        )
         outcomes.append(_outcome(brief, mount, sizes, freedom, seed))
     return sorted(outcomes, key=lambda outcome: _rank(outcome.best))
 
 
-def _usual_sizes(brief: Brief) -> list[Size]:
-    """From the surface as given down to one panel, a row or a column at a time."""
+def _usual_sizes(brief: Brief, mount: Mount) -> list[Size]:
+    """From the surface as given down to one panel, a row or a column at a time.
+
+    A side that does not fit goes first. Otherwise they stay near a square.
+    """
     across, up = np.floor_divide(brief.surface.shape, panel_shape(brief)).tolist()
-    sizes = [(across, up)]
+    sizes, wall_m = [(across, up)], math.dist(*mount.wall_m) if mount.wall_m else math.inf
+    room, middle_m = brief.room, mount.height_m or (mount.position_m or (0, 0, 0))[2]
+    under_m = middle_m if room and room.floor else math.inf
+    over_m = (room.height_m or 0) - middle_m if room and room.ceiling else math.inf
     while across * up > 1:
-        across, up = (across - 1, up) if across > up else (across, up - 1)
+        wide, tall = _size_m(_sized(brief, (across, up))) > [wall_m, 2 * min(under_m, over_m)]
+        narrower = up == 1 or (across > 1 and (wide or (across > up and not tall)))
+        across, up = (across - 1, up) if narrower else (across, up - 1)
         sizes.append((across, up))
     return sizes
 

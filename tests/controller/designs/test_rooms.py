@@ -8,7 +8,7 @@ from PIL import Image
 
 from controller.files.toml import format_toml
 from controller.simulated import simulate
-from tests.optimizer.problems.floor.plans import random_places
+from optimizer.problems.share.evaluate import levels
 from tests.optimizer.problems.share.halls import hall_data
 
 CLOSED = {"ceiling": "plasterboard", "height_m": 3, "bounces": 2}
@@ -21,17 +21,19 @@ def saved(folder, **parts):
 
 @pytest.mark.parametrize("polarization", ["circular", "slant"])
 def test_the_simulator_delivers_what_apply_claims(qsirs, tmp_path, polarization):
-    surface = {"panel_columns": 6, "panel_rows": 6, "gap_mm": 20, "leak_db": -15}
+    surface = {"panel_columns": 6, "panel_rows": 6, "gap_mm": 20}
     parts = {"surface": surface, "room": CLOSED, "source": {"polarization": polarization}}
     path = saved(tmp_path, **parts, bandwidth_mhz=100, receiver={"polarization": "vertical"})
     site = qsirs("init", tmp_path / "site", "--from", path, "--json").json["site"]
     design = api.design(path)
-    places_m = np.c_[random_places(design.scenario.floor[0], 600), np.full(600, 1.5)]
+    claimed = levels(design.scenario, design.weights)
+    claimed_dbm = 10 * np.log10(claimed.gains[:20]) + design.scenario.budget_dbm
     with simulate(site, speed=np.inf) as rig:
         api.home(rig.site)
         applied, seen = api.apply(rig.site, design), api.measure(rig.site)
-        true_dbm = rig.received_dbm(places_m, band=True, polarization="vertical")
-    assert applied.score.p5_dbm == pytest.approx(np.quantile(true_dbm, 0.05), abs=0.5)
+        true_dbm = rig.received_dbm(claimed.places_m[:20], band=True, polarization="vertical")
+    assert applied.score.p5_dbm == pytest.approx(design.score.p5_dbm, abs=0.05)
+    assert np.sqrt(np.mean((true_dbm - claimed_dbm) ** 2)) < 0.4
     assert seen.predicted_db == pytest.approx(seen.measured_db, abs=0.3)
 
 

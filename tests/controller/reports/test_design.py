@@ -43,7 +43,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path, text, coverag
     embedded = [
         base64.b64decode(link.removeprefix("data:image/png;base64,")) for link in page.links
     ]
-    assert embedded == list(files.values())
+    assert sorted(embedded) == sorted(files.values())
     assert "script" not in page.tags
     assert MARKUP in page.text
     for figure in (

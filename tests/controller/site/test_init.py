@@ -1,6 +1,7 @@
 """`qsirs init --from`: a scenario split into a site and what is wanted there."""
 
 import pytest
+from PIL import Image
 
 from controller.commissioning.procedures.acquire import check_geometry
 from controller.designs import load_scenario
@@ -65,6 +66,8 @@ def test_the_probe_steps_aside_from_the_mirror_image_of_the_source(qsirs, tmp_pa
 
 def test_a_picture_is_found_from_the_new_folder(qsirs, tmp_path):
     picture = '[picture]\nFile = "plans/hall.png"\ncorners_m = [[0, 0], [9, 9]]\n'
+    (tmp_path / "plans").mkdir()
+    Image.new("RGB", (4, 4)).save(tmp_path / "plans/hall.png")
     _, new = split(qsirs, write(tmp_path / "beam.toml", FLOOR + picture))
     assert read_toml(new)["picture"]["File"] == "../../plans/hall.png"
 

@@ -8,6 +8,7 @@ from optimizer.problems.angles.area import AreaProblem
 from optimizer.problems.angles.design import assess, design
 from optimizer.problems.angles.evaluate import ceiling_db, evaluate, gain_grid_db
 from optimizer.problems.angles.scenario import Scenario
+from tests.optimizer.problems.angles import beside_the_angle
 from tests.optimizer.scenarios import box, focused, plain_gain_db, random_weights, settings
 
 
@@ -36,11 +37,11 @@ def test_a_design_allows_for_the_squint_and_tells_the_edges():
     edges_db = [evaluate(banded(16, 250, at), found.weights).gain_db for at in (-0.5, 0.5)]
     assert found.score.band_edges_db == pytest.approx(edges_db, abs=0.01)
     assert found.score.ceiling_db > found.score.gain_db > min(edges_db) > found.score.gain_db - 1.1
-    assert not found.warnings
+    assert not beside_the_angle(found.warnings)
 
     unaware = assess(case, design(banded(16, None, gap_db=None)).weights)
     assert min(unaware.score.band_edges_db) < min(edges_db) - 1
-    assert "edge" in unaware.warnings[0]
+    assert "edge" in beside_the_angle(unaware.warnings)[0]
 
 
 def test_the_solver_gets_the_tangent_of_the_mean():

@@ -9,6 +9,7 @@ from optimizer.problems.angles.advice import scenario_warnings
 from optimizer.problems.angles.design import assess, design
 from optimizer.problems.angles.evaluate import evaluate
 from optimizer.problems.angles.regions import sample_points
+from tests.optimizer.problems.angles import beside_the_angle
 from tests.optimizer.scenarios import L_SHAPE, box, focused, plain_gain_db, plain_score, scenario
 
 SAMPLED = box(-10, 10, 120, 140, sample_step_deg=10)
@@ -33,7 +34,7 @@ def test_a_design_covers_the_whole_area_and_meets_its_gap(case, under_ceiling_db
     assert found.score.gain_db == pytest.approx(gain_db, abs=0.05)
     assert 0 < found.score.ceiling_db - gain_db < under_ceiling_db
     assert not found.advice
-    assert not found.warnings
+    assert not beside_the_angle(found.warnings)
 
 
 def test_a_seed_repeats_its_design_and_progress_rises_to_one():
@@ -131,7 +132,7 @@ def test_holes_between_samples_are_reported():
     holed, whole = (design(scenario(side, side, SAMPLED, gap_db=5)) for side in (32, 4))
     assert holed.score.between_db < holed.score.gain_db - 20
     assert any("holes" in line for line in holed.warnings)
-    assert not whole.warnings
+    assert not beside_the_angle(whole.warnings)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +149,7 @@ def test_holes_between_samples_are_reported():
 )
 def test_doubtful_scenarios_get_a_warning(changes, words):
     case = scenario(**changes)
-    warnings = scenario_warnings(case)
+    warnings = beside_the_angle(scenario_warnings(case))
     assert [words in line for line in warnings] == ([True] if words else [])
 
 

@@ -10,6 +10,7 @@ from optimizer.problems.angles.outlines import along, sidelobe_outlines
 from optimizer.problems.angles.pointing import wider_areas, wider_sidelobe_zone
 from optimizer.problems.angles.regions import sample_points
 from optimizer.problems.floor import design as floor
+from tests.optimizer.problems.angles import beside_the_angle
 from tests.optimizer.problems.floor.plans import plan
 from tests.optimizer.scenarios import L_SHAPE, box, focused, plain_gain_db, scenario
 
@@ -46,11 +47,11 @@ def test_a_design_holds_its_gain_and_gap_when_it_points_off():
     assert gain_db - gains_off_aim_db(case, found.weights, skirt).max() >= 6
     assert found.score.gap_db >= found.spread.pointing_gap_db >= 6
     assert found.spread.phase_rms_deg is found.spread.gain_db is None
-    assert not found.warnings
+    assert not beside_the_angle(found.warnings)
 
     unaware = assess(case, design(scenario(24, 24, gap_db=6)).weights)
     assert unaware.spread.pointing_gain_db < gain_db - 3
-    assert "pointing error of 2°" in unaware.warnings[0]
+    assert "pointing error of 2°" in beside_the_angle(unaware.warnings)[0]
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from optimizer.errors import ProblemError
 from optimizer.model.levels import Freedom, Levels
 from optimizer.problems.angles.design import assess, design, refine
 from optimizer.problems.angles.evaluate import evaluate
+from tests.optimizer.problems.angles import beside_the_angle
 from tests.optimizer.scenarios import random_weights, scenario
 
 CASE = scenario(20, 20)
@@ -80,7 +81,7 @@ def test_the_margin_makes_the_gap_hold_in_95_percent_of_fresh_builds(nominal):
     assert 0.9 <= np.mean([build.gap_db >= found.spread.gap_db for build in builds]) <= 0.99
     assert found.score.gain_db > nominal.score.gain_db - 0.5
     assert assess(case, found.weights).spread == found.spread
-    assert not found.warnings
+    assert not beside_the_angle(found.warnings)
 
 
 def test_without_the_margin_there_is_a_warning(nominal):

@@ -110,5 +110,6 @@ def test_a_missed_gap_names_the_keep_out_to_blame():
 
 
 def test_wide_spacing_warns_of_grating_lobes():
-    (warning,) = assess(plan(4, {"spacing_wavelengths": 1.2}), np.ones((4, 4), complex)).warnings
-    assert "brings grating lobes" in warning
+    lobes, dark = assess(plan(4, {"spacing_wavelengths": 1.2}), np.ones((4, 4), complex)).warnings
+    assert "brings grating lobes" in lobes
+    assert "under the ceiling" in dark

@@ -27,7 +27,6 @@ def test_a_place_on_the_plan_as_the_surface_sees_it(heading, tilt, place, seen):
 
 
 L_SHAPE = [[3, -3], [9, -3], [9, 3], [7, 3], [7, -1], [3, -1]]
-AROUND = [[-3, -3], [3, -3], [3, 3], [-3, 3]]
 HORSESHOE = [[-3, -3], [3, -3], [3, 3], [-3, 3], [-3, 1], [1, 1], [1, -1], [-3, -1]]
 
 
@@ -37,7 +36,7 @@ HORSESHOE = [[-3, -3], [3, -3], [3, 3], [-3, 3], [-3, 1], [1, 1], [1, -1], [-3, 
         (L_SHAPE, {}),
         ([[3, -2], [3000, -2], [3000, 2], [3, 2]], {}),
         (YARD, {"position_m": [0, 0, 1.5], "tilt_deg": 0}),  # seen edge-on
-        (AROUND, {"tilt_deg": 90}),
+        ([[-3, -3], [3, -3], [3, 3], [-3, 3]], {"tilt_deg": 90}),
         (HORSESHOE, {"tilt_deg": 90}),
     ],
 )
@@ -58,10 +57,12 @@ def test_samples_leave_no_part_of_an_area_unseen(corners, surface):
     [
         ({"surface": {"heading_deg": 135}}, "source is behind the surface"),
         ({"floor": [{"polygon_m": [[-2, 0], [8, 0], [8, 3]]}]}, r"corner \[-2, 0\] of floor 1"),
-        ({"keep_out": [{"name": "Ward", "polygon_m": AROUND}]}, 'keep-out "Ward" is behind'),
+        (
+            {"keep_out": [{"name": "Ward", "polygon_m": [[-2, 4], [3, 4], [3, 6]]}]},
+            'keep-out "Ward" is behind',
+        ),
         ({"floor": [{"polygon_m": [[3, 0], [8, 3], [8, 0], [3, 3]]}]}, "crosses itself"),
         ({"keep_out": [{"polygon_m": [[8, 0], [9, 0], [9, 1]]}]}, "keep-out 1 touches floor 1"),
-        ({"side": 96, "surface": {"position_m": [0, 0, 2]}}, "Keep it 4.11 m away"),
         (
             {
                 "side": 512,
@@ -92,3 +93,8 @@ def test_outlines_too_long_to_check_are_refused():
             floor=[{"polygon_m": [[7.9, 9], [7.9, -8], *teeth]}] * 4,
             surface={"position_m": [0, 0, 12]},
         )
+
+
+def test_a_floor_close_to_the_surface_is_designed_for_a_share():
+    assert plan(96, {"position_m": [0, 0, 2]}).by_share
+    assert not plan(96, {"position_m": [-2, 0, 2]}).by_share

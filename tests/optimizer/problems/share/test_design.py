@@ -187,11 +187,9 @@ def test_the_model_says_where_it_flatters(plain):
 
 
 def test_squint_shows_at_the_edges_of_the_band():
-    parts = {"surface": {"columns": 96, "rows": 2}, "room": {"floor": None}}
-    parts["floor"] = {"polygon_m": [[30, -1], [31, -1], [31, -0.5], [30, -0.5]]}
-    parts["source"] = {"position_m": [10, -30, 2]}
-    parts["room"]["walls"] = []
-    weights = design(hall(**parts)).weights
-    found = assess(hall(**parts, bandwidth_mhz=400), weights)
+    spot = {"polygon_m": [[30, -1], [31, -1], [31, -0.5], [30, -0.5]], "share": 0.95}
+    parts = {"surface": {"columns": 96, "rows": 2}, "source": {"position_m": [10, -30, 2]}}
+    data = hall_data(floor=spot, **parts) | {"room": None}
+    found = assess(FloorScenario(**data, bandwidth_mhz=150), design(FloorScenario(**data)).weights)
     assert max(found.score.band_edges_db) < found.score.gain_db - 2
     assert any("edge of the band" in line for line in found.warnings)
