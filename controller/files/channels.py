@@ -17,8 +17,8 @@ from controller.files.text import MIB
 from optimizer.model.arrays import Floats
 from optimizer.model.channel import Paths
 
-# As complex64. The design holds a second copy.
-MAX_VALUES = 100_000_000
+# Read in double precision and kept in single, so many stay within 2 GiB.
+MAX_VALUES = 60_000_000
 MAX_BYTES = 2048 * MIB
 KEYS = ("positions_m", "channel", "mirrored", "static")
 _SAVE = "Save it with numpy.savez(file, positions_m=..., channel=...)."

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from optimizer.errors import SettingError
 from optimizer.model.schema import Metres, Settings
 
-MAX_WALL_SEGMENTS = 1000
+MAX_WALL_SEGMENTS, MAX_SEGMENTS_FOR_THREE_BOUNCES = 1000, 100
 FLOOR_THICKNESS_M = 0.2
 # 1 / (2π ε0), with the frequency in GHz.
 _PER_SIEMENS = 17.975
@@ -131,6 +131,12 @@ class Room(Settings):
             raise ValueError(
                 f"the walls and pillars have {count:,} straight pieces, and {MAX_WALL_SEGMENTS:,} "
                 "can be traced. Keep those near the source, the surface and the floor."
+            )
+        if self.bounces == 3 and count > MAX_SEGMENTS_FOR_THREE_BOUNCES:
+            raise SettingError(
+                f"three bounces can be traced among {MAX_SEGMENTS_FOR_THREE_BOUNCES} straight "
+                f"pieces of wall, and there are {count:,}. Use two bounces, or fewer walls.",
+                ("bounces",),
             )
         known = [*MATERIALS, *(each.name for each in self.materials)]
         for key, name in self.used_materials.items():

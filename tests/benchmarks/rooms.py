@@ -57,7 +57,7 @@ def cases(tables):
     """Each with its command, and its limits in seconds and MiB."""
     linear = sized(tables, 200)
     linear["source"]["polarization"] = "vertical"
-    deep = sized(tables, 48)
+    deep = with_walls(tables, 100)
     deep["room"]["bounces"] = 3
     return {
         "48x48": ("design", sized(tables, 48), 15, 1024),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Floats
@@ -117,7 +118,7 @@ def _space(values: Floats, steps: Floats, per_beamwidth: float) -> Floats:
     return np.interp(np.linspace(0, travelled[-1], count), travelled, values)
 
 
-def scatter(polygon: shapely.Polygon, count: int, rng: np.random.Generator) -> Floats:
+def scatter(polygon: BaseGeometry, count: int, rng: np.random.Generator) -> Floats:
     """So many places, spread evenly over any shape, with no rows that a standing wave could fit."""
     box = np.array(shapely.minimum_rotated_rectangle(polygon).exterior.coords)  # type: ignore[attr-defined]
     sides = box[[1, 3]] - box[0]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import shapely
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats, Indices
@@ -58,9 +59,17 @@ def counts(scenario: Brief, total: int) -> list[int]:
 
 
 def receivers(scenario: Brief, total: int, rng: np.random.Generator) -> tuple[Floats, Indices]:
-    """Rows of (x, y, z) on the plan, and the area of each."""
+    """Rows of (x, y, z) on the plan, and the area of each. Nobody stands inside a pillar."""
     pairs = zip(scenario.labelled, counts(scenario, total), strict=True)
-    parts = [scatter(area.polygon, count, rng) for (_, area), count in pairs]
+    pillars = [
+        shapely.Polygon(pillar.wall.path_m)
+        for pillar in (scenario.room.pillars if scenario.room else ())
+        if (pillar.height_m or np.inf) > scenario.receiver.height_m
+    ]
+    solid, parts = shapely.union_all(pillars), []
+    for (_, area), count in pairs:
+        free = area.polygon.difference(solid) if pillars else area.polygon
+        parts.append(scatter(free if free.area else area.polygon, count, rng))
     places_m = np.vstack(parts)
     areas = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     return np.c_[places_m, np.full(len(areas), scenario.receiver.height_m)], areas

@@ -10,6 +10,8 @@ from optimizer.problems.share.evaluate import levels
 from optimizer.problems.share.problem import ShareProblem
 from tests.optimizer.problems.share.halls import FLOOR, SCREEN, hall, hall_data
 
+PILLAR = {"position_m": [7, 1.5], "size_m": [1, 1], "material": "metal"}
+
 
 @pytest.fixture(scope="module")
 def plain():
@@ -97,6 +99,7 @@ def test_rsrp_is_the_power_of_one_subcarrier(carrier, subcarriers):
         ({"floor": {"target_rsrp_dbm": -100}}, "number of subcarriers"),
         ({"floor": {"target_dbm": -60, "level_db": -3}}, "given twice"),
         ({"floor": {"holes_m": [[[8, 1], [12, 1], [12, 2]]]}}, "a hole leaves"),
+        ({"room": {"bounces": 3, "pillars": [PILLAR] * 25}}, "Use two bounces"),
         ({"room": {"floor": "cheese"}}, 'no material "cheese"'),
         ({"room": {"ceiling": "wood", "height_m": 1.9}}, "not under the ceiling"),
         ({"surface": {"columns": 400, "rows": 101}, "room": {"floor": None}}, "too many"),
@@ -193,3 +196,9 @@ def test_squint_shows_at_the_edges_of_the_band():
     found = assess(FloorScenario(**data, bandwidth_mhz=150), design(FloorScenario(**data)).weights)
     assert max(found.score.band_edges_db) < found.score.gain_db - 2
     assert any("edge of the band" in line for line in found.warnings)
+
+
+@pytest.mark.parametrize(("height_m", "stood_on"), [(None, False), (1.0, True)])
+def test_no_receiver_stands_inside_a_pillar(plain, height_m, stood_on):
+    found = levels(hall(room={"pillars": [PILLAR | {"height_m": height_m}]}), plain.weights)
+    assert np.any(np.abs(found.places_m[:, :2] - [7, 1.5]).max(axis=1) < 0.5) == stood_on
