@@ -93,7 +93,7 @@ def _through(daemon: "DaemonClient", path: Path, hold_for: str | None, as_json: 
     status = daemon.apply(path, parse_duration_s(hold_for) if hold_for else None)
     emit(as_json, status, describe(status))
     reading, in_force = status["reading"] or {}, status["in_force"] or {}
-    if reading.get("verdict") == "short" or in_force.get("gap_met") is False:
+    if reading.get("verdict") == "short" or False in map(in_force.get, ("gap_met", "target_met")):
         raise typer.Exit(EXIT_SHORT)
 
 

@@ -56,7 +56,7 @@ def demo(
     page = out / (record.PICTURE if imperfect else REPORT)
     written = f"Written to {out}" + ("" if no_report else f"; open {page}")
     emit(as_json, run, f"{record.summary(outcome)}\n{written}")
-    if not (run["agrees"] and run["gap_met"]):
+    if not (run["agrees"] and outcome.design.score.met):
         raise typer.Exit(EXIT_SHORT)
 
 

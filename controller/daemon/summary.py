@@ -72,7 +72,12 @@ def _beam(status: Mapping[str, Any]) -> str:
 def _expected(placed: Mapping[str, Any]) -> str:
     gap = "" if placed["gap_db"] is None else f", with a gap of {placed['gap_db']:.1f} dB"
     missed = "" if placed["gap_met"] else ", which is less than the scenario asks"
-    return f"{placed['gain_db']:.1f} dB or more in the area{gap}{missed}"
+    level = f"{placed['gain_db']:.1f} dB or more in the area"
+    if (p5_dbm := placed.get("p5_dbm")) is not None:
+        level = f"{p5_dbm:.1f} dBm or more on 95% of the floor"
+    return (
+        level + gap + missed + ("" if placed.get("target_met", True) else "; the target is missed")
+    )
 
 
 def _gain(status: Mapping[str, Any]) -> str:

@@ -36,6 +36,8 @@ class Placed(Section):
     gain_db: float
     gap_db: float | None
     gap_met: bool
+    p5_dbm: float | None = None
+    target_met: bool = True
 
 
 class Alert(Section):

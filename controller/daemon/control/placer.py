@@ -85,6 +85,8 @@ class Placer:
             gain_db=applied.score.gain_db,
             gap_db=applied.score.gap_db,
             gap_met=applied.score.gap_met,
+            p5_dbm=applied.score.p5_dbm,
+            target_met=applied.score.target_met,
         )
         # A panel that already stood at its targets has not shown that it can move.
         self._health.trust(applied.move.panels)

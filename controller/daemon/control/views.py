@@ -102,7 +102,8 @@ def _in_force(reconciler: Reconciler, when: When) -> Json | None:
     if (placed := reconciler.placer.placed) is None:
         return None
     move = {"name": placed.beam.name, "since": when(placed.time), "move": f"{placed.time:.6f}"}
-    return move | _fields(placed, "gain_db", "gap_db", "gap_met", "calibration", "without")
+    figures = "gain_db", "gap_db", "gap_met", "p5_dbm", "target_met"
+    return move | _fields(placed, *figures, "calibration", "without")
 
 
 def _reading(reconciler: Reconciler, when: When) -> Json | None:

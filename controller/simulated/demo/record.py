@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from controller.designs.summary import describe
+from controller.designs import Design
+from controller.designs.summary import describe, level_name
 from controller.files import stored
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases
 from controller.reports import publish_design
 from controller.simulated.demo.loop import Beam, Commissioned, Outcome
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
 
 PICTURE, COMMISSIONING = "before-after.png", "commissioning.html"
@@ -66,11 +68,11 @@ def summary(outcome: Outcome) -> str:
     beam, commissioned = outcome.beam, outcome.commissioned
     rows = {}
     if commissioned:
-        rows["uncalibrated"] = _truth(commissioned.before.score)
+        rows["uncalibrated"] = _truth(outcome.design, commissioned.before.score)
         rows["commissioning"] = (
             f"{commissioned.readings} readings, {beam.applied.stuck_motors} stuck motors"
         )
-    rows["realized"] = _truth(beam.score)
+    rows["realized"] = _truth(outcome.design, beam.score)
     rows["at the probe"] = _reading(beam)
     rows["real motor time"] = f"{outcome.motor_s / 60:.1f} min"
     verdict = "agree within" if _agrees(outcome) else "differ by more than"
@@ -95,8 +97,10 @@ def _agrees(outcome: Outcome) -> bool:
     return abs(seen.measured_db - seen.predicted_db) <= _tolerance_db(outcome)
 
 
-def _truth(score: Score) -> str:
+def _truth(design: Design, score: Score) -> str:
     gap = "" if score.gap_db is None else f", gap {score.gap_db:.1f} dB"
+    if isinstance(scenario := design.scenario, FloorScenario) and scenario.by_share:
+        return f"{level_name(design)} {score.gain_db + scenario.budget_dbm:.1f} dBm{gap}"
     return f"worst gain {score.gain_db:.1f} dB{gap}"
 
 
@@ -111,7 +115,7 @@ def _picture(outcome: Outcome, commissioned: Commissioned) -> bytes:
 
     before, after = commissioned.before, outcome.beam
     maps = {
-        f"As mounted: {_truth(before.score)}": before.weights,
-        f"Calibrated: {_truth(after.score)}": after.weights,
+        f"As mounted: {_truth(outcome.design, before.score)}": before.weights,
+        f"Calibrated: {_truth(outcome.design, after.score)}": after.weights,
     }
     return plot_coverage(outcome.design.scenario, maps)
