@@ -153,7 +153,9 @@ class _Plan:
         # Each pixel of an area shows the nearest of the receivers that the design is scored on.
         found, image = levels(scenario, weights), np.full(places_m.shape[:2], np.nan)
         levels_dbm = decibels(found.bare if bare else found.gains) + scenario.budget_dbm
-        for index, (_, area) in enumerate(scenario.labelled):
+        for index, (_, area) in enumerate(
+            scenario.labelled[: len(scenario.floor) if bare else None]
+        ):
             inside, own = shapely.contains_xy(area.polygon, *places_m.T).T, found.areas == index
             image[inside] = levels_dbm[own][
                 KDTree(found.places_m[own, :2]).query(places_m[inside])[1]

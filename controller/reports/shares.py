@@ -35,17 +35,26 @@ def plot_shares(scenario: FloorScenario, weights: Complexes) -> Figure:
         axes.plot(
             levels_dbm, SHARES, style, color=colour, label=label, lw=1.8 if style == "-" else 1
         )
-    if scenario.target_dbm is not None:
-        wanted = zip(
-            scenario.targets_dbm, [floor.counted_share for floor in scenario.floor], strict=True
-        )
-        axes.plot(*np.array(list(wanted), float).T, "D", color=GREEN, label="Target")
+    for index, (floor, target_dbm) in enumerate(
+        zip(scenario.floor, scenario.targets_dbm, strict=True)
+    ):
+        first = "_" * bool(index)  # The legend leaves out labels that start so.
+        if len(scenario.floor) > 1:
+            own_dbm = decibels(found.gains[found.areas == index]) + scenario.budget_dbm
+            own_dbm = np.quantile(own_dbm, 1 - SHARES)
+            axes.plot(own_dbm, SHARES, color=GREEN, lw=0.8, label=f"{first}Each floor")
+            name = f" {floor.name or index + 1}"[:24]
+            axes.text(
+                own_dbm[len(SHARES) // 2], 0.5 - 0.06 * (index % 8), name, color=GREEN, size=8
+            )
+        if target_dbm is not None:
+            axes.plot(target_dbm, floor.counted_share, "D", color=GREEN, label=f"{first}Target")
     low, high = axes.get_xlim()
     axes.set(xlabel="Received power (dBm)", ylabel="Floor that gets at least that")
     axes.set(xlim=(max(low, high - WIDEST_DB), high), ylim=(0, 1.03))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid()
-    figure.legend(loc="outside lower center", ncols=len(axes.lines))
+    figure.legend(loc="outside lower center", ncols=6)
     return figure
 
 

@@ -118,6 +118,8 @@ def _ignored(site: Site, scenario: AnyScenario) -> list[str]:
         found.append("room" if room is None else "room (it has another)")
     if (site.bandwidth_mhz or 0) > (scenario.bandwidth_mhz or 0):
         found.append(f"band of {site.bandwidth_mhz:g} MHz")
+    if isinstance(scenario, FloorScenario) and scenario.by_share and not scenario.channels:
+        found += [f"{site.element.kind} elements"] * (site.element.kind != scenario.surface.element)
     # Without one, a design takes the polarization that the elements are made for.
     suited = "circular" if site.mechanics.rotates else site.source.polarization
     designed = getattr(scenario.source, "polarization", None) or suited

@@ -26,7 +26,7 @@ from controller.station.motors.mapping import (
     reached_weights,
     surface_weights,
 )
-from controller.station.prediction import hand_set_weights
+from controller.station.prediction import as_installed, hand_set_weights
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.model.arrays import Flags
 from optimizer.model.levels import Freedom
@@ -85,13 +85,14 @@ def fit_design(
 ) -> Fit:
     """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
     site.check_match(design.scenario, design.name)
+    drawn, design = design, as_installed(site, design)
     response = calibrations.response(site, calibration, design.source, design.centre)
     site = as_mounted(site, calibration)
     phases_deg = corrected_deg(design.phases_deg, response)
     response = response * ~faults.lost(site)
     homes, held = home_positions(site), faults.held(site)
     radiated = response * np.where(held != 0, held, reached_weights(site, phases_deg))
-    if _error(radiated, design.weights) < NEGLIGIBLE_ERROR:
+    if design is drawn and _error(radiated, design.weights) < NEGLIGIBLE_ERROR:
         return Fit(phases_deg)
     # Baselines and adopted phases are applied for what they are.
     if not (reoptimize and design.method == "direct"):

@@ -1,8 +1,11 @@
 """What the meter should read."""
 
+import math
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
+from pydantic import BaseModel
 
 from controller.designs import Design
 from controller.site import Site
@@ -10,6 +13,43 @@ from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.geometry import Point
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
+
+SAME_PLACE_M = 0.01
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def as_installed(site: Site, design: Design) -> Design:
+    """A design for a share of a floor, moved to the site's source, room, band and elements.
+
+    Its score is still the old one. Any other design, and one that already agrees, stays itself.
+    """
+    scenario = design.scenario
+    if not isinstance(scenario, FloorScenario) or not scenario.by_share or scenario.channels:
+        return design
+    source, surface = scenario.source, scenario.surface
+    place_m = scenario.pose.place(replace(site.source.point, distance_m=site.source.distance_m))
+    if math.dist(place_m, source.position_m) > SAME_PLACE_M:
+        source = _with(source, position_m=tuple(place_m.round(6).tolist()))
+    element = site.element
+    source = _with(source, polarization=site.source.polarization)
+    surface = _with(
+        surface, element=element.kind, handedness=element.handedness, leak_db=site.surface.leak_db
+    )
+    if (room := site.room) and scenario.room:
+        room = _with(room, bounces=scenario.room.bounces, error_m=scenario.room.error_m)
+    there = _with(
+        scenario, room=room, bandwidth_mhz=site.bandwidth_mhz, source=source, surface=surface
+    )
+    if there.model_dump() == scenario.model_dump():
+        return design
+    moved = np.angle(there.channel.incident / scenario.channel.incident, deg=True)
+    return replace(design, scenario=there, phases_deg=(design.phases_deg - moved) % 360)
+
+
+def _with(settings: Model, **given: object) -> Model:
+    """What the site does not say stays as the scenario has it."""
+    return settings.model_copy(update={k: v for k, v in given.items() if v is not None})
 
 
 def at_site(site: Site, design: Design, score: Score) -> Score:

@@ -113,7 +113,7 @@ class Multipath(Channel):
     def misdrawn(self, error_m: float, rng: np.random.Generator) -> Self:
         """A room that this drawing could stand for. Heights are known better than places."""
         source_m = self.source_m + rng.normal(0, error_m, 3) * [1, 1, 0.25]
-        slabs = self.slabs and self.slabs.misdrawn(error_m, rng)
+        slabs = self.slabs and self.slabs.misdrawn(error_m, rng, complex(*self.pose.position_m[:2]))
         return replace(self, source_m=source_m, slabs=slabs, source_regions=COARSE_REGIONS)
 
     def scale(self, receiver_m: float | Floats) -> Floats:
@@ -130,6 +130,8 @@ class Multipath(Channel):
             if most_regions > COARSE_REGIONS
             else min(1 + slabs.have_edges, most_regions)
         )
+        if most_regions > COARSE_REGIONS:
+            patches[0] = self.aperture.columns  # These are summed element by element.
         across, up = np.clip(patches, 1, [most_regions, up]).astype(int).tolist()
         legs = Legs.traced(slabs, self.aperture, self.pose, aerial, places_m, (across, up))
         return legs.within(RANGE_DB)

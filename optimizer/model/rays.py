@@ -26,6 +26,7 @@ _TOUCH_M = 1e-6
 # Round coordinates send rays exactly into corners and joints. Judged from this far aside, in a
 # direction that no plan uses, such a ray belongs to exactly one of the beams that meet there.
 _NUDGE_M = 1e-4 * np.exp(1j)
+_CARRIES_M = 0.5
 _FLOOR, _CEILING = -2, -1
 
 
@@ -66,9 +67,15 @@ class Slabs:
             room.bounces,
         )
 
-    def misdrawn(self, error_m: float, rng: np.random.Generator) -> Self:
-        """With each wall moved as a whole, and a ceiling that is known a few times better."""
+    def misdrawn(self, error_m: float, rng: np.random.Generator, surface: complex) -> Self:
+        """With each wall moved as a whole, and a ceiling that is known a few times better.
+
+        Errors count from the surface, so the wall that it hangs on has none.
+        """
         shifts = rng.normal(0, error_m, (self.walls.max(initial=0) + 1, 2)) @ np.array([1, 1j])
+        along = self.ends - self.starts
+        nearest = self.starts + along * np.clip(((surface - self.starts) / along).real, 0, 1)
+        shifts[self.walls[np.abs(nearest - surface) < _CARRIES_M]] = 0
         lift_m = rng.normal(0, error_m / 4)
         return replace(
             self,

@@ -10,6 +10,7 @@ from optimizer.errors import SettingError
 from optimizer.model.schema import Metres, Settings
 
 MAX_WALL_SEGMENTS, MAX_SEGMENTS_FOR_THREE_BOUNCES = 1000, 100
+MAX_PILLAR_M = 50
 FLOOR_THICKNESS_M = 0.2
 # 1 / (2π ε0), with the frequency in GHz.
 _PER_SIEMENS = 17.975
@@ -95,6 +96,16 @@ class Pillar(Settings):
     material: MaterialName
     heading_deg: float = Field(default=0.0, ge=-360, le=360)
     height_m: Length | None = None
+
+    @model_validator(mode="after")
+    def _in_metres(self) -> Self:
+        if min(self.size_m) > MAX_PILLAR_M:
+            raise SettingError(
+                f"the pillar is over {MAX_PILLAR_M} m thick. "
+                "Give its size in metres, or draw a building as walls.",
+                ("size_m",),
+            )
+        return self
 
     @property
     def wall(self) -> Wall:

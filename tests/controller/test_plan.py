@@ -89,3 +89,12 @@ def test_the_input_is_never_replaced_and_design_points_to_plan(qsirs, tmp_path):
     path = saved(tmp_path, brief(OPEN), "scenario.toml")
     assert "would replace" in qsirs("plan", path, "--out", tmp_path, status=2).err
     assert "qsirs plan" in qsirs("design", path, "--out", tmp_path, status=2).err
+
+
+def test_the_surface_as_given_is_tried_and_stands_clear_of_a_thick_wall():
+    data = brief(OPEN | {"max_turn_deg": 0, "max_tilt_deg": 0}, target_dbm=-20)
+    data["surface"] = {"columns": 20, "rows": 13}
+    data["room"]["walls"] = [{"path_m": OPEN["wall_m"], "material": "brick", "thickness_m": 0.8}]
+    (mount,) = api.plan(data)["mounts"]
+    assert (mount["columns"], mount["rows"], mount["panels"]) == (20, 13, 2)
+    assert mount["position_m"][0] == pytest.approx(0.2)

@@ -1,31 +1,35 @@
 """Warnings about a design for a share of a floor, and what would help one that falls short."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import shapely
 
 from optimizer.model.arrays import Floats, decibels
 from optimizer.model.far_field import Directions
+from optimizer.model.geometry import Pose
 from optimizer.model.levels import Levels
-from optimizer.model.room import MATERIALS
+from optimizer.model.room import MATERIALS, Room
 from optimizer.problems.advice import (
     accept_advice,
     incidence_warnings,
     level_advice,
     lobe_warnings,
 )
-from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.floor.scenario import Brief, FloorScenario
 from optimizer.problems.share.evaluate import levels as levels_at
-from optimizer.problems.share.evaluate import served_share, shares_db
+from optimizer.problems.share.evaluate import served_shares, shares_db
 from optimizer.problems.share.ground import Levels as Found
 from optimizer.problems.share.ground import beam_shares, receivers
-from optimizer.results import Score, Solution
+from optimizer.results import Score, Solution, Spread
 
 EDGE_LOSS_DB, MISDRAWN_LOSS_DB, LEAST_HELP_DB = 1.5, 2.0, 3.0
 # What walls must take from the surface's ways to a place for it to count as shaded.
 SHADED_DB = 10.0
 RECEIVERS_A_BEAM = 4
+FLAT_M = 0.02
 
 
 def warnings(scenario: FloorScenario, solution: Solution) -> list[str]:
@@ -34,6 +38,7 @@ def warnings(scenario: FloorScenario, solution: Solution) -> list[str]:
     lines = [
         *(_sparse(scenario, solution) if scenario.channels else _modelled(scenario)),
         *_losses(scenario, score, found),
+        *_thin_margin(solution),
     ]
     bare_db = min(shares_db(scenario, found.bare, found.areas)[: len(scenario.floor)])
     if score.gain_db - bare_db < LEAST_HELP_DB:
@@ -52,6 +57,12 @@ def _modelled(scenario: FloorScenario) -> Iterator[str]:
             "beam. The figures allow for that, but take both halves to be steered perfectly, which "
             "real elements do not. A circularly polarized source would gain about 3 dB."
         )
+    if cuts_a_wall(scenario, scenario.pose):
+        yield "The surface cuts through a wall, which hides a part of it. Move it out, or turn it."
+    if crossed := _crossed(scenario):
+        yield f"The {crossed} are cross-polarized, and table elements keep the polarization."
+    if scenario.room and (twice := _drawn_twice(scenario.room)):
+        yield f"The wall from {twice[0]} to {twice[1]} is drawn twice, and weakens each ray twice."
     if (shaded_db := _source_shade_db(scenario)) > SHADED_DB:
         yield f"Walls take {shaded_db:.0f} dB from the source on its way to the surface."
     places_m = receivers(scenario, 200, np.random.default_rng(0))[0]
@@ -69,6 +80,33 @@ def _modelled(scenario: FloorScenario) -> Iterator[str]:
                 f"The numbers for {name} hold from {fitted[0]:g} to {fitted[1]:g} GHz. "
                 "Give your own in [[room.materials]]."
             )
+
+
+def cuts_a_wall(brief: Brief, pose: Pose) -> bool:
+    """One that lies flat on the line of its wall does not."""
+    half_m = pose.axes[:2, 1] * brief.aperture.size_wavelengths[0] * brief.aperture.wavelength_m / 2
+    ends = shapely.points([pose.position_m[:2] + side * half_m for side in (-1, 1)])
+    lines = [
+        shapely.LineString(wall.path_m)
+        for wall in (brief.room.all_walls if brief.room else ())
+        if wall.base_m < pose.position_m[2] < (wall.height_m or math.inf)
+    ]
+    cut = np.array(lines, object)[shapely.crosses(shapely.LineString(ends), lines)]
+    return any(shapely.distance(line, ends).min() > FLAT_M for line in cut)
+
+
+def _crossed(scenario: FloorScenario) -> str | None:
+    ends = [each.polarization or "vertical" for each in (scenario.source, scenario.receiver)]
+    crossed = scenario.surface.element == "table" and set(ends) == {"vertical", "horizontal"}
+    return "{} source and the {} receivers".format(*ends) if crossed else None
+
+
+def _drawn_twice(room: Room) -> list[list[float]] | None:
+    pieces = Counter(
+        (min(piece), max(piece), wall.base_m) for wall in room.all_walls for piece in wall.segments
+    )
+    twice = next((piece for piece, times in pieces.items() if times > 1), None)
+    return None if twice is None else [list(corner) for corner in twice[:2]]
 
 
 def _sparse(scenario: FloorScenario, solution: Solution) -> Iterator[str]:
@@ -99,6 +137,19 @@ def _losses(scenario: FloorScenario, score: Score, found: Found) -> Iterator[str
         )
 
 
+def _thin_margin(solution: Solution) -> Iterator[str]:
+    """If the target is met, but not under the errors that were allowed for."""
+    score, left = solution.score, solution.spread or Spread()
+    for what, gain_db in (
+        ("with the phase errors", left.gain_db),
+        ("with the pointing error", left.pointing_gain_db),
+        ("if the room is misdrawn", score.misdrawn_db),
+    ):
+        if gain_db and score.target_db and score.target_met and gain_db < score.target_db:
+            missed_db = max(score.target_db - gain_db, 0.1)
+            yield f"The target is met only narrowly: {what}, it is missed by {missed_db:.1f} dB."
+
+
 def advice(scenario: FloorScenario, solution: Solution, levels: Levels | None) -> Iterator[str]:
     """The changes most likely to meet the target and the gap, the most telling first."""
     score = solution.score
@@ -120,17 +171,23 @@ def _target_advice(scenario: FloorScenario, solution: Solution) -> Iterator[str]
     if not scenario.channels and (unseen := _unseen_share(scenario, places_m)) > spare:
         yield (
             f"The surface sees {unseen:.0%} of the floor only through walls, or not at all. "
-            "Mount it elsewhere: `qsirs plan` compares mounts."
+            "Try other mounts, which `qsirs plan` can compare."
         )
     elif not scenario.channels and _source_shade_db(scenario) > SHADED_DB:
-        yield "Mount the surface where it sees the source: `qsirs plan` compares mounts."
+        yield "Try mounts that see the source, which `qsirs plan` can compare."
     if _linear_source(scenario):
         yield "Use a circularly polarized source, for about 3 dB."
     yield f"Raise the source's power by {math.ceil(missing_db * 10) / 10:g} dB."
     # Spread over a floor, the power grows only as the area that intercepts it.
-    yield f"Use about {10 ** (missing_db / 10):,.1f} times as many elements."
-    if (served := served_share(scenario, found.gains, found.areas)) >= 0.5:
-        yield f"Accept this design, by setting share to {math.floor(100 * served) / 100:g}."
+    yield f"Use about {math.ceil(10 ** (1 + missing_db / 10)) / 10:,.1f} times as many elements."
+    served = served_shares(scenario, found.gains, found.areas)
+    changes = [
+        f"{math.floor(100 * share) / 100:g}" + f" on {label}" * (len(served) > 1)
+        for (label, floor), share in zip(scenario.labelled, served, strict=False)
+        if share < floor.counted_share
+    ]
+    if changes and min(served) >= 0.5:
+        yield f"Accept this design, by setting share to {' and '.join(changes)}."
 
 
 def _linear_source(scenario: FloorScenario) -> bool:

@@ -84,10 +84,10 @@ def floor_dbm(
     return np.asarray(found_db + scenario.budget_dbm)
 
 
-def served_share(scenario: FloorScenario, gains: Floats, areas: Indices) -> float:
-    """The part of the floor that has its target, on the floor where that is least."""
+def served_shares(scenario: FloorScenario, gains: Floats, areas: Indices) -> list[float]:
+    """The part of each floor that has its target."""
     power_dbm = decibels(gains) + scenario.budget_dbm
-    return min(
+    return [
         float(np.mean(power_dbm[areas == index] >= (-np.inf if target_dbm is None else target_dbm)))
         for index, target_dbm in enumerate(scenario.targets_dbm)
-    )
+    ]

@@ -22,6 +22,7 @@ from optimizer.model.room import Corner, Length
 from optimizer.model.schema import MAX_SIDE, Place, Settings
 from optimizer.problems.advice import STEEP_DEG
 from optimizer.problems.floor.scenario import Brief, FloorScenario
+from optimizer.problems.share.advice import cuts_a_wall
 from optimizer.problems.share.design import explained, search
 from optimizer.problems.share.ground import beam_shares, receivers
 from optimizer.problems.share.traced import strongest
@@ -29,8 +30,8 @@ from optimizer.results import Progress, Solution
 
 MAX_MOUNTS, MAX_SIZES = 32, 12
 USUAL_PANEL_SIDE = 12
-# From the line of a wall, which is its middle, to the nearest edge of the surface.
-STAND_OFF_M = 0.25
+# From the face of a wall to the nearest edge of the surface.
+STAND_OFF_M = 0.1
 POSITION_STEP_M, MOST_POSITIONS, ANGLE_STEP_DEG = 1.0, 9, 15.0
 USUAL_TURN_DEG = 30.0
 ESTIMATED_RECEIVERS, SHORTLIST = 200, 3
@@ -146,9 +147,15 @@ def _rank(trial: Trial | None) -> tuple[float, ...]:
 def panel_shape(brief: Brief) -> tuple[int, int]:
     surface = brief.surface
     return (
-        surface.panel_columns or min(USUAL_PANEL_SIDE, surface.columns),
-        surface.panel_rows or min(USUAL_PANEL_SIDE, surface.rows),
+        surface.panel_columns or _usual_side(surface.columns),
+        surface.panel_rows or _usual_side(surface.rows),
     )
+
+
+def _usual_side(elements: int) -> int:
+    """Whole panels must make up the surface as given."""
+    sides = [side for side in range(USUAL_PANEL_SIDE // 2, elements) if elements % side == 0]
+    return min([*sides, elements], key=lambda side: abs(side - USUAL_PANEL_SIDE))
 
 
 @one_thread()
@@ -264,17 +271,25 @@ def _pose(brief: Brief, mount: Mount, stance: Stance) -> Pose | str:
     middle = shapely.union_all([floor.polygon for floor in brief.floor]).centroid
     normal = 1j * way * (1 if ((complex(middle.x, middle.y) - start) / way).imag >= 0 else -1)
     # A surface that is turned has to stand further out, or its corner would be in the wall.
-    out_m = STAND_OFF_M + size_m @ np.abs(np.sin(np.radians([turn_deg, tilt_deg]))) / 2
+    out_m = (
+        _clearance_m(brief, mount.wall_m)
+        + size_m @ np.abs(np.sin(np.radians([turn_deg, tilt_deg]))) / 2
+    )
     place = start + way * float(size_m[0] / 2 + along * spare_m) + normal * float(out_m)
     facing = normal * cmath.rect(1, math.radians(turn_deg))
-    ends = [place + side * facing * size_m[0] for side in (-0.5j, 0.5j)]
-    footprint = shapely.LineString([(each.real, each.imag) for each in ends])
-    if brief.room and footprint.crosses(
-        shapely.MultiLineString([wall.path_m for wall in brief.room.all_walls])
-    ):
-        return "the surface would cut through a wall."
     position_m = round(place.real, 2), round(place.imag, 2), mount.height_m
-    return Pose(position_m, round(math.degrees(cmath.phase(facing)), 1), tilt_deg)
+    pose = Pose(position_m, round(math.degrees(cmath.phase(facing)), 1), tilt_deg)
+    return "the surface would cut through a wall." if cuts_a_wall(brief, pose) else pose
+
+
+def _clearance_m(brief: Brief, wall_m: tuple[Corner, Corner]) -> float:
+    """The stretch may be given along the middle of a wall, or along its face."""
+    middle = shapely.LineString(wall_m).centroid
+    within_m = (
+        wall.thickness_m / 2 - middle.distance(shapely.LineString(wall.path_m))
+        for wall in (brief.room.walls if brief.room else ())
+    )
+    return STAND_OFF_M + float(max([0, *within_m]))
 
 
 def _hung(brief: Brief, mount: Mount, stance: Stance) -> FloorScenario | str:

@@ -11,6 +11,7 @@ from controller.simulated import simulate
 from optimizer.problems.share.evaluate import levels
 from tests.optimizer.problems.share.halls import hall_data
 
+PILLAR = {"position_m": [2.95, -5], "size_m": [0.4, 0.4], "material": "metal"}
 CLOSED = {"ceiling": "plasterboard", "height_m": 3, "bounces": 2}
 
 
@@ -59,3 +60,37 @@ def test_the_report_shows_both_maps_over_the_picture(qsirs, tmp_path):
     assert (out / "shares.png").is_file()
     (tmp_path / "plan.png").unlink()
     assert api.load_design(out).scenario.picture is not None
+
+
+@pytest.mark.parametrize(
+    "installed",
+    [
+        {"source": {"position_m": [3.5, -6, 2]}},
+        {"surface": {"element": "rotation"}},
+        {"room": {"pillars": [PILLAR, PILLAR | {"position_m": [1.5, -3]}]}},
+    ],
+    ids=["source", "elements", "room"],
+)
+def test_apply_judges_the_target_on_the_site_as_it_is(qsirs, tmp_path, installed):
+    drawn = {
+        "room": {"pillars": [PILLAR]},
+        "surface": {"element": "table" if "surface" in installed else "rotation"},
+        "source": {"polarization": "vertical" if "surface" in installed else "circular"},
+        "receiver": {"polarization": "vertical"},
+    }
+    best_dbm = api.design(hall_data(**drawn)).score.p5_dbm
+    design = api.design(hall_data(**drawn, floor={"target_dbm": best_dbm - 0.3}))
+    real = saved(tmp_path, **drawn | installed)
+    site = qsirs("init", tmp_path / "site", "--from", real, "--json").json["site"]
+    with simulate(site, speed=np.inf) as rig:
+        applied = api.apply(rig.site, design, home=True)
+    assert design.score.met
+    assert not applied.score.met
+    assert applied.warnings
+    assert applied.score.p5_dbm < api.design(real).score.p5_dbm + 0.5
+
+
+def test_the_demo_exits_3_on_a_missed_target(qsirs, tmp_path):
+    path = saved(tmp_path, floor={"target_dbm": -30})
+    run = qsirs("demo", "--scenario", path, "--out", tmp_path, "--no-report", "--json", status=3)
+    assert run.json["agrees"]

@@ -202,3 +202,30 @@ def test_squint_shows_at_the_edges_of_the_band():
 def test_no_receiver_stands_inside_a_pillar(plain, height_m, stood_on):
     found = levels(hall(room={"pillars": [PILLAR | {"height_m": height_m}]}), plain.weights)
     assert np.any(np.abs(found.places_m[:, :2] - [7, 1.5]).max(axis=1) < 0.5) == stood_on
+
+
+def test_the_wall_that_carries_the_surface_is_never_misdrawn_in_front_of_it():
+    behind = {"path_m": [[-0.1, -8], [-0.1, 4]], "material": "concrete"}
+    room = {"walls": [SCREEN, behind], "error_m": 0.1}
+    found = design(hall(room=room, surface={"heading_deg": 0})).score
+    assert found.misdrawn_db > found.gain_db - 1.5
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ({"room": metal([[0, -1], [0, 1]])}, "cuts through a wall"),
+        ({"room": {"walls": [SCREEN, SCREEN]}}, "drawn twice"),
+        ({"source": {"polarization": "horizontal"}, "surface": {"element": "table"}}, "cross-pol"),
+    ],
+)
+def test_a_doubtful_drawing_gets_a_warning(plain, parts, words):
+    assert any(words in line for line in assess(hall(**parts), plain.weights).warnings)
+    assert not any(words in line for line in plain.warnings)
+
+
+def test_a_target_that_real_builds_miss_gets_a_warning(plain):
+    parts = {"floor": {"target_dbm": plain.score.p5_dbm - 0.3}}
+    found = assess(hall(**parts, tolerance={"phase_rms_deg": 30}), plain.weights)
+    assert found.score.met
+    assert any("met only narrowly" in line for line in found.warnings)
