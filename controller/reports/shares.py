@@ -44,9 +44,8 @@ def plot_shares(scenario: FloorScenario, weights: Complexes) -> Figure:
             own_dbm = np.quantile(own_dbm, 1 - SHARES)
             axes.plot(own_dbm, SHARES, color=GREEN, lw=0.8, label=f"{first}Each floor")
             name = f" {floor.name or index + 1}"[:24]
-            axes.text(
-                own_dbm[len(SHARES) // 2], 0.5 - 0.06 * (index % 8), name, color=GREEN, size=8
-            )
+            low = round(len(SHARES) * (0.1 + 0.08 * (index % 8)))
+            axes.text(own_dbm[low], SHARES[low], name, color=GREEN, size=8)
         if target_dbm is not None:
             axes.plot(target_dbm, floor.counted_share, "D", color=GREEN, label=f"{first}Target")
     low, high = axes.get_xlim()
@@ -54,7 +53,7 @@ def plot_shares(scenario: FloorScenario, weights: Complexes) -> Figure:
     axes.set(xlim=(max(low, high - WIDEST_DB), high), ylim=(0, 1.03))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.grid()
-    figure.legend(loc="outside lower center", ncols=6)
+    figure.legend(loc="outside lower center", ncols=5 if len(scenario.floor) == 1 else 3)
     return figure
 
 

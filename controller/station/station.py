@@ -232,7 +232,9 @@ class Station(Drive):
         if not dry_run:
             await self._make(Move(), None, design.name, self._ask_for(design))
         weights, warnings = hand_set_weights(self.site, design), cautions(self.site, design, None)
-        score = design.score if self.site.mechanics.rotates else design.evaluate(weights)
+        there = prediction.as_installed(self.site, design)
+        as_designed = self.site.mechanics.rotates and there is design
+        score = design.score if as_designed else there.evaluate(weights)
         return Applied(design.name, Move(), at_site(self.site, design, score), warnings=warnings)
 
     async def _close(self) -> None:
