@@ -44,8 +44,8 @@ def plot_shares(scenario: FloorScenario, weights: Complexes) -> Figure:
             own_dbm = np.quantile(own_dbm, 1 - SHARES)
             axes.plot(own_dbm, SHARES, color=GREEN, lw=0.8, label=f"{first}Each floor")
             name = f" {floor.name or index + 1}"[:24]
-            low = round(len(SHARES) * (0.1 + 0.08 * (index % 8)))
-            axes.text(own_dbm[low], SHARES[low], name, color=GREEN, size=8)
+            at = round(len(SHARES) * (0.1 + 0.08 * (index % 8)))
+            axes.text(own_dbm[at], SHARES[at], name, color=GREEN, size=8)
         if target_dbm is not None:
             axes.plot(target_dbm, floor.counted_share, "D", color=GREEN, label=f"{first}Target")
     low, high = axes.get_xlim()
