@@ -1,5 +1,7 @@
 """A design for a room, from its file to the simulator, whose physics is its own."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import qsirs as api
@@ -9,6 +11,7 @@ from PIL import Image
 from controller.files.toml import format_toml
 from controller.simulated import simulate
 from optimizer.problems.share.evaluate import levels
+from tests.controller.daemon.live import settled
 from tests.optimizer.problems.share.halls import hall_data
 
 PILLAR = {"position_m": [2.95, -5], "size_m": [0.4, 0.4], "material": "metal"}
@@ -94,3 +97,15 @@ def test_the_demo_exits_3_on_a_missed_target(qsirs, tmp_path):
     path = saved(tmp_path, floor={"target_dbm": -30})
     run = qsirs("demo", "--scenario", path, "--out", tmp_path, "--no-report", "--json", status=3)
     assert run.json["agrees"]
+
+
+def test_the_daemon_tells_of_a_missed_target(qsirs, qsirs_background, tmp_path):
+    path = saved(tmp_path, floor={"target_dbm": -30})
+    site = Path(qsirs("init", tmp_path / "site", "--from", path, "--json").json["site"])
+    with site.open("a", encoding="utf-8") as file:
+        file.write('\n[[schedule]]\ncron = "0 0 * * *"\nscenario = "scenarios/hall.toml"\n')
+    with simulate(site, speed=np.inf) as rig:
+        daemon = qsirs_background("daemon", site, "--http", "127.0.0.1:0").wait_for("ready")
+        assert settled(rig.site)["in_force"]["target_met"] is False
+        assert "the target is missed" in qsirs("status", site).out
+        assert daemon.stop() == 0

@@ -64,7 +64,11 @@ def test_a_stored_design_needs_neither_its_plan_nor_its_picture(write, qsirs, tm
         ('LAYER = "a"', "", r'line 6, .*several layers.*"A", "Deck"'),
         ('File = "plan.dxf"', "", r"room.walls.file \(entry 1\): this key is missing"),
         ('"Deck"', '"Decks"', r'line 16, .*nearest is "Deck"; its layers are "A", "Deck"'),
-        ("[0, 0, 2]", "[400, -9, 2]", r'line 16, floor.layer .*behind.* layer "Deck" of plan.dxf'),
+        (
+            "heading_deg = 0",
+            "heading_deg = -120",
+            r'line 16, floor.layer .*behind.* layer "Deck" of plan.dxf',
+        ),
         ("plan.dxf", "plan.dfx", r"no such file. Did you mean .*plan.dxf"),
     ],
 )
