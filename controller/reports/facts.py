@@ -20,7 +20,7 @@ Fact = tuple[str, str]
 def scenario_facts(design: Design) -> list[Fact]:
     scenario, aperture = design.scenario, design.aperture
     spacings = scenario.aperture.spacings_wavelengths
-    width_m, height_m = aperture.size_wavelengths * aperture.wavelength_m
+    width_m, height_m = aperture.size_m
     mm = 1000 * aperture.wavelength_m
     spacing = " by ".join(f"{each:.4g} λ ({each * mm:.4g} mm)" for each in dict.fromkeys(spacings))
     facts = [

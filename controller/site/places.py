@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import (
     Field,
     TypeAdapter,
@@ -59,8 +58,7 @@ def plan_position_m(antenna: Location, pose: Pose) -> Place:
     """On the plan, whichever way it was given."""
     if antenna.position_m:
         return antenna.position_m
-    axes = replace(pose, position_m=(0, 0, 0)).to_surface(np.eye(3))
-    place_m = pose.position_m + axes @ antenna.point.unit * antenna.distance_m
+    place_m = pose.place(replace(antenna.point, distance_m=antenna.distance_m))
     x_m, y_m, z_m = place_m.round(_DECIMALS).tolist()
     return x_m, y_m, z_m
 

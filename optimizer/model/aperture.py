@@ -76,6 +76,10 @@ class Aperture:
             gaps=gaps,
         )
 
+    @property
+    def size_m(self) -> Floats:
+        return self.size_wavelengths * self.wavelength_m
+
     def axes_m(self) -> tuple[Floats, Floats]:
         """The y of each column and the z of each row."""
         return self._axis_m(0), self._axis_m(1)

@@ -78,10 +78,9 @@ class Legs:
         """From antennas at these places on the plan."""
         emit, axes = aerial.emit(places_m, np.array(pose.position_m)), pose.axes
         shares = [(np.arange(count) + 0.5) / count - 0.5 for count in regions]
-        size_m = aperture.size_wavelengths * aperture.wavelength_m
         found = []
         for across, up in np.ndindex(regions):
-            offset_m = axes[:, 1:] @ (size_m * [shares[0][across], shares[1][up]])
+            offset_m = axes[:, 1:] @ (aperture.size_m * [shares[0][across], shares[1][up]])
             rays = trace(slabs, places_m, emit, pose.position_m + offset_m)
             hands = _hands(aperture, axes.T.astype(np.float32), rays.directions, rays.fields)
             keys = np.array([rays.antennas, rays.chains, rays.levels])

@@ -19,10 +19,11 @@ from optimizer.problems.advice import (
     lobe_warnings,
 )
 from optimizer.problems.floor.scenario import Brief, FloorScenario
+from optimizer.problems.share.evaluate import floors_db, served_shares
 from optimizer.problems.share.evaluate import levels as levels_at
-from optimizer.problems.share.evaluate import served_shares, shares_db
 from optimizer.problems.share.ground import Levels as Found
 from optimizer.problems.share.ground import beam_shares, receivers
+from optimizer.problems.share.traced import drawn_channel
 from optimizer.results import Score, Solution, Spread
 
 EDGE_LOSS_DB, MISDRAWN_LOSS_DB, LEAST_HELP_DB = 1.5, 2.0, 3.0
@@ -40,7 +41,7 @@ def warnings(scenario: FloorScenario, solution: Solution) -> list[str]:
         *_losses(scenario, score, found),
         *_thin_margin(solution),
     ]
-    bare_db = min(shares_db(scenario, found.bare, found.areas)[: len(scenario.floor)])
+    bare_db = floors_db(scenario, found.bare, found.areas)
     if score.gain_db - bare_db < LEAST_HELP_DB:
         lines.append(
             f"The surface adds only {score.gain_db - bare_db:z.1f} dB to what the floor gets "
@@ -84,7 +85,7 @@ def _modelled(scenario: FloorScenario) -> Iterator[str]:
 
 def cuts_a_wall(brief: Brief, pose: Pose) -> bool:
     """One that lies flat on the line of its wall does not."""
-    half_m = pose.axes[:2, 1] * brief.aperture.size_wavelengths[0] * brief.aperture.wavelength_m / 2
+    half_m = pose.axes[:2, 1] * brief.aperture.size_m[0] / 2
     ends = shapely.points([pose.position_m[:2] + side * half_m for side in (-1, 1)])
     lines = [
         shapely.LineString(wall.path_m)
@@ -123,7 +124,7 @@ def _sparse(scenario: FloorScenario, solution: Solution) -> Iterator[str]:
 def _losses(scenario: FloorScenario, score: Score, found: Found) -> Iterator[str]:
     if score.band_edges_db and found.edges is not None:
         # Indoors any narrow signal fades more than the whole band, so like is set against like.
-        middle_db = min(shares_db(scenario, found.edges[2], found.areas)[: len(scenario.floor)])
+        middle_db = floors_db(scenario, found.edges[2], found.areas)
         if (lost_db := middle_db - min(score.band_edges_db)) > EDGE_LOSS_DB:
             yield (
                 f"A narrow signal gets {lost_db:.1f} dB less at an edge of the band than in its "
@@ -196,13 +197,13 @@ def _linear_source(scenario: FloorScenario) -> bool:
 
 
 def _source_shade_db(scenario: FloorScenario) -> float:
-    channel, carrier_hz = scenario.multipath, np.array([scenario.aperture.frequency_hz])
+    channel, carrier_hz = drawn_channel(scenario), np.array([scenario.aperture.frequency_hz])
     there = np.sum(np.abs(channel.incoming(carrier_hz) * channel.scale(1.0)) ** 2)
     return float(decibels(np.sum(np.abs(scenario.channel.incident) ** 2)) - decibels(there))
 
 
 def _unseen_share(scenario: FloorScenario, places_m: Floats) -> float:
-    channel = scenario.multipath
+    channel = drawn_channel(scenario)
     legs = channel.legs(channel.receiver, places_m)
     there = np.bincount(legs.antennas, legs.powers.sum(axis=0), len(places_m))
     clear = scenario.aperture.element_pattern(1.0) / np.sum(

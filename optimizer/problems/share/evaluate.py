@@ -1,6 +1,6 @@
 """Score any weights by what a share of each area gets."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -45,9 +45,7 @@ def evaluate(scenario: FloorScenario, weights: Complexes) -> Score:
 
 
 def score(scenario: FloorScenario, found: Levels) -> Score:
-    def gain_db(gains: Floats) -> float:
-        return min(shares_db(scenario, gains, found.areas)[: len(scenario.floor)])
-
+    gain_db = partial(floors_db, scenario, areas=found.areas)
     over_db = shares_db(scenario, found.gains, found.areas)[len(scenario.floor) :]
     target_dbm, edges = scenario.target_dbm, found.edges
     return Score(
@@ -58,6 +56,11 @@ def score(scenario: FloorScenario, found: Levels) -> Score:
         p5_dbm=float(floor_dbm(scenario, found.gains, found.areas, USUAL_SHARE)),
         target_db=None if target_dbm is None else target_dbm - scenario.budget_dbm,
     )
+
+
+def floors_db(scenario: FloorScenario, gains: Floats, areas: Indices) -> float:
+    """What every floor's share reaches, less its level."""
+    return min(shares_db(scenario, gains, areas)[: len(scenario.floor)])
 
 
 def shares_db(scenario: FloorScenario, gains: Floats, areas: Indices) -> list[float]:

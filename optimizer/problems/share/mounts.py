@@ -15,7 +15,7 @@ import shapely
 from pydantic import Field, ValidationError, model_validator
 
 from optimizer.errors import SettingError
-from optimizer.model.arrays import Floats, decibels, one_thread
+from optimizer.model.arrays import decibels, one_thread
 from optimizer.model.geometry import Point, Pose
 from optimizer.model.levels import Freedom, Levels
 from optimizer.model.room import Corner, Length
@@ -190,7 +190,10 @@ def _usual_sizes(brief: Brief, mount: Mount) -> list[Size]:
     under_m = middle_m if room and room.floor else math.inf
     over_m = (room.height_m or 0) - middle_m if room and room.ceiling else math.inf
     while across * up > 1:
-        wide, tall = _size_m(_sized(brief, (across, up))) > [wall_m, 2 * min(under_m, over_m)]
+        wide, tall = _sized(brief, (across, up)).aperture.size_m > [
+            wall_m,
+            2 * min(under_m, over_m),
+        ]
         narrower = up == 1 or (across > 1 and (wide or (across > up and not tall)))
         across, up = (across - 1, up) if narrower else (across, up - 1)
         sizes.append((across, up))
@@ -227,10 +230,6 @@ def _sized(brief: Brief, panels: Size) -> Brief:
     return brief.model_copy(update={"surface": brief.surface.model_copy(update=size)})
 
 
-def _size_m(brief: Brief) -> Floats:
-    return brief.aperture.size_wavelengths * brief.aperture.wavelength_m
-
-
 def _shortlist(brief: Brief, mount: Mount) -> list[Stance] | str:
     """Place and turn first, then the tilt. Returns why none will do, if none will."""
     usual_deg = USUAL_TURN_DEG if mount.wall_m else 0.0
@@ -240,7 +239,7 @@ def _shortlist(brief: Brief, mount: Mount) -> list[Stance] | str:
         for most in [usual_deg if given is None else given]
     )
     turns_deg += [-each for each in turns_deg[1:]]
-    spare_m = math.dist(*mount.wall_m) - _size_m(brief)[0] if mount.wall_m else 0.0
+    spare_m = math.dist(*mount.wall_m) - brief.aperture.size_m[0] if mount.wall_m else 0.0
     count = min(math.floor(spare_m / POSITION_STEP_M) + 1, MOST_POSITIONS)
     alongs = np.linspace(0, 1, count).tolist() if count > 1 else [0.5]
     worth_db = cache(lambda stance: _worth_db(brief, mount, stance))
@@ -264,7 +263,7 @@ def _pose(brief: Brief, mount: Mount, stance: Stance) -> Pose | str:
     if mount.wall_m is None or mount.height_m is None:
         assert mount.position_m and mount.heading_deg is not None
         return Pose(mount.position_m, math.remainder(mount.heading_deg + turn_deg, 360), tilt_deg)
-    (start, end), size_m = (complex(*corner) for corner in mount.wall_m), _size_m(brief)
+    (start, end), size_m = (complex(*corner) for corner in mount.wall_m), brief.aperture.size_m
     if (spare_m := abs(end - start) - size_m[0]) < 0:
         return f"the surface is {size_m[0]:.1f} m wide, which is more than the wall."
     way = (end - start) / abs(end - start)

@@ -5,7 +5,7 @@ in rooms that differ from the drawing by its stated error, so that it leans on n
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,9 +28,15 @@ _HOMES = np.r_[np.arange(1, MISDRAWN_ROOMS + 1), np.zeros(MISDRAWN_ROOMS // 2, n
 MIRROR_SHARE = 0.15
 
 
+@lru_cache(maxsize=1)
+def drawn_channel(scenario: FloorScenario) -> Multipath:
+    """One for the search, the score and the advice, so that the source is traced once."""
+    return scenario.multipath
+
+
 class TracedGround(Ground):
     def __init__(self, scenario: FloorScenario) -> None:
-        self._scenario, self._channel = scenario, scenario.multipath
+        self._scenario, self._channel = scenario, drawn_channel(scenario)
         self._elements = scenario.surface.columns * scenario.surface.rows
         self._scale = float(self._channel.scale(scenario.centre_m))
 
