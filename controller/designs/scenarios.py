@@ -14,7 +14,8 @@ from controller.files.names import fold
 from controller.files.plans import expand_plans
 from controller.files.toml import read_toml, validate
 from optimizer.problems.angles.scenario import Scenario
-from optimizer.problems.floor.scenario import Channels, FloorScenario
+from optimizer.problems.floor.brief import Channels
+from optimizer.problems.floor.scenario import FloorScenario
 
 # Only `qsirs plan` reads these.
 PLANNING_TABLES = ("mounts", "plan")

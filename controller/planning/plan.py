@@ -15,7 +15,7 @@ from controller.files.names import fold
 from controller.files.toml import format_toml, validate
 from controller.reports.facts import describe_pose
 from controller.wording import aligned, count
-from optimizer.problems.floor.scenario import Brief
+from optimizer.problems.floor.brief import Brief
 from optimizer.problems.share.mounts import Choices, Outcome, Trial, compare, panel_shape
 from optimizer.results import Progress
 

@@ -14,8 +14,9 @@ from optimizer.model.arrays import Complexes, Floats
 from optimizer.problems.angles.evaluate import gain_grid_db, mask_grid_db
 from optimizer.problems.angles.outlines import sidelobe_zone
 from optimizer.problems.angles.scenario import Scenario
+from optimizer.problems.floor.brief import Area
 from optimizer.problems.floor.evaluate import power_dbm
-from optimizer.problems.floor.scenario import Area, FloorScenario
+from optimizer.problems.floor.scenario import FloorScenario
 
 POINTS = 1801
 DEPTH_DB = 30

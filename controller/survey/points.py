@@ -7,7 +7,8 @@ from controller.designs import Design
 from controller.errors import InputError
 from controller.files.table import Table, read_table
 from optimizer.model.geometry import Point, Pose
-from optimizer.problems.floor.scenario import FloorScenario, Receiver
+from optimizer.problems.floor.brief import Receiver
+from optimizer.problems.floor.scenario import FloorScenario
 
 ANGLES = ("azimuth_deg", "zenith_deg", "distance_m")
 PLAN = ("x_m", "y_m", "height_m")

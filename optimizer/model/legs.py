@@ -13,8 +13,9 @@ import numpy as np
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats, Indices, Reals, Singles, phasors
 from optimizer.model.geometry import Pose
-from optimizer.model.rays import Emit, Slabs, cross_product, trace
+from optimizer.model.rays import Emit, cross_product, trace
 from optimizer.model.schema import Polarization
+from optimizer.model.slabs import Slabs
 
 PATCH_WAVELENGTHS, PATCH_ELEMENTS = 6.0, 12
 # An antenna with more gain than this is aimed at the surface.

@@ -13,9 +13,10 @@ from optimizer.model.arrays import Complexes, Floats, Singles
 from optimizer.model.channel import Channel, Paths
 from optimizer.model.geometry import Point, Pose
 from optimizer.model.legs import PATCH_WAVELENGTHS, Aerial, Legs
-from optimizer.model.rays import Slabs, trace
+from optimizer.model.rays import trace
 from optimizer.model.room import Room
 from optimizer.model.schema import Polarization
+from optimizer.model.slabs import Slabs
 
 # Indoors, fading changes little over this much of the band.
 BAND_STEP_HZ = 20e6

@@ -13,8 +13,9 @@ from optimizer.model.channel import FreeSpace
 from optimizer.model.geometry import Point, Pose
 from optimizer.model.legs import Aerial
 from optimizer.model.multipath import Elements, Multipath
-from optimizer.model.rays import Slabs, trace
+from optimizer.model.rays import trace
 from optimizer.model.room import Room
+from optimizer.model.slabs import Slabs
 from optimizer.problems.floor.scenario import FloorScenario
 from simulators.rig import Rig, RigSettings
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from optimizer.model.arrays import Complexes, Floats, decibels
 from optimizer.model.near_field import field_at
+from optimizer.problems.floor.brief import USUAL_SHARE
 from optimizer.problems.floor.demand import ceiling_db
 from optimizer.problems.floor.sampling import scatter
-from optimizer.problems.floor.scenario import USUAL_SHARE, FloorScenario
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.floor.spots import NearSamples, Spots
 from optimizer.results import Score, gain_and_gap_db
 

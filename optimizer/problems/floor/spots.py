@@ -7,7 +7,8 @@ import numpy as np
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats, Indices, Singles
 from optimizer.model.near_field import KEPT_BYTES, Radiator, flat_grid, legs
-from optimizer.problems.floor.scenario import Area, FloorScenario
+from optimizer.problems.floor.brief import Area
+from optimizer.problems.floor.scenario import FloorScenario
 
 
 @dataclass(frozen=True, eq=False)

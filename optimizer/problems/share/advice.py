@@ -18,7 +18,8 @@ from optimizer.problems.advice import (
     level_advice,
     lobe_warnings,
 )
-from optimizer.problems.floor.scenario import Brief, FloorScenario
+from optimizer.problems.floor.brief import Brief
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.share.evaluate import floors_db, served_shares
 from optimizer.problems.share.evaluate import levels as levels_at
 from optimizer.problems.share.ground import Levels as Found

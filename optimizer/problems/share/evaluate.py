@@ -6,7 +6,8 @@ import numpy as np
 
 from optimizer.errors import ProblemError
 from optimizer.model.arrays import Complexes, Floats, Indices, decibels, one_thread
-from optimizer.problems.floor.scenario import USUAL_SHARE, FloorScenario
+from optimizer.problems.floor.brief import USUAL_SHARE
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.share.given import GivenGround
 from optimizer.problems.share.ground import Ground, Levels
 from optimizer.problems.share.traced import TracedGround

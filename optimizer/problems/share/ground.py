@@ -8,8 +8,8 @@ import shapely
 
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats, Indices
+from optimizer.problems.floor.brief import Brief
 from optimizer.problems.floor.sampling import scatter
-from optimizer.problems.floor.scenario import Brief
 from optimizer.problems.share.samples import Rows
 
 FEWEST_PLACES = 150

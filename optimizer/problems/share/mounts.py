@@ -21,7 +21,8 @@ from optimizer.model.levels import Freedom, Levels
 from optimizer.model.room import Corner, Length
 from optimizer.model.schema import MAX_SIDE, Place, Settings
 from optimizer.problems.advice import STEEP_DEG
-from optimizer.problems.floor.scenario import Brief, FloorScenario
+from optimizer.problems.floor.brief import Brief
+from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.share.advice import cuts_a_wall
 from optimizer.problems.share.design import explained, search
 from optimizer.problems.share.ground import beam_shares, receivers

@@ -5,9 +5,9 @@ from controller.designs import load_scenario
 from controller.examples import example_path
 from optimizer.model.levels import Freedom, Levels
 from optimizer.problems.floor import problem
+from optimizer.problems.floor.brief import Leakage
 from optimizer.problems.floor.design import assess, design, refine
 from optimizer.problems.floor.evaluate import evaluate, power_dbm
-from optimizer.problems.floor.scenario import Leakage
 from tests.optimizer.problems.floor.plans import NEXT_DOOR, YARD, plan, random_places, simulated_dbm
 
 
