@@ -12,9 +12,10 @@ import numpy as np
 
 from controller.calibration.model import Calibration
 from controller.site import Site
+from controller.site.schema import PlacedProbe
 from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats
-from optimizer.model.channel import Channel, FreeSpace, Paths
+from optimizer.model.channel import Channel, FreeSpace, Paths, band_steps_hz
 from optimizer.model.geometry import Point
 from optimizer.model.schema import Antenna
 
@@ -101,3 +102,9 @@ def slope_per_tilt(aperture: Aperture, source: Point, toward: Point) -> Floats:
     """The same for one degree of tilt, which shortens both legs."""
     obliquity = source.unit[0] + toward.unit[0]
     return np.asarray(slope_per_cosine(aperture) * obliquity * np.radians(1), np.float64)
+
+
+def probe_paths(site: Site, calibration: Calibration | None, probe: PlacedProbe) -> Paths:
+    """What this probe should read: at the carrier, or over its band."""
+    band_hz = band_steps_hz(site.frequency_hz, (probe.bandwidth_mhz or 0) * 1e6)
+    return site_channel(site, calibration, probe).paths([probe.point], band_hz.tolist())

@@ -20,10 +20,9 @@ from controller.site.checks import check_site, check_travel
 from controller.site.matching import Described, check_aperture, check_mounting
 from controller.site.mechanics import Mechanics, Rotating, Tabled
 from controller.site.panels import grid_panels, listed_panels
-from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, SiteFile
+from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, Probe, SiteFile
 from controller.site.tables import Trim, read_curve, read_trim
 from drivers.elements import Curve, TableElement
-from drivers.meters import MeterSettings
 from drivers.panels import Motion
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import Channel, FreeSpace, LinkBudget
@@ -116,10 +115,11 @@ class Site(SiteFile):
             raise InputError("this site has no motors", remedy, self.path)
         return self.motors
 
-    def require_meter(self) -> MeterSettings:
-        if self.meter is None:
-            raise InputError("this site has no meter", "Add [meter] and [probe].", self.path)
-        return self.meter
+    def require_probes(self) -> tuple[Probe, ...]:
+        if not self.all_probes:
+            remedy = "Add [[probes]], or [meter] and [probe]."
+            raise InputError("this site has no meter", remedy, self.path)
+        return self.all_probes
 
     def tables_digest(self) -> str:
         """Of the trim and the curve. Calibrations store it."""

@@ -103,6 +103,20 @@ class PanelGrid(Section):
     baud: Baud = USUAL_BAUD
 
 
+class PlacedProbe(Antenna):
+    """The [probe] table, whose meter is in [meter]."""
+
+    position_error_m: Annotated[Annotated[float, Field(ge=0, le=100)] | None, QUIET] = None
+    """How far it may stand from where the file says: rms, along each level axis."""
+    bandwidth_mhz: Annotated[Megahertz | None, QUIET] = None
+    """Given if it reads the mean power of a band, as a modem does."""
+
+
+class Probe(PlacedProbe):
+    name: str = Field(min_length=1, max_length=64, coerce_numbers_to_str=True)
+    meter: MeterSettings
+
+
 class SiteFile(Settings):
     """The daemon stores digests of these keys, so a new one is QUIET."""
 
@@ -119,7 +133,8 @@ class SiteFile(Settings):
     mqtt: MqttSettings | None = None
     meter: MeterSettings | None = None
     source: Annotated[InstalledSource, LOCATED]
-    probe: Annotated[Antenna, LOCATED] | None = None
+    probe: Annotated[PlacedProbe, LOCATED] | None = None
+    probes: Annotated[tuple[Annotated[Probe, LOCATED], ...], QUIET] = ()
 
     # The command that uses one of these tables checks it.
     simulator: dict[str, Any] = Field(default_factory=dict)
@@ -141,6 +156,14 @@ class SiteFile(Settings):
                 self.pose.position_m[2], "the surface", ("surface", "position_m")
             )
         return self
+
+    @property
+    def all_probes(self) -> tuple[Probe, ...]:
+        """Every probe that has a meter. [probe] with [meter] is the first, and is named "probe"."""
+        if not (self.probe and self.meter):
+            return self.probes
+        only = Probe.model_construct(**dict(self.probe), name="probe", meter=self.meter)
+        return only, *self.probes
 
     @property
     def pose(self) -> Pose | None:

@@ -44,17 +44,19 @@ _CUT_SHORT = "the move to its phases was cut short", "Set them again."
 class Station(Drive):
     """The drive, together with designs, the calibration and the meter."""
 
-    _meter: Receiver | None = None
     _phases_set: Intent | None = None
     """The move of the latest `set_phases`, which a measurement holds the panels to."""
 
+    @cached_property
+    def meters(self) -> dict[str, Receiver]:
+        """By the name of their probe. Their calls block, so make them in a thread."""
+        site = self.site
+        return {p.name: make_receiver(p.meter, site.frequency_hz) for p in site.require_probes()}
+
     @property
     def meter(self) -> Receiver:
-        """Its calls block, so make them in a thread."""
-        self._meter = self._meter or make_receiver(
-            self.site.require_meter(), self.site.frequency_hz
-        )
-        return self._meter
+        """That of the first probe."""
+        return next(iter(self.meters.values()))
 
     def design(self) -> Design | None:
         """The design that the latest move brought into force, unless the site has changed."""
@@ -173,6 +175,18 @@ class Station(Drive):
         """A fresh reading. A move returns only once its motors have settled."""
         return await asyncio.to_thread(self.meter.read)
 
+    async def read_all(self, names: Collection[str]) -> dict[str, Reading | HardwareError]:
+        """These probes at once. One that fails gives its error, and holds up no other's reading."""
+
+        def read(name: str) -> Reading | HardwareError:
+            try:
+                return self.meters[name].read()
+            except HardwareError as error:
+                return error
+
+        readings = await asyncio.gather(*(asyncio.to_thread(read, name) for name in names))
+        return dict(zip(names, readings, strict=True))
+
     async def measure(self, probe: Antenna | None = None) -> Measurement:
         """The realized gain beside its prediction. Waits for motors to rest, and moves none."""
         calibration, meter = calibrations.current(self.site), self.meter
@@ -239,11 +253,11 @@ class Station(Drive):
 
     async def _close(self) -> None:
         await super()._close()
-        if self._meter:
+        for meter in vars(self).get("meters", {}).values():
             try:
-                await asyncio.to_thread(self._meter.close)
+                await asyncio.to_thread(meter.close)
             except RuntimeError:  # Python is exiting with a connection open, and starts no thread.
-                self._meter.close()
+                meter.close()
 
     def _note_gain(self, result: Measurement, probe: Antenna) -> None:
         run = self.store.history.current

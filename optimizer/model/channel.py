@@ -4,6 +4,7 @@ A gain is what the surface adds, the source's antenna included. The link budget 
 that the received dBm are the sum of the two.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,9 @@ from optimizer.model.geometry import Point
 
 # Far below any meter, and keeps a perfect null finite.
 LEAST_GAIN = 1e-20
+# Indoors, fading changes little over this much of the band.
+BAND_STEP_HZ = 20e6
+FEWEST_STEPS, MOST_STEPS = 3, 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +125,13 @@ class LinkBudget:
 
     def _loss_db(self, distance_m: ArrayLike) -> Floats:
         return np.asarray(20 * np.log10(4 * np.pi * np.asarray(distance_m) / self.wavelength_m))
+
+
+def band_steps_hz(frequency_hz: float, bandwidth_hz: float, steps: int | None = None) -> Floats:
+    """The middles of equal parts of a band. Without one, the carrier."""
+    steps = steps or min(max(math.ceil(bandwidth_hz / BAND_STEP_HZ), FEWEST_STEPS), MOST_STEPS)
+    shares = (np.arange(steps) + 0.5) / steps - 0.5 if bandwidth_hz else np.zeros(1)
+    return np.asarray(frequency_hz + bandwidth_hz * shares)
 
 
 def _mean_db(fields: Complexes | Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from optimizer.model.aperture import SPEED_OF_LIGHT_M_S, Aperture
 from optimizer.model.arrays import Complexes, Floats, Singles
-from optimizer.model.channel import Channel, Paths
+from optimizer.model.channel import Channel, Paths, band_steps_hz
 from optimizer.model.geometry import Point, Pose
 from optimizer.model.legs import PATCH_WAVELENGTHS, Aerial, Legs
 from optimizer.model.rays import trace
@@ -18,9 +18,6 @@ from optimizer.model.room import Room
 from optimizer.model.schema import Polarization
 from optimizer.model.slabs import Slabs
 
-# Indoors, fading changes little over this much of the band.
-BAND_STEP_HZ = 20e6
-FEWEST_STEPS, MOST_STEPS = 3, 11
 # Along a side, for many receivers and for a few.
 COARSE_REGIONS, FINE_REGIONS = 4, 6
 # Ways this far under an antenna's strongest are left out.
@@ -103,13 +100,10 @@ class Multipath(Channel):
     @property
     def band_hz(self) -> Floats:
         """The frequencies over which power is averaged."""
-        steps = math.ceil(self.bandwidth_hz / BAND_STEP_HZ)
-        return self.band(min(max(steps, FEWEST_STEPS), MOST_STEPS))
+        return band_steps_hz(self.aperture.frequency_hz, self.bandwidth_hz)
 
     def band(self, steps: int) -> Floats:
-        """The middles of so many equal parts of the band. Without one, the carrier."""
-        shares = (np.arange(steps) + 0.5) / steps - 0.5 if self.bandwidth_hz else np.zeros(1)
-        return np.asarray(self.aperture.frequency_hz + self.bandwidth_hz * shares)
+        return band_steps_hz(self.aperture.frequency_hz, self.bandwidth_hz, steps)
 
     def misdrawn(self, error_m: float, rng: np.random.Generator) -> Self:
         """A room that this drawing could stand for. Heights are known better than places."""

@@ -73,7 +73,7 @@ async def apply_design(
 
 async def read_gain(station: Station) -> Measurement:
     """Completes a killed move first. A panel that is silent, unhomed or astray is a failure."""
-    station.site.require_meter()
+    station.site.require_probes()
     await station.finish()
     result = await station.measure()
     if result.panel_problems:
