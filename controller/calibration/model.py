@@ -1,5 +1,6 @@
 """A calibration, and whether it still describes the site file."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, Literal
@@ -7,9 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from controller.calibration.waves import Waves
 from controller.site import Site
 from drivers.config import Section
 from drivers.layout import Placement
+from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.channel import nearest_steps
 from optimizer.model.geometry import Point, Pose
 
 # A probe this close to a calibrated spot counts as standing on it.
@@ -28,7 +32,8 @@ class Direction(Section):
 class PanelCalibration(Section):
     """Where a panel really is and what it adds to the field. Each sigma is one standard deviation.
 
-    A positive tilt brings the panel's right or top edge forward.
+    A positive tilt brings the panel's right or top edge forward. The mirror image that a linear
+    source makes gets `mirror_deg` less `offset_deg`.
     """
 
     id: str
@@ -44,6 +49,7 @@ class PanelCalibration(Section):
     amplitude_sigma: float = 0.0
     offset_sigma_deg: float = 0.0
     tilt_sigma_deg: tuple[float, float] = (0.0, 0.0)
+    mirror_deg: float = 0.0
 
     @property
     def placement(self) -> Placement:
@@ -63,7 +69,23 @@ class Spot(Section):
     found: Direction
     gain_db: float = 0.0
     background: tuple[float, float] = (0.0, 0.0)
+    """The field that no motor changes, stuck elements included."""
     panel_phases_deg: dict[str, float] = Field(default_factory=dict)
+    """Only in calibrations of format 1, which had no `waves`."""
+    name: str | None = None
+    waves: Waves | None = None
+    band_background: tuple[tuple[float, float, float], ...] = ()
+    """For a probe that reads a band: each frequency, and the background's two parts there."""
+    steady: float = 0.0
+    """The background that adds in power, as a linear gain."""
+
+    def backgrounds(self, frequencies_hz: Sequence[float] | Floats) -> Complexes:
+        steps = np.array(self.band_background or [(0, *self.background)])
+        return np.asarray(steps[nearest_steps(steps[:, 0], frequencies_hz), 1:] @ [1, 1j])
+
+    @property
+    def found_point(self) -> Point:
+        return replace(self.point, **self.found.model_dump())
 
     @property
     def point(self) -> Point:
@@ -85,6 +107,29 @@ class Calibration(Section):
     phase_sigma_deg: float = 0.0
     panels: tuple[PanelCalibration, ...]
     spots: tuple[Spot, ...] = ()
+    waves: Waves | None = None
+    """The source's leg, if it has reflections or a polarization."""
+    alternatives: tuple[Waves, ...] = ()
+    """Others that the readings allow as well. They carry all of the fit's uncertainty."""
+    pointing_sigma_deg: float = 0.0
+    element_error_deg: float = 0.0
+    link_db: float = 0.0
+    """The part of `gain_db` that every receiver will see, and that the elements do not explain."""
+    link_sigma_db: float = 0.0
+
+    @property
+    def coherence(self) -> float:
+        """The share of the field that the single elements' errors leave in the beam."""
+        return float(np.exp(-(np.radians(self.element_error_deg) ** 2) / 2))
+
+    @property
+    def element_loss_db(self) -> float:
+        return float(-20 * np.log10(self.coherence))
+
+    @property
+    def fit_loss_db(self) -> float:
+        """What the fit's own error is expected to take from a beam."""
+        return float(10 * np.log10(1 + np.radians(self.phase_sigma_deg) ** 2))
 
     def mounted(self, site: Site) -> Site:
         """The site as really built: handedness, and each panel's place, turn and direction."""
@@ -97,17 +142,13 @@ class Calibration(Section):
     def source_point(self, site: Site) -> Point:
         return replace(site.source.point, **self.source.model_dump())
 
-    def spot(self, probe: Point) -> Spot | None:
-        for spot in self.spots:
+    def spot(self, probe: Point, name: str | None = None) -> Spot | None:
+        """Of several in one place, the one with this name."""
+        for spot in sorted(self.spots, key=lambda each: each.name != name):
             apart_m = abs(spot.distance_m - (probe.distance_m or np.inf))
             if spot.point.apart_deg(probe) < SAME_SPOT_DEG and apart_m < SAME_SPOT_M:
                 return spot
         return None
-
-    def background(self, probe: Point) -> complex:
-        """The field that no motor changes, stuck elements included. Known only where measured."""
-        spot = self.spot(probe)
-        return complex(*spot.background) if spot else 0j
 
 
 def as_mounted(site: Site, calibration: Calibration | None) -> Site:

@@ -12,6 +12,7 @@ from controller.wording import aligned, count, describe_time
 
 if TYPE_CHECKING:
     from controller.station.daemon_client import DaemonClient
+    from controller.station.expectation import Expected
     from controller.station.results import Applied
 
 _SHIFTED = "{:.1f}° on every element, so none has to move. --no-shift sets the phases themselves."
@@ -111,6 +112,7 @@ def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
         ("design", applied.design + ", optimized again for this surface" * applied.reoptimized),
         ("expected gain", expected),
         ("95% of floor", score.p5_dbm is not None and f"{score.p5_dbm:.2f} dBm"),
+        ("likely range", applied.expected and _ranges(applied.expected)),
         ("target", target_verdict(score)),
         ("shift", applied.shift_deg and not move.motors and _SHIFTED.format(applied.shift_deg)),
         ("calibration", applied.calibration or "none"),
@@ -125,4 +127,15 @@ def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
         aligned(row for row in rows if row[1])
         + "\n"
         + ("Dry run: nothing moved." if dry_run else done)
+    )
+
+
+def _ranges(expected: "Expected") -> str:
+    named = {
+        "gain {} dB": expected.gain_db,
+        "gap {} dB": expected.gap_db,
+        "95% of floor {} dBm": expected.p5_dbm,
+    }
+    return ", ".join(
+        text.format("{:.1f} to {:.1f}".format(*ends)) for text, ends in named.items() if ends
     )

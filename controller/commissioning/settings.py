@@ -13,6 +13,12 @@ from drivers.config import Section
 from optimizer.model.schema import Location
 
 MAX_POSITIONS = 8
+# Beyond this many probes, a move tells little more: its power is shared among them.
+USEFUL_PROBES = 3
+# What learning the legs adds to the readings before the first fit, and to those after it.
+FOR_LEGS = 16, 24
+# Whole, noisy decibels take so many times the readings.
+BAND_FACTOR = 1.5
 
 
 class CommissioningSettings(Section):
@@ -21,7 +27,7 @@ class CommissioningSettings(Section):
     element_error_deg: float = Field(5.0, ge=0.1, le=45)
     target_error_deg: float = Field(3.0, gt=0, le=45)
     max_shortfall_db: float = Field(20.0, gt=0, le=200)
-    max_misfit_db: float = Field(0.75, gt=0, le=10)
+    max_misfit_db: float | None = Field(None, gt=0, le=10)
     max_readings: int | None = Field(None, ge=1)
 
 
@@ -32,27 +38,32 @@ def read_settings(site: Site) -> CommissioningSettings:
 
 @dataclass(frozen=True)
 class Plan:
-    """`blind` readings come before the first fit, and `chosen` ones are picked by it.
+    """A reading is one move, at which every probe is read.
 
-    Each further probe position takes `visit` readings. Trouble may raise the total to `limit`.
+    `blind` readings come before the first fit, and `chosen` ones are picked by it. Each further
+    probe position takes `visit` readings. Trouble may raise the total to `limit`.
     """
 
     blind: int
     chosen: int
     verify: int
     batch: int
-    visit: int
-    visits: int
-    limit: int
+    visit: int = 0
+    visits: int = 0
+    limit: int = 0
+    refreshes: bool = False
 
     @classmethod
     def full(cls, site: Site, settings: CommissioningSettings, positions: int) -> Self:
-        panels = len(site.panels)
-        blind, chosen, verify = max(4 * panels, 36), max(2 * panels - 4, 16), 8
+        panels, (share, factor) = len(site.panels), _worth(site)
+        blind, chosen, verify = max(4 * panels * share, 36), max((2 * panels - 4) * share, 16), 8
+        if site.room or len(site.all_probes) > 1:
+            blind, chosen = blind + FOR_LEGS[0], chosen + FOR_LEGS[1]
+        blind, chosen = round(blind * factor), round(chosen * factor)
         visit, visits = max(5 * panels // 2, 20), positions - 1
         usual = blind + chosen + verify
         limit = settings.max_readings or max(2 * usual, 160) + visit * visits
-        plan = cls(blind, chosen, verify, max(panels, 12), visit, visits, limit)
+        plan = cls(blind, chosen, verify, max(chosen // 2, 12), visit, visits, limit)
         if limit < plan.total:
             raise InputError(
                 f"this site needs {plan.total} readings, but max_readings is {limit}",
@@ -64,14 +75,10 @@ class Plan:
 
     @classmethod
     def refresh(cls, site: Site) -> Self:
-        panels = len(site.panels)
-        blind, chosen, verify = max(9 * panels // 4, 20), max(panels // 2, 6), 6
-        return cls(blind, chosen, verify, chosen, 0, 0, blind + chosen + verify)
-
-    @property
-    def weighings(self) -> int:
-        """Those of the chosen readings that go to the panels' gains, if an exchange could hide."""
-        return self.chosen - max(self.chosen // 2 - 2, 12)
+        panels, (share, factor) = len(site.panels), _worth(site)
+        blind = round(max(9 * panels // 4 * share, 20) * factor)
+        chosen, verify = round(max(panels // 2 * share, 6) * factor), 6
+        return cls(blind, chosen, verify, chosen, limit=blind + chosen + verify, refreshes=True)
 
     @property
     def total(self) -> int:
@@ -82,3 +89,11 @@ class Plan:
     def first_limit(self) -> int:
         """The most that the first position may take and still leave enough for the rest."""
         return self.limit - self.verify - self.visit * self.visits
+
+
+def _worth(site: Site) -> tuple[float, float]:
+    """What the number of probes makes of the readings for each panel, and their kind of all."""
+    probes = site.all_probes
+    return 1 / min(len(probes), USEFUL_PROBES), BAND_FACTOR if all(
+        p.bandwidth_mhz for p in probes
+    ) else 1

@@ -67,6 +67,15 @@ class Format:
             raise damaged from None
 
 
+def _one_probe_heard(line: Record) -> Record:
+    """A journal's readings are upgraded one by one, and its header stays."""
+    if "stage" not in line:
+        return line
+    heard = {key: line[key] for key in ("power_dbm", "gain", "floor_gain")}
+    kept = {key: line[key] for key in ("stage", "sitting", "steps", "motor_s")}
+    return kept | {"heard": {str(line["position"]): heard}}
+
+
 SITE = Format("site")
 SCENARIO = Format("scenario")
 DESIGN = Format("design")
@@ -75,9 +84,9 @@ DEMO_RUN = Format("demo run")
 ASSEMBLY = Format("assembly")
 REPRODUCTION = Format("reproduction")
 TIMING = Format("timing")
-CALIBRATION = Format("calibration")
+CALIBRATION = Format("calibration", (dict,))  # Version 2 only adds keys.
 CALIBRATION_POINTER = Format("calibration pointer")
-JOURNAL = Format("commissioning journal")
+JOURNAL = Format("commissioning journal", (_one_probe_heard,))
 CACHED_FIT = Format("cached fit")
 DAEMON_MEMORY = Format("daemon state")
 DAEMON_ADDRESS = Format("daemon address")

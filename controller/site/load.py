@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import ConfigDict
@@ -28,6 +28,9 @@ from optimizer.model.aperture import Aperture
 from optimizer.model.channel import Channel, FreeSpace, LinkBudget
 from optimizer.model.geometry import Pose
 from optimizer.model.schema import Antenna, MountedSurface
+
+if TYPE_CHECKING:
+    from optimizer.model.multipath import Multipath
 
 PanelIds = Iterable[str | int] | str | int
 
@@ -70,12 +73,16 @@ class Site(SiteFile):
 
     def drawn_channel(self, receiver: Antenna | None) -> Channel:
         """With the file's room, polarization and leak, if it has any."""
-        source, leak_db = self.source, self.surface.leak_db
-        heard = (receiver.gain_db, receiver.polarization) if receiver else (0.0, None)
-        if not (self.room or source.polarization or heard[1]) and leak_db is None:
+        polarized = self.source.polarization or (receiver and receiver.polarization)
+        if not (self.room or polarized) and self.surface.leak_db is None:
             return self.channel
+        return self.multipath(receiver)
+
+    def multipath(self, receiver: Antenna | None) -> "Multipath":
         from optimizer.model.multipath import Elements, Multipath
 
+        source, leak_db = self.source, self.surface.leak_db
+        heard = (receiver.gain_db, receiver.polarization) if receiver else (0.0, None)
         pose, point = self.pose or Pose((0, 0, 0), 0, 0), source.point
         return Multipath.of(
             self.aperture,

@@ -7,7 +7,8 @@ subtraction cannot mend (lost elements, coarse steps, uneven strength) is optimi
 import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +21,14 @@ from controller.files import stored
 from controller.files.output import format_json, write_file
 from controller.files.phases import look_like_radians
 from controller.site import Site
+from controller.station.expectation import Expected, expect
 from controller.station.motors.mapping import (
     home_positions,
     panel_targets,
     reached_weights,
     surface_weights,
 )
-from controller.station.prediction import as_installed, hand_set_weights
+from controller.station.prediction import as_found, hand_set_weights
 from drivers.elements import Complexes, Floats, Steps
 from optimizer.model.arrays import Flags
 from optimizer.model.levels import Freedom
@@ -72,6 +74,7 @@ class Fit:
     phases_deg: Floats
     score: Score | None = None
     reoptimized: bool = False
+    expected: Expected | None = None
 
 
 def fit_design(
@@ -85,24 +88,30 @@ def fit_design(
 ) -> Fit:
     """Re-optimizing takes seconds, so its result is cached in the site's state folder."""
     site.check_match(design.scenario, design.name)
-    drawn, design = design, as_installed(site, design)
-    response = calibrations.response(site, calibration, design.source, design.centre)
+    drawn, (design, response) = design, as_found(site, design, calibration)
+    judge = partial(expect, site, design, calibration)
     site = as_mounted(site, calibration)
     phases_deg = corrected_deg(design.phases_deg, response)
     response = response * ~faults.lost(site)
     homes, held = home_positions(site), faults.held(site)
     radiated = response * np.where(held != 0, held, reached_weights(site, phases_deg))
     if design is drawn and _error(radiated, design.weights) < NEGLIGIBLE_ERROR:
-        return Fit(phases_deg)
+        return Fit(phases_deg, None, False, judge(radiated, design.score)[1])
     # Baselines and adopted phases are applied for what they are.
     if not (reoptimize and design.method == "direct"):
-        return Fit(phases_deg, design.evaluate(radiated))
+        score, expected = judge(radiated, design.evaluate(radiated))
+        return Fit(phases_deg, score, False, expected)
     # The levels of a rotating element count from its phase at home.
     home = surface_weights(site, homes) if site.mechanics.rotates else np.ones(held.shape)
     freedom = Freedom(site.mechanics.levels, response * home, held != 0)
     start_deg = np.where(held != 0, np.degrees(np.angle(held / home)) % 360, design.phases_deg)
-    found_deg, score = _refined(site, design, start_deg, freedom, progress)
-    return Fit((found_deg + np.degrees(np.angle(home))) % 360, score, reoptimized=True)
+    path = _cache_path(site, design, calibration, start_deg, freedom)
+    if (fit := _cached(path, start_deg.shape)) is None:
+        found_deg = design.refine(start_deg, freedom, progress=progress)
+        radiated = freedom.weights(found_deg)
+        score, expected = judge(radiated, design.evaluate(radiated))
+        _cache(path, fit := Fit(found_deg, score, True, expected))
+    return replace(fit, phases_deg=(fit.phases_deg + np.degrees(np.angle(home))) % 360)
 
 
 def corrected_deg(phases_deg: Floats, response: Complexes) -> Floats:
@@ -114,7 +123,7 @@ def panel_response(site: Site, calibration: Calibration | None) -> Complexes:
     """For phases that come without a design: the surface over the site file's, at the probe."""
     if calibration is None:
         return np.ones(site.aperture.shape, np.complex128)
-    probe = site.probe.point if site.probe else calibration.spots[-1].point
+    probe = (site.probe or next(iter(site.probes), None) or calibration.spots[-1]).point
     return calibrations.response(site, calibration, site.source.point, probe)
 
 
@@ -160,10 +169,12 @@ def _error(radiated: Complexes, wanted: Complexes) -> float:
     return float(np.sqrt(np.mean(np.abs(radiated * turn - wanted) ** 2)))
 
 
-def _refined(
-    site: Site, design: Design, start_deg: Floats, freedom: Freedom, progress: Progress | None
-) -> tuple[Floats, Score]:
+def _cache_path(
+    site: Site, design: Design, calibration: Calibration | None, start_deg: Floats, freedom: Freedom
+) -> Path:
     digest = hashlib.sha256(design.scenario.model_dump_json().encode())
+    if calibration and calibration.alternatives:
+        digest.update(calibration.model_dump_json().encode())
     for part in (
         start_deg,
         freedom.response,
@@ -171,18 +182,21 @@ def _refined(
         freedom.levels and freedom.levels.values,
     ):
         digest.update(b"" if part is None else (np.round(np.asarray(part) + 0j, 6) + 0).tobytes())
-    path = site.state_dir / "fits" / f"{digest.hexdigest()[:32]}.json"
+    return site.state_dir / "fits" / f"{digest.hexdigest()[:32]}.json"
+
+
+def _cached(path: Path, shape: tuple[int, ...]) -> Fit | None:
     with suppress(InputError, LookupError, TypeError, ValueError):
         cached = stored.CACHED_FIT.read(path)
-        found_deg = np.array(cached["phases_deg"], float).reshape(start_deg.shape)
-        return found_deg, Score(**cached["score"])
-    found_deg = design.refine(start_deg, freedom, progress=progress)
-    score = design.evaluate(freedom.weights(found_deg))
-    _cache(path, {"score": asdict(score), "phases_deg": found_deg})
-    return found_deg, score
+        found_deg = np.array(cached["phases_deg"], float).reshape(shape)
+        ranges = cached.get("expected")
+        expected = ranges and Expected(**{name: x and tuple(x) for name, x in ranges.items()})
+        return Fit(found_deg, Score(**cached["score"]), True, expected)
+    return None
 
 
-def _cache(path: Path, record: dict[str, object]) -> None:
+def _cache(path: Path, fit: Fit) -> None:
+    record = {key: value for key, value in asdict(fit).items() if key != "reoptimized"}
     with suppress(RunError, InputError, OSError):  # It only saves time.
         write_file(path, format_json(stored.CACHED_FIT.stamp(record)))
         newest_first = sorted(path.parent.glob("*.json"), key=lambda file: -file.stat().st_mtime)

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
 
-from controller.designs import Design
+from controller.calibration import Calibration, response
+from controller.calibration.channel import CalibratedChannel
+from controller.designs import AnyScenario, Design
 from controller.site import Site
 from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.geometry import Point
@@ -25,7 +27,7 @@ def as_installed(site: Site, design: Design) -> Design:
     Its score is still the old one. Any other design, and one that already agrees, stays itself.
     """
     scenario = design.scenario
-    if not isinstance(scenario, FloorScenario) or not scenario.by_share or scenario.channels:
+    if not _is_traced(scenario):
         return design
     source, surface = scenario.source, scenario.surface
     place_m = scenario.pose.place(replace(site.source.point, distance_m=site.source.distance_m))
@@ -47,19 +49,49 @@ def as_installed(site: Site, design: Design) -> Design:
     return replace(design, scenario=there, phases_deg=(design.phases_deg - moved) % 360)
 
 
+def as_found(
+    site: Site, design: Design, calibration: Calibration | None
+) -> tuple[Design, Complexes]:
+    """The design as installed, and what multiplies each element's weight there.
+
+    A design for a room is lit by the source's leg as it was measured, if it was.
+    """
+    there = as_installed(site, design)
+    scenario = there.scenario
+    if not (calibration and calibration.waves and _is_traced(scenario)):
+        return there, response(site, calibration, there.source, there.centre)
+    channel, carrier_hz = CalibratedChannel(site, calibration), np.array([site.frequency_hz])
+    lit = scenario.lit_by(channel.lighting(there.centre))
+    drawn, found = (each.multipath.incoming(carrier_hz)[0, 0] for each in (scenario, lit))
+    phases_deg = (there.phases_deg - np.angle(found * drawn.conj(), deg=True)) % 360
+    return replace(
+        there, scenario=lit, phases_deg=phases_deg
+    ), channel.zeros() * calibration.coherence
+
+
+def _is_traced(scenario: AnyScenario) -> TypeGuard[FloorScenario]:
+    return isinstance(scenario, FloorScenario) and scenario.by_share and not scenario.channels
+
+
 def _with(settings: Model, **given: object) -> Model:
     """What the site does not say stays as the scenario has it."""
     return settings.model_copy(update={k: v for k, v in given.items() if v is not None})
 
 
-def at_site(site: Site, design: Design, score: Score) -> Score:
-    """A score with the site's source antenna and power in place of the scenario's."""
+def site_shifts_db(site: Site, design: Design) -> tuple[float, float]:
+    """What the site's source adds to a design's gains, and to its received powers."""
     scenario = design.scenario
     antenna_db, power_db = site.source.gain_db - scenario.source.gain_db, 0.0
     if isinstance(scenario, FloorScenario):
         power_db = site.budget.sent_dbm - scenario.budget.sent_dbm
+    return antenna_db, antenna_db + power_db
+
+
+def at_site(site: Site, design: Design, score: Score) -> Score:
+    """A score with the site's source antenna and power in place of the scenario's."""
+    antenna_db, power_db = site_shifts_db(site, design)
     shifts_db = dict.fromkeys(("gain_db", "ceiling_db", "between_db", "misdrawn_db"), antenna_db)
-    shifts_db |= {"p5_dbm": antenna_db + power_db, "target_db": -power_db}
+    shifts_db |= {"p5_dbm": power_db, "target_db": antenna_db - power_db}
     shifted = {
         name: getattr(score, name) + shift_db
         for name, shift_db in shifts_db.items()

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from controller.station.expectation import Expected
 from controller.station.motors.fleet import PanelState
 from controller.station.motors.mapping import Move
 from drivers.errors import HardwareError
@@ -49,6 +50,8 @@ class Applied:
     stuck_motors: int = 0
     without: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    expected: Expected | None = None
+    """The range of those figures that the calibration's uncertainty leaves."""
 
     def summary(self) -> dict[str, object]:
         """Flat, for JSON."""

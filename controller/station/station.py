@@ -15,6 +15,7 @@ from controller.state.history import Gain
 from controller.state.positions import Intent
 from controller.station import prediction
 from controller.station.cautions import cautions
+from controller.station.expectation import doubts
 from controller.station.fitting import (
     Fit,
     corrected_deg,
@@ -122,16 +123,21 @@ class Station(Drive):
         move = self._mover.plan(states, targets)
         if not dry_run:
             await self._make(move, progress, design.name, key)
+        score = at_site(self.site, design, fit.score or design.score)
+        expected = fit.expected and fit.expected.shifted(
+            *prediction.site_shifts_db(self.site, design)
+        )
         return Applied(
             design.name,
             move,
-            at_site(self.site, design, fit.score or design.score),
+            score,
             fit.reoptimized,
             shift_deg,
             calibration.version if calibration else None,
             faults.stuck_motors,
             tuple(without),
-            warnings,
+            warnings + doubts(score, expected),
+            expected,
         )
 
     async def set_phases(

@@ -99,8 +99,13 @@ class Aperture:
 
     def leg(self, point: Point) -> Complexes:
         """Field between each element and the point, less the centre's path loss and delay."""
-        y_m, z_m = np.meshgrid(*self.axes_m(), indexing="ij")
+        amplitude, extra_m = self.way(point)
         wavenumber = 2 * np.pi / self.wavelength_m
+        return np.asarray(amplitude * np.exp(-1j * wavenumber * extra_m), np.complex128)
+
+    def way(self, point: Point) -> tuple[Floats, Floats]:
+        """The size of that field, and how much longer each element's way is than the centre's."""
+        y_m, z_m = np.meshgrid(*self.axes_m(), indexing="ij")
         x, u, v = point.unit
         if point.distance_m is None:
             amplitude, extra_m = np.sqrt(self.element_pattern(x)), -(y_m * u + z_m * v)
@@ -111,4 +116,4 @@ class Aperture:
             )
             amplitude = np.sqrt(self.element_pattern(centre_m * x / range_m)) * centre_m / range_m
             extra_m = range_m - centre_m
-        return np.asarray(amplitude * np.exp(-1j * wavenumber * extra_m), np.complex128)
+        return np.broadcast_to(amplitude, self.shape), extra_m

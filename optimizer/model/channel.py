@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from optimizer.errors import ProblemError
 from optimizer.model.aperture import Aperture
-from optimizer.model.arrays import Complexes, Floats
+from optimizer.model.arrays import Complexes, Floats, Indices
 from optimizer.model.geometry import Point
 
 # Far below any meter, and keeps a perfect null finite.
@@ -35,13 +35,15 @@ class Paths:
     """What no element changes, indexed [receiver, frequency]."""
     mirrored: Complexes | None = None
     """Coefficients of conj(w): rotated elements turn the other circular part the other way."""
+    steady: Floats | float = 0.0
+    """A linear gain that adds in power, for each receiver."""
 
     def gains_db(self, weights: Complexes) -> Floats:
         """At each receiver, with the power averaged over the frequencies."""
         fields = (self.coefficients * weights).sum(axis=(2, 3)) + self.static
         if self.mirrored is not None:
             fields += (self.mirrored * weights.conj()).sum(axis=(2, 3))
-        return _mean_db(fields)
+        return _mean_db(fields, self.steady)
 
     @property
     def focused_db(self) -> Floats:
@@ -134,5 +136,11 @@ def band_steps_hz(frequency_hz: float, bandwidth_hz: float, steps: int | None = 
     return np.asarray(frequency_hz + bandwidth_hz * shares)
 
 
-def _mean_db(fields: Complexes | Floats) -> Floats:
-    return np.asarray(10 * np.log10(np.maximum(np.mean(np.abs(fields) ** 2, axis=1), LEAST_GAIN)))
+def nearest_steps(known_hz: ArrayLike, wanted_hz: ArrayLike) -> Indices:
+    """For each wanted frequency, the index of the nearest known one."""
+    return np.asarray(np.abs(np.subtract.outer(wanted_hz, known_hz)).argmin(axis=1))
+
+
+def _mean_db(fields: Complexes | Floats, steady: Floats | float = 0.0) -> Floats:
+    gains = np.mean(np.abs(fields) ** 2, axis=1) + steady
+    return np.asarray(10 * np.log10(np.maximum(gains, LEAST_GAIN)))

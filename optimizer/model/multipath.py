@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from optimizer.model.aperture import SPEED_OF_LIGHT_M_S, Aperture
-from optimizer.model.arrays import Complexes, Floats, Singles
-from optimizer.model.channel import Channel, Paths, band_steps_hz
+from optimizer.model.arrays import Complexes, Floats, Singles, phasors
+from optimizer.model.channel import Channel, Paths, band_steps_hz, nearest_steps
 from optimizer.model.geometry import Point, Pose
 from optimizer.model.legs import PATCH_WAVELENGTHS, Aerial, Legs
 from optimizer.model.rays import trace
@@ -53,6 +53,22 @@ class Elements:
 
 
 @dataclass(frozen=True, eq=False)
+class Lighting:
+    """The source's wave as it was measured: over that of a straight way from `point`."""
+
+    point: Point
+    frequencies_hz: Floats
+    ratios: Singles
+    """[hand, frequency, column, row]"""
+    alternatives: Sequence[Singles] = ()
+    """Other ratios that the measurement allows."""
+
+    def alternative(self, index: int) -> "Lighting":
+        others = self.alternatives or [self.ratios]
+        return replace(self, ratios=others[index % len(others)], alternatives=())
+
+
+@dataclass(frozen=True, eq=False)
 class Multipath(Channel):
     """Places are rows of (x, y, z) on the plan. Without `slabs` there is no direct path either.
 
@@ -68,6 +84,8 @@ class Multipath(Channel):
     slabs: Slabs | None = None
     bandwidth_hz: float = 0.0
     source_regions: int = FINE_REGIONS
+    lighting: Lighting | None = None
+    """Takes the place of the source's leg as drawn."""
 
     @classmethod
     def of(
@@ -131,16 +149,36 @@ class Multipath(Channel):
         legs = Legs.traced(slabs, self.aperture, self.pose, aerial, places_m, (across, up))
         return legs.within(RANGE_DB)
 
+    def ratios(self, aerial: Aerial, places_m: Floats, frequencies_hz: Floats) -> Singles:
+        """[place, hand, frequency, column, row]: each leg over its straight way in free space."""
+        legs, points = self.legs(aerial, places_m), [self.pose.point(*each) for each in places_m]
+        sums = [
+            legs.summed(self.aperture.at(f), legs.antennas, len(points)) for f in frequencies_hz
+        ]
+        straight = np.array([self._straight(p, p.distance_m or 0, frequencies_hz) for p in points])
+        return np.asarray(np.transpose(sums, (2, 1, 0, 3, 4)) / straight[:, None])
+
+    def _straight(self, point: Point, distance_m: float, frequencies_hz: Floats) -> Singles:
+        """[frequency, column, row], with the spreading and the delay of this distance."""
+        amplitude, extra_m = self.aperture.way(point)
+        turns = np.multiply.outer(frequencies_hz / SPEED_OF_LIGHT_M_S, extra_m + distance_m)
+        delays = phasors((-2 * np.pi * (turns - np.rint(turns))).astype(np.float32))
+        return np.asarray(delays * (amplitude / distance_m).astype(np.float32))
+
     def incoming(self, frequencies_hz: Floats) -> Singles:
         """[hand, frequency, column, row]: the source's wave.
 
         It carries the change of both legs' free-space loss with the frequency.
         """
-        legs, waves = self._source_legs, []
-        for frequency_hz in frequencies_hz:
-            wave = legs.summed(self.aperture.at(frequency_hz), legs.antennas, 1, exact=True)
-            waves.append(wave * np.float32((self.aperture.frequency_hz / frequency_hz) ** 2))
-        return np.concatenate(waves, axis=1)
+        if lit := self.lighting:
+            distance_m = math.dist(self.source_m, self.pose.position_m)
+            waves = lit.ratios[:, nearest_steps(lit.frequencies_hz, frequencies_hz)]
+            waves = waves * self._straight(lit.point, distance_m, frequencies_hz)
+        else:
+            legs, band = self._source_legs, map(self.aperture.at, frequencies_hz)
+            waves = np.hstack([legs.summed(each, legs.antennas, 1, exact=True) for each in band])
+        losses = ((self.aperture.frequency_hz / frequencies_hz) ** 2).astype(np.float32)
+        return np.asarray(waves * losses[:, None, None])
 
     def direct(self, places_m: Floats, frequencies_hz: Floats) -> Complexes:
         """[frequency, place]: the field that does not come by way of the surface."""

@@ -1,152 +1,239 @@
-"""From readings to a calibration: one fit at one probe position."""
+"""From a draft and readings to a better draft: the priors, and the fit that learns its noise."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from controller.calibration import Calibration
-from controller.commissioning.fitting import parameters
-from controller.commissioning.fitting.field import NEPERS_PER_DB, FieldModel
+from controller.calibration.model import DARK_AMPLITUDE
+from controller.commissioning.fitting import noise
+from controller.commissioning.fitting.field import (
+    NEPERS_PER_DB,
+    FieldModel,
+    Listening,
+    Predicted,
+    count_hands,
+)
 from controller.commissioning.fitting.samples import Sample, drift_steps
-from controller.commissioning.fitting.scene import Scene
-from controller.commissioning.fitting.search import search
-from controller.commissioning.fitting.solver import Problem, Solution, covariance, settle, surprise
-from optimizer.model.arrays import Floats
+from controller.commissioning.fitting.scene import SOURCE, Draft, Key, Scene
+from controller.commissioning.fitting.solver import Problem, Solution, solve, trust
+from optimizer.model.arrays import Floats, Singles
 
-# What is assumed before any reading. The fit learns the noise and the amplitudes' spread.
-METER_NOISE_DB = 0.1
 GAIN_SIGMA_DB = 30.0
-AMPLITUDE_SIGMA = 0.3
-SOURCE_SIGMA_DEG = 4.0
-SHIFT_SIGMA_DEG = 2.0
+AMPLITUDE_SIGMA, LEAST_AMPLITUDE_SIGMA = 0.3, 0.02
 PHASE_SIGMA = 100.0
-FREE_TILT_SIGMAS = 3.0
-# No motor returns to quite the same angle, so this much of the scatter is always noise.
-LEAST_UNFOCUSED = 0.15
-# With so few readings for each panel, a search may end in a false minimum.
-PHASE_ATTEMPTS = 8
+# A panel that stands proud delays both sums alike, where a wrong zero turns them apart.
+MIRROR_SIGMA_DEG = 20.0
+NOISE_ROUNDS = 8
+# The most noise that is put down to a sound meter, and to one that reads a band.
+METER_NOISE_DB, MODEM_NOISE_DB = 0.5, 1.5
+ROUGH, ROUGH_ALONE = 0.1, 0.012
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A fit, and the draft that it started from. Its spot is the one at `position`."""
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The readings that a fit is given: those of `spots`. A refresh keeps amplitudes and tilts."""
 
     scene: Scene
-    start: Calibration
     samples: Sequence[Sample]
-    problem: Problem
+    spots: Collection[int]
+    refresh: bool = False
+
+    @cached_property
+    def listening(self) -> dict[int, Listening]:
+        found = {}
+        for spot in sorted(self.spots):
+            if taken := [n for n, sample in enumerate(self.samples) if spot in sample.heard]:
+                drift, _ = drift_steps([self.samples[n].sitting for n in taken])
+                found[spot] = Listening(np.array(taken), drift)
+        return found
+
+    def taken(self, spot: int) -> list[Sample]:
+        return [self.samples[index] for index in self.listening[spot].samples]
+
+    @cached_property
+    def measured(self) -> dict[int, Floats]:
+        return {k: np.array([s.heard[k].amplitude for s in self.taken(k)]) for k in self.listening}
+
+    @cached_property
+    def floors(self) -> dict[int, Floats]:
+        return {k: np.sqrt([s.heard[k].floor_gain for s in self.taken(k)]) for k in self.listening}
+
+    def only(self, spots: Collection[int]) -> "Evidence":
+        return replace(self, spots=spots)
+
+    def model(self, draft: Draft) -> FieldModel:
+        weights = self.scene.weights(draft.mounting, self.samples)
+        hands = count_hands(self.scene, draft.legs)
+        return FieldModel(self.scene, draft.legs, weights, self.listening, hands)
+
+    def pose(self, draft: Draft, *, shared: bool = True) -> tuple[Problem, Floats]:
+        """The problem, and the draft as its start. It has no noise yet."""
+        model = self.model(draft)
+        at, mean, sigma = model.at, np.zeros(model.size), np.zeros(model.size)
+        mean[at["amplitude"]] = 1
+        start = model.pack(draft.values, mean)
+        sigma[at["phase"]] = PHASE_SIGMA
+        if not self.refresh:
+            sigma[at["amplitude"]] = draft.spreads.get("amplitude", AMPLITUDE_SIGMA)
+            dark = np.flatnonzero(start[at["amplitude"]] < DARK_AMPLITUDE)
+            sigma[dark] = AMPLITUDE_SIGMA
+            sigma[at["tilt"]] = draft.spreads.get("tilt", self.scene.settings.max_tilt_deg / 2)
+            sigma[at["mirror"]] = np.radians(MIRROR_SIGMA_DEG) * (model.hands - 1) * model.rotates
+        mean[at["phase"]] = start[at["phase"]]
+        for end in (SOURCE, *self.listening):
+            sigma[at["shift", end]], sigma[at["parts", end]] = draft.legs[end].sigma, np.sqrt(0.5)
+        for spot, measured in self.measured.items():
+            typical = np.sqrt(np.mean(measured**2)) / np.exp(start[at["gain", spot]])
+            sigma[at["static", spot]], sigma[at["steady", spot]] = typical / 2, typical**2 / 2
+            sigma[at["gain", spot]] = GAIN_SIGMA_DB * NEPERS_PER_DB
+            sittings = [sample.sitting for sample in self.taken(spot)]
+            sigma[at["drift", spot]] = drift_steps(sittings)[1] * NEPERS_PER_DB
+        sigma[model.shared] *= shared
+        return Problem(model, self.measured, {}, mean, sigma), start
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A fit. Its draft has the values, the noise and the spreads that were found."""
+
+    evidence: Evidence
+    draft: Draft
     solution: Solution
 
     @property
-    def position(self) -> int:
-        return self.samples[0].position
+    def scene(self) -> Scene:
+        return self.evidence.scene
 
-    @cached_property
-    def covariance(self) -> Floats:
-        return covariance(self.problem, self.solution)
+    @property
+    def model(self) -> FieldModel:
+        return self.solution.problem.model
 
-    @cached_property
-    def error_deg(self) -> float:
-        """The rms error over all elements that the fit expects of itself."""
-        rows = self.problem.model.error_rows(self.solution.x)
-        return float(np.degrees(np.sqrt(np.sum(rows @ self.covariance * rows))))
-
-    @cached_property
+    @property
     def surprise(self) -> float:
-        return surprise(self.problem, self.solution)
+        return self.solution.surprise
+
+    @cached_property
+    def unexplained(self) -> dict[int, float]:
+        """For each spot, the share of its readings' variance that fit and meter noise leave."""
+        found = {}
+        for spot, measured in self.evidence.measured.items():
+            meter_db = MODEM_NOISE_DB if self.scene.spots[spot].bandwidth_mhz else METER_NOISE_DB
+            allowed = min(self.draft.noise[spot][0], (meter_db * NEPERS_PER_DB) ** 2)
+            left = np.mean(self.solution.problem.noise[spot] ** 2 - allowed * measured**2)
+            found[spot] = float(max(left, 0) / (np.var(measured) + 1e-30))
+        return found
+
+    @property
+    def rough(self) -> bool:
+        """Whether this may be a false minimum. One probe's few readings are easily fitted."""
+        return self.roughness > (ROUGH_ALONE if len(self.unexplained) == 1 else ROUGH)
 
     @property
     def roughness(self) -> float:
-        """The noise that the fit has to assume, as a share of a typical reading."""
-        return float(np.median(self.problem.noise) / self.problem.measured.mean())
+        return float(np.median(list(self.unexplained.values())))
 
-    def noise(self, model: FieldModel, x: Floats, amplitudes: Floats) -> Floats:
-        """What further readings would have, by the noise that this fit saw."""
-        scene, problem, floor = self.scene, self.problem, self.samples[-1].floor
-        assumed = _noise(scene, problem.model, self.solution.x, problem.measured, floor)
-        return float(np.median(problem.noise / assumed)) * _noise(
-            scene, model, x, amplitudes, floor
-        )
+    @property
+    def gains_db(self) -> dict[int, float]:
+        return {k: float(self.draft.values["gain", k][0] / NEPERS_PER_DB) for k in self.model.spots}
 
-    @cached_property
-    def calibration(self) -> Calibration:
-        at, x = self.problem.model.unknowns, self.solution.x
-        gain_db = float(self.problem.model.drift[-1] @ x[at.gain] / NEPERS_PER_DB)
-        thorough = self.problem.sigma[at.tilt].any()
-        update = parameters.with_panels if thorough else parameters.with_spot
-        found = update(self.scene.site, self.start, self.position, x, self.covariance, gain_db)
-        return found.model_copy(update={"phase_sigma_deg": self.error_deg}) if thorough else found
+    @property
+    def dark(self) -> list[str]:
+        sizes, scene = self.draft.values["amplitude"], self.scene
+        return [p.id for p in self.draft.mounting.panels if sizes[scene.place(p)] < DARK_AMPLITUDE]
+
+    def at(self, weights: list[Singles]) -> FieldModel:
+        """The model for other moves than those that were fitted, were they read now."""
+        count = weights[0].shape[1]
+        now = {
+            spot: Listening(np.arange(count), np.zeros((count, old.drift.shape[1])))
+            for spot, old in self.model.spots.items()
+        }
+        return replace(self.model, weights=weights, spots=now)
+
+    def sigmas(self, model: FieldModel, x: Floats, spot: int, predicted: Predicted) -> Floats:
+        """The noise that other readings would have, by what this fit saw."""
+        floor = self.evidence.floors[spot][-1:]
+        parts = noise.sources(model, x, spot, predicted, predicted.amplitudes, floor)
+        return noise.sigmas(self.draft.noise[spot], parts)
 
 
-def fit_panels(
-    scene: Scene, draft: Calibration, samples: Sequence[Sample], *, fresh: bool, pool: bool = False
+def fit(
+    evidence: Evidence,
+    draft: Draft,
+    *,
+    shared: bool = True,
+    pool: bool = False,
+    rounds: int = NOISE_ROUNDS,
+    iterations: int = 8,
 ) -> Estimate:
-    """Everything about each panel, and the source's direction.
+    """Descend from the draft, and learn the noise between the descents.
 
-    `fresh` searches beyond the draft. With `pool`, panels that respond are taken to be alike.
+    Without `shared` only the probes' own unknowns vary. With `pool`, it also learns how much the
+    panels' gains and tilts differ.
     """
-    problem, start = _pose_panels(scene, draft, samples)
-    if pool:
-        dark = np.flatnonzero([panel.dark for panel in draft.panels])
-        problem.mean[dark] = 0
-    start = search(problem, start) if fresh else start
-    return Estimate(scene, draft, tuple(samples), *settle(problem, start, pool=pool))
+    problem, x = evidence.pose(draft, shared=shared)
+    model, usual = problem.model, noise.usual(evidence.scene.settings.element_error_deg)
+    variances = {spot: draft.noise.get(spot, usual) for spot in model.spots}
+    spreads, solution = dict(draft.spreads), Solution(problem, x, model.predict(x))
+    for attempt in range(rounds):
+        before = dict(variances)
+        sigmas = {spot: _relearn(evidence, solution, spot, variances) for spot in model.spots}
+        changes = [np.median(sigmas[k] / old) for k, old in solution.problem.noise.items()]
+        if pool and attempt:
+            pooled = _spreads(solution, evidence.scene.settings.max_tilt_deg / 2)
+            changes += [np.sqrt(new / spreads.get(key, 1)) for key, new in pooled.items()]
+            spreads |= pooled
+            problem, _ = evidence.pose(replace(draft.edited(model.unpack(x)), spreads=spreads))
+        if attempt and np.abs(np.log(changes)).max() < 0.06:
+            variances = before
+            break
+        solution = solve(replace(problem, noise=sigmas), x, iterations)
+        x = solution.x
+    found = replace(
+        draft.edited(model.unpack(x)), noise={**draft.noise, **variances}, spreads=spreads
+    )
+    return Estimate(evidence, found, solution)
 
 
-def fit_freely(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> Estimate:
-    """What the readings alone say of each panel, with next to no pull toward what is usual."""
-    problem, start = _pose_panels(scene, draft, samples)
-    tilt_sigma_deg = FREE_TILT_SIGMAS * max(scene.settings.max_tilt_deg, 1)
-    problem.sigma[problem.model.unknowns.tilt] = tilt_sigma_deg
-    # With few readings to spare, a fit that finds less noise than expected was just lucky.
-    return Estimate(scene, draft, tuple(samples), *settle(problem, start, least=1.0))
+def _relearn(
+    evidence: Evidence, solution: Solution, spot: int, variances: dict[int, Floats]
+) -> Floats:
+    """Updates the spot's variances, and returns the noise of its readings."""
+    problem, predicted, measured = (
+        solution.problem,
+        solution.predicted[spot],
+        evidence.measured[spot],
+    )
+    parts = noise.sources(
+        problem.model, solution.x, spot, predicted, measured, evidence.floors[spot]
+    )
+    residuals, least = (
+        predicted.amplitudes - measured,
+        noise.usual(evidence.scene.settings.element_error_deg),
+    )
+    if problem.noise:
+        absorbed = solution.variances(predicted) / problem.noise[spot] ** 2
+        absorbed *= trust(solution.errors[spot])
+        variances[spot] = noise.learned(variances[spot], least, parts, residuals, absorbed)
+    else:
+        # A start that fits badly would make every reading an outlier.
+        excess = np.median(np.abs(residuals) / noise.sigmas(variances[spot], parts))
+        variances[spot] = variances[spot] * max(excess, 1) ** 2
+    return noise.sigmas(variances[spot], parts)
 
 
-def fit_phases(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> Estimate:
-    """One phase for each panel, with amplitudes and tilts as believed. Only the spot changes."""
-    problem, start = _pose(scene, draft, samples)
-    problem.sigma[problem.model.unknowns.shift] = np.radians(SHIFT_SIGMA_DEG)
-    settled = settle(problem, search(problem, start, PHASE_ATTEMPTS))
-    return Estimate(scene, draft, tuple(samples), *settled)
-
-
-def _pose_panels(
-    scene: Scene, draft: Calibration, samples: Sequence[Sample]
-) -> tuple[Problem, Floats]:
-    problem, start = _pose(scene, draft, samples)
-    at, site = problem.model.unknowns, scene.site
-    problem.mean[at.amplitude], problem.sigma[at.amplitude] = 1, AMPLITUDE_SIGMA
-    problem.mean[at.tilt], problem.sigma[at.tilt] = 0, scene.settings.max_tilt_deg / 2
-    problem.mean[at.shift] = (site.source.point.unit - draft.source_point(site).unit)[1:]
-    problem.sigma[at.shift] = np.radians(SOURCE_SIGMA_DEG)
-    return problem, start
-
-
-def _pose(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> tuple[Problem, Floats]:
-    """The problem with only phases, background and gain free, and the draft as its start."""
-    position = samples[0].position
-    drift, drift_sigma_db = drift_steps(samples)
-    model = scene.model(draft, position, scene.weights(draft, samples), drift)
-    measured = np.array([sample.amplitude for sample in samples])
-    start = parameters.as_vector(draft, position, drift.shape[1])
-    at, sigma = model.unknowns, np.zeros(len(start))
-    sigma[at.phase] = PHASE_SIGMA
-    sigma[at.background] = np.abs(model.terms[:, 0]).sum() / 4
-    sigma[at.gain] = np.array([GAIN_SIGMA_DB, *drift_sigma_db]) * NEPERS_PER_DB
-    mean = start.copy()
-    mean[at.background] = 0
-    noise = _noise(scene, model, start, measured, samples[-1].floor)
-    return Problem(model, measured, noise, mean, sigma), start
-
-
-def _noise(scene: Scene, model: FieldModel, x: Floats, amplitudes: Floats, floor: float) -> Floats:
-    """Meter noise grows with the reading. The field that element errors scatter does not."""
-    flawless = np.linalg.norm(model.terms[:, 0]) * np.exp(x[model.unknowns.gain.start])
-    scatter = np.radians(scene.settings.element_error_deg) * float(flawless)
-    # Half of the scattered power is out of phase with the total.
-    scatter *= np.maximum(model.unfocused(x), LEAST_UNFOCUSED) / np.sqrt(2)
-    near_floor = floor**2 / (2 * np.maximum(amplitudes, floor))
-    parts = [METER_NOISE_DB * NEPERS_PER_DB * amplitudes, near_floor, scatter]
-    return np.asarray(np.sqrt(sum(part**2 for part in parts)))
+def _spreads(solution: Solution, least_tilt_deg: float) -> Mapping[Key, float]:
+    """MacKay's update of the sigmas of the amplitudes and tilts, from the panels that are lit."""
+    problem, found = solution.problem, dict[Key, float]()
+    at, variances = problem.model.at, np.diag(solution.covariance)
+    lit = solution.x[at["amplitude"]] >= DARK_AMPLITUDE
+    for key, least in (("amplitude", LEAST_AMPLITUDE_SIGMA), ("tilt", least_tilt_deg)):
+        own = np.arange(at[key].start, at[key].stop).reshape(len(lit), -1)[lit].ravel()
+        if problem.sigma[own].any():
+            off, sigma = (solution.x - problem.mean)[own], problem.sigma[own]
+            weights = trust(off / sigma)
+            measured = np.sum(1 - weights * variances[own] / sigma**2)
+            found[key] = max(float(np.sqrt(weights @ off**2 / max(measured, 1))), least)
+    return found

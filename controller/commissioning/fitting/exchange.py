@@ -1,139 +1,166 @@
-"""Panels that hang in each other's places: which do, which might, and what would tell."""
+"""Panels that hang in each other's places: which do, which might, and what would tell.
+
+The wavefront is curved, so a panel in the wrong place seems tilted. And its phase is right for one
+probe at most, so with several it seems dark. Tables are indexed [place it is driven for, place].
+"""
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 from controller.calibration import Calibration
 from controller.calibration.channel import slope_per_tilt
-from controller.commissioning.fitting import exchange_traces
-from controller.commissioning.fitting.exchange_evidence import PHASE_SIGMA_DEG, gather
-from controller.commissioning.fitting.parameters import edit_panels, found_point
-from controller.commissioning.fitting.samples import Sample
-from controller.commissioning.fitting.scene import Scene
-from optimizer.model.arrays import Floats
+from controller.commissioning.fitting.estimate import Estimate
+from controller.commissioning.fitting.mounting import remounted
+from controller.commissioning.fitting.parameters import edit_panels
+from controller.commissioning.fitting.scene import SOURCE
+from controller.commissioning.fitting.solver import TAIL
+from controller.site import Site
+from drivers.elements import wrap_deg
+from optimizer.model.arrays import Flags, Floats
 from optimizer.model.geometry import Point
 
-# Before any reading, for a given pair: as if one 4×4 surface in ten had neighbours exchanged.
-PRIOR_ODDS = 1 / 250
-# An exchange counts as found once every rival to it has a chance under 5%.
-DOUBT_ODDS = 1 / 19
-# To doubt the site file takes a chance of a third, since dozens of pairs are on trial at once.
-# At 5%, one sound surface in ten with small or unequal panels would be called short.
-ALARM_ODDS = 1 / 2
-# A rival stays open until the readings speak 100 to 1 against it. If the likelihoods are right,
-# they do that to a true exchange in under 1% of runs, whatever the prior (Markov's inequality).
-OPEN_ODDS = PRIOR_ODDS / 100
-PAIRS_PER_PANEL = 6
+# In the units of the surprise. Before any reading, a given pair is exchanged at odds of 1 to 250.
+PRIOR = 2 * np.log(250)
+# An exchange that the readings favour this much more has a chance of 95%.
+SURE = 2 * np.log(19)
+# A pair stays open until its tilts speak 100 to 1 against it.
+RULED_OUT = 2 * np.log(100)
+# Probes that disagree by this much about a panel's phase show that it is not where it should be.
+TELLING_DEG = 45.0
+WEAK = 0.85
 # Radians at a panel's edge. The fit follows a smaller squint, and sees it as a tilt.
 DARK_EDGE_PHASE = 1.5
-MOST_DARK_PAIRS = 3
+MOST_TRIED = 3
+
+Pair = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Rival:
-    """Another way that the panels may hang, and its odds against the way that is believed.
+class Placed:
+    """`doubtful` are the pairs whose exchange, made or not, is nearly as likely as its opposite."""
 
-    `moves` gives, for each panel that moves, the panel whose place it takes.
-    """
-
-    moves: dict[str, str]
-    odds: float
-
-    @property
-    def chance(self) -> float:
-        return self.odds / (1 + self.odds)
+    estimate: Estimate
+    doubtful: tuple[Pair, ...] = ()
 
 
-def rivals(scene: Scene, draft: Calibration, samples: Sequence[Sample]) -> list[Rival]:
-    """Those that the readings leave open, the likeliest first."""
-    evidence = gather(scene, draft, [sample for sample in samples if sample.position == 0])
-    if not evidence:
-        return []
-    ids, staying = [panel.id for panel in draft.panels], np.arange(len(draft.panels))
-    written = {(panel.column, panel.row): index for index, panel in enumerate(scene.site.panels)}
-    owners = np.array([written[panel.column, panel.row] for panel in draft.panels])
-    worth = sum(trace.outline() for trace in evidence)
-    worth += (staying[:, None] != owners) * np.log(PRIOR_ODDS) / 2
-    orders = _contenders(np.where(exchange_traces.interchangeable(draft), worth, -np.inf))
-    if not len(orders):
-        return []
-    further = np.array([_exchanges(owners[order]) for order in orders]) - _exchanges(owners)
-    support = further * np.log(PRIOR_ODDS)
-    odds = np.exp(np.minimum(support + sum(trace.support(orders) for trace in evidence), 100))
-    return [
-        Rival({ids[p]: ids[q] for p, q in enumerate(orders[best]) if p != q}, float(odds[best]))
-        for best in np.argsort(-odds)
-        if odds[best] > OPEN_ODDS
-    ]
+def place(best: Estimate) -> Placed:
+    """Each panel in its likeliest place, as far as the readings tell."""
+    doubtful, tried = [], set[Pair]()
+    while pair := next((each for each in _suspects(best) if each not in tried), None):
+        tried.add(pair)
+        trial = remounted(best, swapped(best.draft.mounting, pair))
+        further = _misplaced(best.scene.site, trial) - _misplaced(best.scene.site, best)
+        support = best.surprise - trial.surprise - PRIOR * np.sign(further)
+        doubtful += [pair] * bool(-2 * np.log(2) < support < SURE)
+        best = trial if support > 0 else best
+    return Placed(best, tuple(doubtful))
 
 
-def moved(draft: Calibration, moves: dict[str, str]) -> Calibration:
-    places = {panel.id: {"column": panel.column, "row": panel.row} for panel in draft.panels}
-    edits = {each: {**places[other], "tilt_deg": (0.0, 0.0)} for each, other in moves.items()}
-    return edit_panels(draft, edits)
+def swapped(mounting: Calibration, pair: Pair) -> Calibration:
+    places = {panel.id: {"column": panel.column, "row": panel.row} for panel in mounting.panels}
+    return edit_panels(mounting, {pair[0]: places[pair[1]], pair[1]: places[pair[0]]})
 
 
-def dark_pairs(scene: Scene, draft: Calibration) -> list[dict[str, str]]:
-    """Exchanges that would explain a dark panel: so far apart that the two miss the probe."""
-    site, panels = scene.site, draft.panels
-    slopes = slope_per_tilt(site.aperture, draft.source_point(site), draft.spots[0].point)
-    halves = np.array([(panel.columns / 2, panel.rows / 2) for panel in panels])[:, None]
-    edge = np.linalg.norm(exchange_traces.apparent_tilts_deg(site, draft) * slopes * halves, axis=2)
-    dark = np.array([panel.dark for panel in panels])
-    # The fit may have followed one of the two, as a tilt that no mounting has.
-    astray = dark | [np.hypot(*p.tilt_deg) > 2 * scene.settings.max_tilt_deg for p in panels]
-    suspects = astray & astray[:, None] & (dark | dark[:, None])
-    likely = np.triu(exchange_traces.interchangeable(draft) & suspects & (edge > DARK_EDGE_PHASE))
-    pairs = [(panels[p].id, panels[q].id) for p, q in np.argwhere(likely)[:MOST_DARK_PAIRS]]
-    return [{one: other, other: one} for one, other in pairs]
+def dark_pairs(best: Estimate) -> list[Pair]:
+    """Exchanges that would explain a dark panel. The fit may have followed the other, as a tilt."""
+    tilts_deg = np.linalg.norm(best.draft.values["tilt"].reshape(-1, 2), axis=1)
+    sizes, far = best.draft.values["amplitude"], tilts_deg > 2 * best.scene.settings.max_tilt_deg
+    weak = sizes < WEAK * np.median(sizes)
+    astray = weak | far
+    likely = astray & astray[:, None] & (weak | weak[:, None]) & _interchangeable(best.scene.site)
+    return _ranked(best, likely, sizes + sizes[:, None])[:MOST_TRIED]
 
 
-def hidden_pairs(scene: Scene, draft: Calibration) -> NDArray[np.bool_]:
-    """[panel, place]: exchanges that allowed tilts could hide from all of the draft's spots."""
-    apparent_deg = np.linalg.norm(exchange_traces.apparent_tilts_deg(scene.site, draft), axis=2)
-    passable = apparent_deg < 2.2 * scene.settings.max_tilt_deg
-    hidden = np.triu(exchange_traces.interchangeable(draft), 1) & passable
-    for spot in draft.spots[1:]:
-        changes_deg = exchange_traces.phase_changes_deg(scene.site, draft, found_point(spot))
-        hidden &= np.abs(changes_deg) < 4 * PHASE_SIGMA_DEG
-    return np.asarray(hidden)
-
-
-def telling_position(scene: Scene, draft: Calibration, pairs: NDArray[np.bool_]) -> Point:
-    """A probe position near the first from which none of these exchanges could hide."""
-    first = draft.spots[0].point
-    nearby = [
-        replace(first, azimuth_deg=first.azimuth_deg + across, zenith_deg=first.zenith_deg + down)
-        for across, down in itertools.product((-8, -5, -3, -2, 2, 3, 5, 8), repeat=2)
-        if abs(first.azimuth_deg + across) < 90 and 0 < first.zenith_deg + down < 180
-    ]
-    return max(
-        nearby,
-        key=lambda p: np.abs(exchange_traces.phase_changes_deg(scene.site, draft, p))[pairs].min(),
+def misses(best: Estimate, pair: Pair) -> bool:
+    """Whether these two, if they were exchanged, would send their beams past the probes."""
+    scene, draft = best.scene, best.draft
+    one, other = (scene.place(panel) for panel in draft.mounting.panels if panel.id in pair)
+    ends = draft.point(SOURCE), draft.point(next(iter(best.model.spots)))
+    slopes = _apparent_tilts_deg(scene.site, *ends)[one, other] * slope_per_tilt(
+        scene.site.aperture, *ends
     )
+    return bool(np.linalg.norm(slopes * scene.tiling.shapes[one]) / 2 > DARK_EDGE_PHASE)
 
 
-def _exchanges(places: NDArray[np.intp]) -> int:
-    """How many exchanges it takes to get from the site file's order to this one."""
-    order, count = places.tolist(), 0
-    for index in range(len(order)):
-        while (other := order[index]) != index:
-            order[index], order[other], count = order[other], other, count + 1
-    return count
+def unsettled(best: Estimate) -> list[Pair]:
+    """The exchanges that these probes could not show and the tilts allow, the likeliest first."""
+    draft, support = best.draft, _tilt_support(best)
+    hidden = hidden_pairs(best.scene.site, [draft.point(spot) for spot in best.model.spots])
+    return _ranked(best, hidden & (support > -RULED_OUT), -support)
 
 
-def _contenders(worth: Floats) -> NDArray[np.intp]:
-    """[rival, panel]: places by the most promising exchanges, and by the best order of all."""
-    staying, gained = np.arange(len(worth)), worth - np.diag(worth)[:, None]
-    pairs = np.argwhere(np.triu(np.isfinite(worth), 1))
-    promising = pairs[np.argsort(-(gained + gained.T)[*pairs.T])[: PAIRS_PER_PANEL * len(worth)]]
-    orders = np.tile(staying, (len(promising) + 1, 1))
-    for order, pair in zip(orders, promising, strict=False):
-        order[pair] = pair[::-1]
-    orders[-1] = linear_sum_assignment(-worth)[1]
-    return np.unique(orders[(orders != staying).any(axis=1)], axis=0)
+def hidden_pairs(site: Site, probes: Sequence[Point]) -> Flags:
+    """The exchanges about which all these probes would agree."""
+    hidden = _interchangeable(site)
+    for first, other in itertools.combinations(probes, 2):
+        hidden &= np.abs(phase_changes_deg(site, first, other)) < TELLING_DEG
+    return hidden
+
+
+def passable_pairs(site: Site, probe: Point, max_tilt_deg: float) -> Flags:
+    """The exchanges that allowed tilts could pass for."""
+    tilts_deg = np.linalg.norm(_apparent_tilts_deg(site, site.source.point, probe), axis=2)
+    return np.asarray(tilts_deg < 2.2 * max_tilt_deg)
+
+
+def phase_changes_deg(site: Site, first: Point, other: Point) -> Floats:
+    """The phase that an exchanged panel seems to gain from one probe to the other."""
+    extra_m = site.aperture.way(other)[1] - site.aperture.way(first)[1]
+    turns = (
+        np.array([extra_m[p.placement.area].mean() for p in site.panels])
+        / site.aperture.wavelength_m
+    )
+    return wrap_deg(360 * (turns - turns[:, None]))
+
+
+def _suspects(best: Estimate) -> list[Pair]:
+    support = _tilt_support(best)
+    tilted = _ranked(best, _interchangeable(best.scene.site) & (support > PRIOR / 3), -support)
+    return [*dark_pairs(best), *tilted[:MOST_TRIED]]
+
+
+def _tilt_support(best: Estimate) -> Floats:
+    """How far the surprise of the two panels' tilts would fall with each exchange."""
+    draft, at, spot = best.draft, best.model.at["tilt"], next(iter(best.model.spots))
+    apparent_deg = _apparent_tilts_deg(best.scene.site, draft.point(SOURCE), draft.point(spot))
+    # A tilt that the prior held back was larger as measured.
+    prior = best.solution.problem.sigma[at].reshape(-1, 1, 2) ** 2
+    left = np.diag(best.solution.covariance)[at].reshape(-1, 1, 2)
+    known = np.clip(1 - left / prior, 0.1, 1)
+    tilts_deg = draft.values["tilt"].reshape(-1, 1, 2) / known
+    costs = np.log1p((tilts_deg - apparent_deg) ** 2 * known / prior / TAIL).sum(axis=2) * (
+        TAIL + 1
+    )
+    gained = np.diag(costs)[:, None] - costs
+    return np.asarray(gained + gained.T)
+
+
+def _apparent_tilts_deg(site: Site, source: Point, probe: Point) -> Floats:
+    """[place, place, axis]: the tilt that a flat panel would seem to have."""
+    paths = site.aperture.leg(source) * site.aperture.leg(probe)
+    blocks = [paths[panel.placement.area] for panel in site.panels]
+    steps = np.array([(np.vdot(b[:-1], b[1:]), np.vdot(b[:, :-1], b[:, 1:])) for b in blocks])
+    slopes = np.angle(steps * steps.conj()[:, None])
+    return np.asarray(slopes / slope_per_tilt(site.aperture, source, probe))
+
+
+def _interchangeable(site: Site) -> Flags:
+    """Each pair once."""
+    sizes = np.array([(panel.columns, panel.rows) for panel in site.panels])
+    return np.asarray(np.triu((sizes[:, None] == sizes).all(axis=2), 1))
+
+
+def _ranked(best: Estimate, pairs: NDArray[np.bool_], order: Floats) -> list[Pair]:
+    """The ids of the panels that are believed to hang at these pairs of places."""
+    ids = {best.scene.place(panel): panel.id for panel in best.draft.mounting.panels}
+    found = np.argwhere(pairs)[np.argsort(order[pairs], kind="stable")]
+    return [(ids[one], ids[other]) for one, other in found.tolist()]
+
+
+def _misplaced(site: Site, estimate: Estimate) -> int:
+    pairs = zip(site.panels, estimate.draft.mounting.panels, strict=True)
+    return sum((was.column, was.row) != (now.column, now.row) for was, now in pairs)

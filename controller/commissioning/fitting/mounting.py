@@ -5,14 +5,14 @@ mistake lights it up again when the guess is right.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.calibration import Calibration, PanelCalibration
-from controller.commissioning.fitting.estimate import Estimate, fit_panels
+from controller.commissioning.fitting.estimate import Estimate, fit
 from controller.commissioning.fitting.parameters import edit_panels
-from controller.commissioning.fitting.samples import Sample
+from controller.commissioning.fitting.search import rephase, search
 from controller.site import Site
 
 # In the units of Estimate.surprise: odds of about 150 to 1.
@@ -29,19 +29,19 @@ class Mistake:
         fits = self.turn_deg % 180 == 0 or panel.columns == panel.rows
         return fits and (site.mechanics.rotates or not self.backwards)
 
-    def made_by(self, site: Site, draft: Calibration, ids: Sequence[str]) -> Calibration:
-        """The draft with this mistake on those of the panels that can make it."""
+    def made_by(
+        self, site: Site, mounting: Calibration, ids: Sequence[str] | None = None
+    ) -> Calibration:
+        """With this mistake on those of the panels that can make it, or on all that can."""
         edits = {
             panel.id: {
                 "orientation_deg": (panel.orientation_deg + self.turn_deg) % 360,
                 "direction": -panel.direction if self.backwards else panel.direction,
-                "amplitude": max(panel.amplitude, 0.5),
-                "tilt_deg": (0.0, 0.0),
             }
-            for panel in draft.panels
-            if panel.id in ids and self.possible(site, panel)
+            for panel in mounting.panels
+            if (ids is None or panel.id in ids) and self.possible(site, panel)
         }
-        return edit_panels(draft, edits)
+        return edit_panels(mounting, edits)
 
 
 def lit_by(turn_deg: int) -> tuple[Mistake, ...]:
@@ -53,19 +53,39 @@ def lit_by(turn_deg: int) -> tuple[Mistake, ...]:
     return pair if turn_deg else pair[1:]
 
 
-def dark_panels(draft: Calibration) -> list[str]:
-    return [panel.id for panel in draft.panels if panel.dark]
+def opposite(mounting: Calibration) -> Calibration:
+    other = "left" if mounting.handedness == "right" else "right"
+    return mounting.model_copy(update={"handedness": other})
 
 
-def opposite(draft: Calibration) -> Calibration:
-    other = "left" if draft.handedness == "right" else "right"
-    return draft.model_copy(update={"handedness": other})
+def wholly(site: Site, written: Calibration) -> tuple[list[Calibration], list[float]]:
+    """The ways that all panels together may hang, which steer differently, and their chances."""
+    half, *quarters = (
+        Mistake(turn_deg, False).made_by(site, written) for turn_deg in (180, 90, 270)
+    )
+    guesses = [written, opposite(written) if site.mechanics.rotates else half]
+    if all(panel.columns == panel.rows for panel in written.panels):
+        guesses += quarters
+    return guesses, [0.84, 0.12, 0.02, 0.02][: len(guesses)]
 
 
-def explain(best: Estimate, samples: Sequence[Sample], turn_deg: int) -> Estimate:
+def remounted(best: Estimate, guess: Calibration) -> Estimate:
+    """The fit with the panels hanging as in the guess."""
+    scene, evidence, was = best.scene, best.evidence, best.draft.mounting
+    pairs = zip(guess.panels, was.panels, strict=True)
+    places = [scene.place(new) for new, old in pairs if new != old]
+    draft = replace(best.draft, mounting=guess)
+    trial = fit(evidence, rephase(evidence, draft, places), rounds=4)
+    if trial.rough and best.rough and len(evidence.listening) == 1:
+        # The wrong mounting may have led the other panels astray too.
+        return min(trial, search(evidence, draft), key=lambda each: each.surprise)
+    return trial
+
+
+def explain(best: Estimate, turn_deg: int) -> Estimate:
     """Give dark panels the mistakes of this turn while that explains the readings better."""
-    while dark := dark_panels(best.calibration):
-        trials = [_trial(best, samples, mistake, dark) for mistake in lit_by(turn_deg)]
+    while best.dark:
+        trials = [_trial(best, mistake) for mistake in lit_by(turn_deg)]
         better = [t for t in trials if t and t.surprise < best.surprise - CONVINCING]
         if not better:
             break
@@ -73,58 +93,46 @@ def explain(best: Estimate, samples: Sequence[Sample], turn_deg: int) -> Estimat
     return best
 
 
-def adopt(best: Estimate, samples: Sequence[Sample], guess: Calibration) -> Estimate:
-    """The guess's fit, if it lights dark panels and explains the readings better."""
-    trial = fit_panels(best.scene, guess, samples, fresh=True)
-    lit = len(dark_panels(trial.calibration)) < len(dark_panels(best.calibration))
-    return trial if lit and trial.surprise < best.surprise - CONVINCING else best
-
-
-def unproven(site: Site, draft: Calibration) -> Calibration:
-    """A panel that is dark in the end has shown no mistake, whatever was guessed on the way."""
-    keys, dark = {"orientation_deg", "direction"}, dark_panels(draft)
-    return edit_panels(
-        draft, {p.id: p.model_dump(include=keys) for p in site.panels if p.id in dark}
-    )
-
-
-def simplest(best: Estimate, samples: Sequence[Sample]) -> Estimate:
+def simplest(best: Estimate, others: Sequence[Calibration] = ()) -> Estimate:
     """Opposite handedness looks much like every panel backwards, or every panel upside down.
 
     Element trims and the wavefront's curvature can tell them apart. Otherwise fewer mistakes win.
     """
-    site, draft = best.scene.site, best.calibration
-    if not site.mechanics.rotates:
-        return best
-    ids = [panel.id for panel in draft.panels]
-    rivals = [mistake.made_by(site, opposite(draft), ids) for mistake in lit_by(180)]
-    if draft.handedness != site.element.handedness:
-        rivals.append(opposite(draft))  # With two phase levels, handedness makes no difference.
-    fits = [fit_panels(best.scene, rival, samples, fresh=True, pool=True) for rival in rivals]
-    return min(best, *fits, key=lambda fit: fit.surprise + _oddness(site, fit.start))
+    site, mounting, rivals = best.scene.site, best.draft.mounting, list(others)
+    if site.mechanics.rotates:
+        rivals += [mistake.made_by(site, opposite(mounting)) for mistake in lit_by(180)]
+        if mounting.handedness != site.element.handedness:
+            rivals.append(opposite(mounting))  # With two phase levels, handedness is no matter.
+    for rival in rivals:
+        # A smooth fit gives way only to one with fewer mistakes.
+        if (
+            best.rough
+            or oddness(site, rival) < oddness(site, best.draft.mounting)
+            or len(best.unexplained) == 1
+        ):
+            trial = search(best.evidence, replace(best.draft, mounting=rival))
+            best = min(best, trial, key=lambda e: e.surprise + oddness(site, e.draft.mounting))
+    return best
 
 
-def _trial(
-    best: Estimate, samples: Sequence[Sample], mistake: Mistake, dark: list[str]
-) -> Estimate | None:
+def oddness(site: Site, mounting: Calibration) -> float:
+    """Added to the surprise. It grows slowly, since one cause can make many mistakes."""
+    odd = sum(
+        (found.orientation_deg != written.orientation_deg) + (found.direction != written.direction)
+        for found, written in zip(mounting.panels, site.panels, strict=True)
+    )
+    # Of equal accounts, a wrong line in the site file is likelier than a wrongly built panel.
+    return float(8 * np.log2(1 + odd + 0.5 * (mounting.handedness != site.element.handedness)))
+
+
+def _trial(best: Estimate, mistake: Mistake) -> Estimate | None:
     """The fit with the mistake on those panels that it lights up."""
-    site, draft = best.scene.site, best.calibration
-    suspects = [p.id for p in draft.panels if p.id in dark and mistake.possible(site, p)]
+    site, mounting = best.scene.site, best.draft.mounting
+    suspects = [p.id for p in mounting.panels if p.id in best.dark and mistake.possible(site, p)]
     while suspects:
-        guess = mistake.made_by(site, draft, suspects)
-        trial = fit_panels(best.scene, guess, samples, fresh=True)
-        lit = [each for each in suspects if each not in dark_panels(trial.calibration)]
+        trial = remounted(best, mistake.made_by(site, mounting, suspects))
+        lit = [each for each in suspects if each not in trial.dark]
         if lit == suspects:
             return trial
         suspects = lit
     return None
-
-
-def _oddness(site: Site, draft: Calibration) -> float:
-    """Added to the surprise. It grows slowly, since one cause can make many mistakes."""
-    odd = sum(
-        (found.orientation_deg != written.orientation_deg) + (found.direction != written.direction)
-        for found, written in zip(draft.panels, site.panels, strict=True)
-    )
-    # Of equal accounts, a wrong line in the site file is likelier than a wrongly built panel.
-    return float(4 * np.log2(1 + odd + 0.5 * (draft.handedness != site.element.handedness)))

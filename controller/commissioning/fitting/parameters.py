@@ -1,150 +1,155 @@
-"""The draft, which is the calibration as it stands during a run, to and from the fit's vector."""
+"""Between a calibration, as it is stored, and the draft that a fit works on."""
 
-from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from controller.calibration import Calibration, Direction, PanelCalibration, Spot
-from controller.calibration.channel import slope_per_cosine
 from controller.calibration.model import basis
-from controller.commissioning.fitting.field import NEPERS_PER_DB, Unknowns
+from controller.calibration.waves import Waves
+from controller.commissioning.fitting.estimate import Estimate
+from controller.commissioning.fitting.field import NEPERS_PER_DB
+from controller.commissioning.fitting.legs import Leg
+from controller.commissioning.fitting.scene import SOURCE, Draft, Key, Scene
 from controller.site import Site
 from drivers.elements import wrap_deg
-from optimizer.model.arrays import Floats
+from optimizer.model.arrays import Floats, Singles
 from optimizer.model.geometry import Point
 
+# How far the source may have moved by the time of a refresh.
+DRIFT_SIGMA_DEG = 2.0
 
-def as_written(site: Site, probes: list[Point]) -> Calibration:
-    """The first draft, which takes the site file to be exactly right."""
+
+def as_written(site: Site) -> Calibration:
+    """It takes the site file to be exactly right."""
     panels = [panel.model_dump(exclude={"link", "baud"}) for panel in site.panels]
     return Calibration(
         created=datetime.now(UTC),
         basis=basis(site),
         handedness=site.element.handedness,
-        source=shifted(site.source.point, np.zeros(2)),
+        source=_direction(site.source.point),
         panels=tuple(PanelCalibration(**panel) for panel in panels),
-        spots=tuple(new_spot(probe) for probe in probes),
     )
 
 
-def new_spot(probe: Point, gain_db: float = 0.0) -> Spot:
-    return Spot(**vars(probe), found=shifted(probe, np.zeros(2)), gain_db=gain_db)
+def edit_panels(calibration: Calibration, edits: dict[str, dict[str, Any]]) -> Calibration:
+    panels = tuple(panel.model_copy(update=edits.get(panel.id)) for panel in calibration.panels)
+    return calibration.model_copy(update={"panels": panels})
 
 
-def found_point(spot: Spot) -> Point:
-    return replace(spot.point, **spot.found.model_dump())
+def first_draft(scene: Scene) -> Draft:
+    legs = {end: scene.drawn_leg(end) for end in (SOURCE, *range(len(scene.spots)))}
+    return Draft(as_written(scene.site), legs)
 
 
-def shifted(point: Point, cosines: Floats) -> Direction:
-    moved = point.shifted(cosines)
-    return Direction(azimuth_deg=moved.azimuth_deg, zenith_deg=moved.zenith_deg)
-
-
-def edit_panels(draft: Calibration, edits: dict[str, dict[str, Any]]) -> Calibration:
-    panels = tuple(panel.model_copy(update=edits.get(panel.id)) for panel in draft.panels)
-    return draft.model_copy(update={"panels": panels})
-
-
-def add_offsets(draft: Calibration, phases_deg: dict[str, float]) -> Calibration:
-    sums = {p.id: float(wrap_deg(p.offset_deg + phases_deg[p.id])) for p in draft.panels}
-    return edit_panels(draft, {each: {"offset_deg": total} for each, total in sums.items()})
-
-
-def edit_spot(draft: Calibration, position: int, **edits: Any) -> Calibration:
-    spots = list(draft.spots)
-    spots[position] = spots[position].model_copy(update=edits)
-    return draft.model_copy(update={"spots": tuple(spots)})
-
-
-def as_vector(draft: Calibration, position: int, gain_steps: int) -> Floats:
-    at, spot = Unknowns(len(draft.panels)), draft.spots[position]
-    x = np.zeros(at.gain.start + gain_steps)
-    x[at.amplitude] = [panel.amplitude for panel in draft.panels]
-    x[at.phase] = np.radians(
-        [panel.offset_deg + spot.panel_phases_deg.get(panel.id, 0) for panel in draft.panels]
-    )
-    x[at.tilt] = np.ravel([panel.tilt_deg for panel in draft.panels])
-    x[at.background] = np.array(spot.background) / 10 ** (spot.gain_db / 20)
-    x[at.gain.start] = spot.gain_db * NEPERS_PER_DB
-    return x
-
-
-def with_panels(
-    site: Site, draft: Calibration, position: int, x: Floats, covariance: Floats, gain_db: float
-) -> Calibration:
-    """The fit as a property of the panels and of the source."""
-    at, before = Unknowns(len(draft.panels)), draft.source_point(site)
-    moved = draft.model_copy(update={"source": shifted(before, x[at.shift])})
-    phases = x[at.phase] - path_change(site, draft, before, moved.source_point(site))
-    offsets_deg, background = _centred(phases, x, gain_db)
-    sigma = np.sqrt(np.diag(covariance))
-    columns = {
-        "amplitude": x[at.amplitude].tolist(),
-        "offset_deg": offsets_deg.tolist(),
-        "tilt_deg": map(tuple, x[at.tilt].reshape(-1, 2).tolist()),
-        "amplitude_sigma": sigma[at.amplitude].tolist(),
-        "offset_sigma_deg": _offset_sigmas_deg(site, draft, covariance).tolist(),
-        "tilt_sigma_deg": map(tuple, sigma[at.tilt].reshape(-1, 2).tolist()),
+def as_draft(scene: Scene, old: Calibration) -> Draft:
+    """For a refresh. The legs stay as they were found, but a new probe's has to be learned."""
+    lit = _stored_ratio(scene, old.waves, scene.frequencies_hz)
+    legs = {SOURCE: Leg.fixed(old.source_point(scene.site), np.radians(DRIFT_SIGMA_DEG), lit)}
+    panels = sorted(old.panels, key=scene.place)
+    values: dict[Key, Floats] = {
+        "amplitude": np.array([panel.amplitude for panel in panels]),
+        "phase": np.radians([panel.offset_deg for panel in panels]),
+        "mirror": np.radians([panel.mirror_deg for panel in panels]),
+        "tilt": np.ravel([panel.tilt_deg for panel in panels]),
     }
-    rows = zip(draft.panels, zip(*columns.values(), strict=True), strict=True)
-    moved = edit_panels(moved, {p.id: dict(zip(columns, row, strict=True)) for p, row in rows})
-    moved = edit_spot(moved, position, gain_db=gain_db, background=background, panel_phases_deg={})
-    # Toward the surface's plane, a small change of cosine is a large change of angle.
-    turn = np.vstack([np.eye(2), before.unit[1:] / before.unit[0]])
-    variance = np.trace(turn @ covariance[at.shift, at.shift] @ turn.T)
-    source_sigma_deg = float(np.degrees(np.sqrt(variance)))
-    return moved.model_copy(update={"gain_db": gain_db, "source_sigma_deg": source_sigma_deg})
+    for index, probe in enumerate(scene.spots):
+        spot, band_hz = old.spot(probe.point, probe.name), scene.frequencies_hz[scene.steps(index)]
+        if spot is None:
+            drawn = scene.drawn_leg(index)
+            free = Leg.fixed(drawn.point, drawn.sigma, _stored_ratio(scene, None, band_hz))
+            legs[index] = drawn if len(drawn.mean) == len(lit) else free
+            ratio = legs[index].mean
+        else:
+            extra = np.radians([spot.panel_phases_deg.get(panel.id, 0) for panel in panels])
+            ratio = _stored_ratio(scene, spot.waves, band_hz)
+            ratio = ratio * np.exp(1j * extra).astype(np.complex64)[scene.tiling.owners]
+            legs[index] = Leg.fixed(spot.found_point, 0.0, ratio)
+        if len(ratio) < len(lit):
+            legs[index] = Leg.fixed(
+                legs[index].point, legs[index].sigma, np.vstack([ratio, 0 * ratio])
+            )
+    return Draft(old, legs, values)
 
 
-def with_spot(
-    site: Site, draft: Calibration, position: int, x: Floats, covariance: Floats, gain_db: float
-) -> Calibration:
-    """The fit as a property of one probe position: its direction, and a phase for each panel."""
-    at, before = Unknowns(len(draft.panels)), found_point(draft.spots[position])
-    moved = edit_spot(draft, position, found=shifted(before, x[at.shift]))
-    phases = x[at.phase] - np.radians([panel.offset_deg for panel in draft.panels])
-    phases -= path_change(site, draft, before, found_point(moved.spots[position]))
-    extra_deg, background = _centred(phases, x, gain_db)
-    extra = {p.id: float(extra) for p, extra in zip(draft.panels, extra_deg, strict=True)}
-    return edit_spot(
-        moved, position, gain_db=gain_db, background=background, panel_phases_deg=extra
+def as_calibration(estimate: Estimate) -> Calibration:
+    """The panels, the source and the spots. A refresh keeps what it did not measure."""
+    scene, draft, values = estimate.scene, estimate.draft, estimate.draft.values
+    # With one sum, a power meter cannot see a phase that everything shares.
+    alone = estimate.model.hands == 1 or not estimate.model.rotates
+    mean = float(np.angle(values["amplitude"] @ np.exp(1j * values["phase"]))) * alone
+    columns: dict[str, list[Any]] = {
+        "offset_deg": wrap_deg(np.degrees(values["phase"] - mean)).tolist()
+    }
+    found = {"source": _direction(draft.point(SOURCE)), "created": datetime.now(UTC)}
+    if not estimate.evidence.refresh:
+        at, sigma = estimate.model.at, np.sqrt(np.diag(estimate.solution.covariance))
+        columns |= {
+            "amplitude": values["amplitude"].tolist(),
+            "mirror_deg": wrap_deg(np.degrees(values["mirror"])).tolist(),
+            "tilt_deg": [*map(tuple, values["tilt"].reshape(-1, 2).tolist())],
+            "amplitude_sigma": sigma[at["amplitude"]].tolist(),
+            "offset_sigma_deg": _offset_sigmas_deg(estimate).tolist(),
+            "tilt_sigma_deg": [*map(tuple, sigma[at["tilt"]].reshape(-1, 2).tolist())],
+        }
+        found["waves"] = _waves(scene, draft.ratio(SOURCE), scene.frequencies_hz)
+        found["source_sigma_deg"] = _source_sigma_deg(estimate)
+    edits = {
+        panel.id: {name: column[scene.place(panel)] for name, column in columns.items()}
+        for panel in draft.mounting.panels
+    }
+    found["spots"] = tuple(_spot(estimate, spot, mean) for spot in estimate.model.spots)
+    return edit_panels(draft.mounting, edits).model_copy(update=found)
+
+
+def _spot(estimate: Estimate, spot: int, mean: float) -> Spot:
+    scene, draft, probe = estimate.scene, estimate.draft, estimate.scene.spots[spot]
+    gain, band_hz = np.exp(draft.values["gain", spot][0]), scene.frequencies_hz[scene.steps(spot)]
+    static = draft.values["static", spot].view(complex) * gain * np.exp(-1j * mean)
+    band = np.column_stack([band_hz, static.real, static.imag]).tolist()
+    return Spot(
+        **vars(probe.point),
+        name=probe.name,
+        found=_direction(draft.point(spot)),
+        gain_db=np.log(gain) / NEPERS_PER_DB,
+        background=band[len(band) // 2][1:],
+        band_background=band if len(band) > 1 else (),
+        steady=max(draft.values["steady", spot][0], 0) * gain**2,
+        waves=_waves(scene, draft.ratio(spot)[: estimate.model.hands], band_hz),
     )
 
 
-def path_change(site: Site, draft: Calibration, before: Point, after: Point) -> Floats:
-    """The phase that each panel gains when one end of the link moves."""
-    ratio = site.aperture.leg(after) / site.aperture.leg(before)
-    changes = []
-    for panel in draft.panels:
-        # Only the middle, since a large panel's ramp could cancel itself.
-        block = ratio[panel.placement.area]
-        middle = tuple(slice((size - 1) // 2, size // 2 + 1) for size in block.shape)
-        changes.append(np.angle(block[middle].sum()))
-    return np.array(changes)
+def _waves(scene: Scene, ratio: Singles, frequencies_hz: Floats) -> Waves | None:
+    return None if np.all(ratio == 1) else Waves.of(scene.tiling.spread(ratio), frequencies_hz)
 
 
-def centres(site: Site, draft: Calibration) -> Floats:
-    """[panel, axis]: in elements from the surface's centre."""
-    corners = [(p.column + p.columns / 2, p.row + p.rows / 2) for p in draft.panels]
-    return np.asarray(np.array(corners) - np.array(site.aperture.shape) / 2)
+def _stored_ratio(scene: Scene, waves: Waves | None, frequencies_hz: Floats) -> Singles:
+    if waves is None:
+        return np.ones((1, len(frequencies_hz), len(scene.tiling.owners)), np.complex64)
+    return scene.tiling.gather(waves.at(frequencies_hz))
 
 
-def _centred(phases: Floats, x: Floats, gain_db: float) -> tuple[Floats, tuple[float, float]]:
-    """A power meter cannot see a phase that everything shares, so take the mean out."""
-    at = Unknowns(len(phases))
-    mean = np.angle(x[at.amplitude] @ np.exp(1j * phases))
-    background = complex(*x[at.background]) * 10 ** (gain_db / 20) * np.exp(-1j * mean)
-    return wrap_deg(np.degrees(phases - mean)), (float(background.real), float(background.imag))
+def _direction(point: Point) -> Direction:
+    return Direction(azimuth_deg=point.azimuth_deg, zenith_deg=point.zenith_deg)
 
 
-def _offset_sigmas_deg(site: Site, draft: Calibration, covariance: Floats) -> Floats:
-    """Against the mean of the lit panels, with the share that the source's direction leaves."""
-    at, unit = Unknowns(len(draft.panels)), np.eye(len(covariance))
-    lever = centres(site, draft) * slope_per_cosine(site.aperture)
-    rows = unit[at.phase] - lever @ unit[at.shift]
-    lit = np.array([1e-6 if panel.dark else 1 for panel in draft.panels])
-    rows -= lit @ rows / lit.sum()
-    sigmas = np.sqrt(np.sum(rows @ covariance * rows, axis=1))
-    return np.asarray(np.minimum(np.degrees(sigmas), 180))
+def _source_sigma_deg(estimate: Estimate) -> float:
+    at, unit = estimate.model.at["shift", SOURCE], estimate.draft.point(SOURCE).unit
+    # Toward the surface's plane, a small change of cosine is a large change of angle.
+    turn = np.vstack([np.eye(2), unit[1:] / unit[0]])
+    return float(
+        np.degrees(np.sqrt(np.trace(turn @ estimate.solution.covariance[at, at] @ turn.T)))
+    )
+
+
+def _offset_sigmas_deg(estimate: Estimate) -> Floats:
+    """Against the mean of the lit panels."""
+    at, lit = estimate.model.at["phase"], np.ones(len(estimate.model.weights))
+    dark = [
+        estimate.scene.place(p) for p in estimate.draft.mounting.panels if p.id in estimate.dark
+    ]
+    lit[dark] = 1e-6
+    rows = np.eye(len(lit)) - lit / lit.sum()
+    variances = np.sum(rows @ estimate.solution.covariance[at, at] * rows, axis=1)
+    return np.asarray(np.minimum(np.degrees(np.sqrt(np.maximum(variances, 0))), 180))

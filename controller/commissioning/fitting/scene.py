@@ -1,68 +1,177 @@
-"""What stays the same during a run, and the field model that it gives for any draft."""
+"""What stays the same during a run, and the draft, which is all that is believed at one time."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.calibration import Calibration, PanelCalibration
-from controller.calibration.channel import centred_steps, slope_per_cosine, slope_per_tilt
-from controller.commissioning.fitting.field import FieldModel
-from controller.commissioning.fitting.parameters import found_point
+from controller.commissioning.fitting.legs import End, Leg, traced
 from controller.commissioning.fitting.samples import Sample
+from controller.commissioning.fitting.tiling import Tiling
 from controller.commissioning.settings import CommissioningSettings
 from controller.site import Site
-from controller.site.schema import PanelSettings
-from optimizer.model.arrays import Complexes, Floats
+from controller.site.schema import PanelSettings, Probe
+from optimizer.model.arrays import Floats, Indices, Singles
+from optimizer.model.channel import band_steps_hz
+from optimizer.model.geometry import Point
+from optimizer.model.multipath import Multipath
 
 LEAST_WORKING = 0.5
+SOURCE = -1
+"""Stands for the source where the legs go by the number of their spot."""
+SOURCE_SIGMA_DEG = 8.0
+# For a probe that states no error of its own: whichever is more.
+USUAL_ERROR_M, USUAL_ERROR_DEG = 0.1, 0.5
+# Up to this band, three frequencies stand for it. A wider one gets five.
+NARROW_MHZ = 60.0
 
-# For a panel as it is believed to be mounted: [configuration, motor].
-Weights = Callable[[PanelSettings], Complexes]
+Key = str | tuple[str, int]
+"""Names some unknowns: the panels' or, with a number, those of the source or of a spot."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """`mounting` says how the panels hang. Its figures are those that the run began with."""
+
+    mounting: Calibration
+    legs: Mapping[int, Leg]
+    values: Mapping[Key, Floats] = field(default_factory=dict)
+    """What has no value yet starts from its prior."""
+    noise: Mapping[int, Floats] = field(default_factory=dict)
+    spreads: Mapping[Key, float] = field(default_factory=dict)
+
+    def edited(self, values: Mapping[Key, Floats]) -> "Draft":
+        return replace(self, values={**self.values, **values})
+
+    def point(self, end: int) -> Point:
+        """Where the source or a probe is believed to stand."""
+        return self.legs[end].point.shifted(self.values.get(("shift", end), np.zeros(2)))
+
+    def ratio(self, end: int) -> Singles:
+        leg = self.legs[end]
+        return leg.ratio(padded(self.values.get(("parts", end)), 2 * len(leg.shapes)))
+
+
+@dataclass(frozen=True, eq=False)
 class Scene:
-    """`working` marks the motors that move, for each panel that answers.
+    """`spots` has each probe, and the first one at each position that it is carried to.
 
-    The others reflect at an angle that nobody knows, which makes them part of the background.
+    `working` marks the motors that move, for each panel that answers. The others reflect at an
+    angle that nobody knows, which makes them part of the background.
     """
 
     site: Site
     settings: CommissioningSettings
+    spots: Sequence[Probe]
     working: Mapping[str, NDArray[np.bool_]]
+    _weights: dict[str, tuple[Any, list[Sample], Singles]] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def tiling(self) -> Tiling:
+        return Tiling(self.site)
+
+    @cached_property
+    def frequencies_hz(self) -> Floats:
+        """At which the source's leg is learned. The carrier is the middle one."""
+        band_mhz = max(
+            self.site.bandwidth_mhz or 0, *(spot.bandwidth_mhz or 0 for spot in self.spots)
+        )
+        return band_steps_hz(
+            self.site.frequency_hz, band_mhz * 1e6, 3 + 2 * (band_mhz > NARROW_MHZ)
+        )
+
+    def steps(self, spot: int) -> Indices:
+        """Which of those a spot reads."""
+        apart_hz = np.abs(self.frequencies_hz - self.site.frequency_hz)
+        return np.flatnonzero(apart_hz <= (self.spots[spot].bandwidth_mhz or 0) * 1e6 / 2 + 1)
+
+    @cached_property
+    def polarized(self) -> bool:
+        """Whether the legs have two circular parts."""
+        return any(isinstance(self.site.drawn_channel(each), Multipath) for each in self.spots)
 
     def heard(self, panel: PanelCalibration) -> bool:
         """Whether the readings say anything about this panel's phase."""
         return not panel.dark and float(np.mean(self.working.get(panel.id, 0))) >= LEAST_WORKING
 
-    def weights(self, draft: Calibration, samples: Sequence[Sample]) -> Weights:
-        mounted = draft.mounted(self.site)
-        return lambda panel: mounted.mechanics.element(panel).weights(
-            np.stack([sample.steps[panel.id] for sample in samples])
+    def place(self, panel: PanelCalibration | PanelSettings) -> int:
+        return self.tiling.places[panel.column, panel.row]
+
+    def drawn_leg(self, end: int, moved_to: Point | None = None) -> Leg:
+        """As the site file has it. A source that was found elsewhere is traced from there."""
+        site, source = self.site, end == SOURCE
+        wall_error_m = site.room.error_m if site.room else 0.0
+        frequencies_hz = self.frequencies_hz[slice(None) if source else self.steps(end)]
+        if source:
+            point, sigma, error_m = site.source.point, np.radians(SOURCE_SIGMA_DEG), wall_error_m
+        else:
+            probe = self.spots[end]
+            point, error_m = probe.point, position_error_m(probe)
+            sigma = error_m / probe.distance_m
+        if not self.polarized:
+            ones = np.ones((1, len(frequencies_hz), len(self.tiling.owners)), np.complex64)
+            return Leg.fixed(point, sigma, ones)
+        channel, at = site.multipath(None if source else self.spots[end]), moved_to or point
+        if source and site.room:
+            # Whoever had its direction so wrong will not have had its distance right.
+            error_m += np.radians(at.apart_deg(point)) * site.source.distance_m / 8
+            at = replace(at, distance_m=site.source.distance_m)
+        aerial = channel.source if source else channel.receiver
+        mean, shapes = traced(
+            channel, self.tiling, End(aerial, at, error_m, frequencies_hz), wall_error_m
         )
+        if at.distance_m and not point.distance_m:  # The ratio is to a plane wave.
+            curved = self.tiling.straight(at, frequencies_hz)
+            curved /= self.tiling.straight(replace(at, distance_m=None), frequencies_hz)
+            mean, shapes = mean * curved, shapes * curved
+        return Leg(point, sigma, mean, shapes, len(shapes))
 
-    def model(
-        self, draft: Calibration, position: int, weights: Weights, drift: Floats
-    ) -> FieldModel:
-        site, aperture = draft.mounted(self.site), self.site.aperture
-        source, probe = draft.source_point(site), found_point(draft.spots[position])
-        paths = replace(site.channel, source=source).toward(probe)
-        most = max(panel.placement.motors for panel in site.panels)
-        terms = np.zeros((len(site.panels), len(drift), most), np.complex64)
-        steps = np.zeros((len(site.panels), most, 2))
-        for index, panel in enumerate(site.panels):
-            columns, rows = panel.placement.elements
-            grid = centred_steps(panel.columns, panel.rows)
-            steps[index, : len(rows)] = grid[columns - panel.column, rows - panel.row]
-            if panel.id in self.working:
-                flawless = paths[columns, rows] * self.working[panel.id]
-                terms[index, :, : len(rows)] = weights(panel) * flawless
-        slopes = slope_per_tilt(aperture, source, probe), slope_per_cosine(aperture)
-        return FieldModel(terms, steps, drift, *slopes)
+    def weights(self, mounting: Calibration, samples: Sequence[Sample]) -> list[Singles]:
+        """For each place, [element, sample]: the reflections of the panel that hangs there."""
+        mounted, found = mounting.mounted(self.site), {}
+        for panel in mounted.panels:
+            how = panel, mounting.handedness
+            was, known, weights = self._weights.get(panel.id, (how, [], None))
+            if weights is None or was != how or known != list(samples[: len(known)]):
+                known, weights = [], np.zeros((panel.placement.motors, 0), np.complex64)
+            if len(known) < len(samples):
+                weights = np.hstack(
+                    [weights, _reflections(self, mounted, panel, samples[len(known) :])]
+                )
+                self._weights[panel.id] = how, list(samples), weights
+            found[self.place(panel)] = weights
+        return [found[place] for place in range(len(found))]
+
+    def ideal_weights(self, phases_deg: Floats) -> list[Singles]:
+        """The same from [sample, column, row], where what the mechanics round away is no matter."""
+        weights = np.exp(1j * np.radians(self.tiling.gather(phases_deg), dtype=np.float32))
+        return [np.ascontiguousarray(weights[:, each].T) for each in self.tiling.slices]
 
 
-def ideal_weights(phases_deg: Floats) -> Weights:
-    """For choosing among configurations, where what the mechanics round away does not matter."""
-    return lambda panel: np.exp(1j * np.radians(phases_deg[:, *panel.placement.elements]))
+def position_error_m(probe: Probe) -> float:
+    usual_m = max(USUAL_ERROR_M, np.radians(USUAL_ERROR_DEG) * probe.distance_m)
+    return usual_m if probe.position_error_m is None else probe.position_error_m
+
+
+def padded(values: Floats | None, size: int) -> Floats:
+    """Unknowns that were added since start from zero."""
+    given = np.zeros(0) if values is None else values[:size]
+    return np.concatenate([given, np.zeros(size - len(given))])
+
+
+def _reflections(
+    scene: Scene, mounted: Site, panel: PanelSettings, samples: Sequence[Sample]
+) -> Singles:
+    weights = np.zeros((panel.placement.motors, len(samples)), np.complex64)
+    if panel.id in scene.working:
+        steps = np.stack([sample.steps[panel.id] for sample in samples]).astype(np.int64)
+        columns, rows = panel.placement.elements
+        order = (columns - panel.column) * panel.rows + rows - panel.row
+        weights[order] = (
+            mounted.mechanics.element(panel).weights(steps) * scene.working[panel.id]
+        ).T
+    return weights

@@ -1,143 +1,140 @@
 """The most probable unknowns, given the readings and what was believed before."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from controller.commissioning.fitting.field import FieldModel
-from optimizer.model.arrays import Floats
+from controller.commissioning.fitting.field import FieldModel, Predicted
+from optimizer.model.arrays import Flags, Floats
 
-# Errors follow Student's t, so that one spoiled reading or one bent panel cannot drag the rest.
+# Errors follow Student's t, so that a passer-by or one bent panel cannot drag the rest.
 TAIL = 6.0
-LEAST_NOISE_SCALE = 0.5
-LEAST_AMPLITUDE_SIGMA = 0.02
+# In the units of the cost: a step that gains less ends the descent.
+SETTLED = 0.3
+_RETRIES = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """An unknown whose sigma is zero stays at its mean."""
+    """Readings and their noise go by spot. An unknown whose sigma is zero stays as it starts."""
 
     model: FieldModel
-    measured: Floats
-    noise: Floats
+    measured: Mapping[int, Floats]
+    noise: Mapping[int, Floats]
     mean: Floats
     sigma: Floats
 
+    @property
+    def free(self) -> Flags:
+        return self.sigma > 0
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Solution:
-    """`cost` is twice the negative logarithm of the posterior, up to a constant."""
+    """The problem, linearized at `x`. Only free unknowns count, in their prior's sigmas."""
 
+    problem: Problem
     x: Floats
-    cost: float
-    errors: Floats
-    information: Floats
-    gradient: Floats
+    predicted: Mapping[int, Predicted]
+
+    @cached_property
+    def errors(self) -> dict[int, Floats]:
+        """In units of the noise."""
+        measured, noise = self.problem.measured, self.problem.noise
+        return {k: (each.amplitudes - measured[k]) / noise[k] for k, each in self.predicted.items()}
+
+    @cached_property
+    def strain(self) -> Floats:
+        free = self.problem.free
+        return (self.x - self.problem.mean)[free] / self.problem.sigma[free]
+
+    @cached_property
+    def cost(self) -> float:
+        """Twice the negative logarithm of the posterior, up to a constant."""
+        return misfit(np.concatenate([*self.errors.values(), self.strain]))
+
+    @cached_property
+    def normal(self) -> tuple[Floats, Floats]:
+        """The information matrix, and half the gradient of the cost."""
+        problem, index = self.problem, np.cumsum(self.problem.free) - 1
+        information, gradient = np.diag(trust(self.strain)), trust(self.strain) * self.strain
+        for spot, each in self.predicted.items():
+            errors, columns = self.errors[spot], index[each.columns]
+            roots = np.sqrt(trust(errors))
+            rows = (
+                each.jacobian * problem.sigma[each.columns] * (roots / problem.noise[spot])[:, None]
+            )
+            information[np.ix_(columns, columns)] += rows.T @ rows
+            gradient[columns] += (roots * errors) @ rows
+        return information, gradient
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of all the unknowns, in their own units."""
+        free, sigma = self.problem.free, self.problem.sigma
+        full = np.zeros((len(free), len(free)))
+        full[np.ix_(free, free)] = cho_solve(_factored(self.normal[0]), np.eye(free.sum()))
+        return full * sigma * sigma[:, None]
+
+    @cached_property
+    def surprise(self) -> float:
+        """-2 ln of the evidence, by Laplace's method. The lower, the better the account."""
+        noise = np.concatenate(list(self.problem.noise.values()))
+        volume = 2 * np.log(np.diag(_factored(self.normal[0])[0])).sum()
+        return float(self.cost + 2 * np.log(noise).sum() + volume)
+
+    def variances(self, predicted: Predicted) -> Floats:
+        """What the unknowns' uncertainty leaves in these amplitudes."""
+        covariance = self.covariance[np.ix_(predicted.columns, predicted.columns)]
+        return np.asarray(np.sum(predicted.jacobian @ covariance * predicted.jacobian, axis=1))
 
 
-def solve(problem: Problem, start: Floats, iterations: int = 40) -> Solution:
+def solve(problem: Problem, start: Floats, iterations: int = 30) -> Solution:
     """Levenberg-Marquardt on the normal equations: scipy's solvers factor the whole Jacobian."""
-    free = problem.sigma > 0
-    best = _linearize(problem, np.where(free, start, problem.mean))
-    damping = 1e-3
+    model, free, damping = problem.model, problem.free, 1e-4
+    best = Solution(problem, start, model.predict(start, free))
     for _ in range(iterations):
-        damped = best.information + np.diag(damping * np.diag(best.information))
-        x = best.x.copy()
-        x[free] -= cho_solve(cho_factor(damped, check_finite=False), best.gradient)
-        trial = _linearize(problem, _upright(problem, x))
-        if trial.cost < best.cost:
-            gained, best, damping = best.cost - trial.cost, trial, max(damping / 5, 1e-7)
-            if gained < 0.02:
+        information, gradient = best.normal
+        for _ in range(_RETRIES):
+            step = cho_solve(_factored(information, damping), gradient, check_finite=False)
+            if step @ gradient < SETTLED / 4:
+                return best
+            x = best.x.copy()
+            x[free] -= step * problem.sigma[free]
+            gained = best.cost - Solution(problem, _upright(model, x), model.predict(x)).cost
+            if gained > 0:
                 break
-        else:
             damping *= 8
+        else:
+            return best
+        best, damping = Solution(problem, x, model.predict(x, free)), max(damping / 6, 1e-8)
+        if gained < SETTLED:
+            break
     return best
 
 
-def covariance(problem: Problem, solution: Solution) -> Floats:
-    free = problem.sigma > 0
-    full = np.zeros((len(free), len(free)))
-    full[np.ix_(free, free)] = np.linalg.inv(solution.information)
-    return full
+def misfit(errors: Floats) -> float:
+    return float((TAIL + 1) * np.log1p(errors**2 / TAIL).sum())
 
 
-def surprise(problem: Problem, solution: Solution) -> float:
-    """-2 ln of the evidence, by Laplace's method. The lower, the better the account."""
-    widths = np.concatenate([problem.noise, problem.sigma[problem.sigma > 0]])
-    volume = np.linalg.slogdet(solution.information)[1]
-    return float(solution.cost + 2 * np.log(widths).sum() + volume)
-
-
-def _noise_ratio(problem: Problem, solution: Solution) -> float:
-    """The residuals' noise over the noise assumed, allowing for what the fit absorbs."""
-    free = problem.sigma > 0
-    variance = np.diag(covariance(problem, solution))[free]
-    prior = _weights((solution.x - problem.mean)[free] / problem.sigma[free])
-    absorbed = np.sum(1 - prior * variance / problem.sigma[free] ** 2)
-    squares = np.sum(_weights(solution.errors) * solution.errors**2)
-    # One imagined reading at the assumed noise keeps a fit with no readings to spare honest.
-    return float(np.sqrt((squares + 1) / (max(len(solution.errors) - absorbed, 0) + 1)))
-
-
-def settle(
-    problem: Problem, start: Floats, *, pool: bool = False, least: float = LEAST_NOISE_SCALE
-) -> tuple[Problem, Solution]:
-    """Solve while learning the noise level and, with `pool`, how much the panels' gains differ.
-
-    The noise may end as low as `least` times the one that was assumed.
-    """
-    nominal = problem.noise
-    # A start that fits badly would make every reading an outlier.
-    predicted, _ = problem.model.predict(start)
-    scale = max(1.0, float(np.median(np.abs(predicted - problem.measured) / nominal)))
-    for _ in range(8):
-        problem = replace(problem, noise=scale * nominal)
-        solution = solve(problem, start)
-        start, before = solution.x, (scale, problem.sigma)
-        scale = max(scale * _noise_ratio(problem, solution), least)
-        settled = problem
-        if pool:
-            problem = _pooled(problem, solution)
-        if abs(scale / before[0] - 1) < 0.05 and np.allclose(problem.sigma, before[1], rtol=0.1):
-            break
-    return settled, solution
-
-
-def _pooled(problem: Problem, solution: Solution) -> Problem:
-    """MacKay's update of the spread of the amplitudes that are expected to be 1."""
-    alike = np.flatnonzero(problem.mean[problem.model.unknowns.amplitude] == 1)
-    measured = 1 - np.diag(covariance(problem, solution))[alike] / problem.sigma[alike] ** 2
-    spread = np.sqrt(np.sum((solution.x[alike] - 1) ** 2) / max(measured.sum(), 1))
-    sigma = problem.sigma.copy()
-    sigma[alike] = max(spread, LEAST_AMPLITUDE_SIGMA)
-    return replace(problem, sigma=sigma)
-
-
-def _upright(problem: Problem, x: Floats) -> Floats:
-    """A negative amplitude is a phase of π, and would be a false minimum under the prior."""
-    at = problem.model.unknowns
-    x[at.phase] += np.pi * (x[at.amplitude] < 0)
-    x[at.amplitude] = np.abs(x[at.amplitude])
-    return x
-
-
-def _weights(errors: Floats) -> Floats:
+def trust(errors: Floats) -> Floats:
+    """The weight of each error: less than one for an outlier."""
     return (TAIL + 1) / (TAIL + errors**2)
 
 
-def _linearize(problem: Problem, x: Floats) -> Solution:
-    free = problem.sigma > 0
-    predicted, jacobian = problem.model.predict(x)
-    errors = (predicted - problem.measured) / problem.noise
-    rows = jacobian[:, free] / problem.noise[:, None]
-    sigma = problem.sigma[free]
-    strain = (x - problem.mean)[free] / sigma
-    weighted = rows.T * _weights(errors)
-    return Solution(
-        x=x,
-        cost=float((TAIL + 1) * np.log1p(np.concatenate([errors, strain]) ** 2 / TAIL).sum()),
-        errors=errors,
-        information=weighted @ rows + np.diag(_weights(strain) / sigma**2),
-        gradient=weighted @ errors + _weights(strain) * strain / sigma,
-    )
+def _factored(information: Floats, damping: float = 0.0) -> tuple[Floats, bool]:
+    """The prior keeps it positive definite, and the least damping does so against rounding."""
+    damped = information + np.diag((damping + 1e-12) * np.diag(information))
+    factor, lower = cho_factor(damped, overwrite_a=True, check_finite=False)
+    return factor, lower
+
+
+def _upright(model: FieldModel, x: Floats) -> Floats:
+    """A negative amplitude is a phase of π, and would be a false minimum under the prior."""
+    sizes = model.at["amplitude"]
+    x[model.at["phase"]] += np.pi * (x[sizes] < 0)
+    x[sizes] = np.abs(x[sizes])
+    return x

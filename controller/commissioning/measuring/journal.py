@@ -5,12 +5,13 @@ import json
 import os
 import time
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from controller.commissioning.fitting.samples import Sample
+from controller.commissioning.fitting.samples import Heard, Sample
 from controller.files import stored
 from controller.files.output import explain, write_file
 
@@ -23,7 +24,7 @@ class Journal:
 
     def __init__(self, path: Path, terms: dict[str, Any]) -> None:
         self.path = path
-        self._header = json.dumps(stored.JOURNAL.stamp(terms), sort_keys=True)
+        self._terms = json.loads(json.dumps(stored.JOURNAL.stamp(terms)))
 
     def recall(self) -> list[Sample]:
         """The readings of an unfinished run, up to any line that a crash cut short."""
@@ -32,17 +33,16 @@ class Journal:
             lines = self.path.read_text(encoding="utf-8", errors="replace").splitlines()
         except FileNotFoundError:
             return []
-        samples = []
-        if lines[:1] == [self._header] and age_s < SHELF_LIFE_S:
-            for line in lines[1:]:
-                try:
-                    samples.append(_decode(line))
-                except (ValueError, KeyError, TypeError, AttributeError, zlib.error):
-                    break
+        samples: list[Sample] = []
+        with suppress(ValueError, LookupError, TypeError, AttributeError, zlib.error):
+            header = json.loads(lines[0])
+            if stored.JOURNAL.upgrade(header) == self._terms and age_s < SHELF_LIFE_S:
+                samples.extend(_decode(line, header["version"]) for line in lines[1:])
         return samples
 
     def begin(self, samples: list[Sample]) -> None:
-        write_file(self.path, "".join([self._header + "\n", *map(_encode, samples)]))
+        header = json.dumps(self._terms, sort_keys=True)
+        write_file(self.path, "".join([header + "\n", *map(_encode, samples)]))
 
     def add(self, sample: Sample) -> None:
         try:
@@ -64,13 +64,15 @@ def _encode(sample: Sample) -> str:
         panel: base64.b64encode(zlib.compress(steps.astype("<i4").tobytes(), 1)).decode("ascii")
         for panel, steps in sample.steps.items()
     }
-    return json.dumps(vars(sample) | {"steps": steps}) + "\n"
+    heard = {spot: vars(each) for spot, each in sample.heard.items()}
+    return json.dumps(vars(sample) | {"steps": steps, "heard": heard}) + "\n"
 
 
-def _decode(line: str) -> Sample:
-    record = json.loads(line)
+def _decode(line: str, version: int) -> Sample:
+    record = stored.JOURNAL.upgrade(json.loads(line) | {"version": version})
     steps = {
-        panel: np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i4").astype(np.int64)
-        for panel, text in record.pop("steps").items()
+        panel: np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i4").astype(np.int32)
+        for panel, text in record["steps"].items()
     }
-    return Sample(**record, steps=steps)
+    heard = {int(spot): Heard(**each) for spot, each in record["heard"].items()}
+    return Sample(record["stage"], record["sitting"], steps, heard, record["motor_s"])

@@ -1,96 +1,97 @@
-"""Whether the probe hears the surface at all, and with which handedness."""
+"""Whether the probes hear the surface at all, with which handedness, and from which direction."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from controller.calibration import Calibration, site_channel
-from controller.commissioning.fitting.mounting import Mistake, opposite
-from controller.commissioning.fitting.parameters import edit_spot
-from controller.commissioning.fitting.samples import Sample
-from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.measuring.recorder import GUESSING, Recorder, RefusedError, silence
-from controller.errors import InputError
-from controller.site import Site
-from optimizer.model.geometry import Point
+from controller.commissioning.fitting import bearing, mounting
+from controller.commissioning.fitting.bearing import Bearings
+from controller.commissioning.fitting.estimate import Evidence
+from controller.commissioning.fitting.samples import DIFFUSE, Heard, Sample
+from controller.commissioning.fitting.scene import Draft, Scene
+from controller.commissioning.measuring.patterns import diffuse, focused, scattered
+from controller.commissioning.measuring.recorder import (
+    SEEKING,
+    Recorder,
+    RefusedError,
+    compute,
+    silence,
+)
+from controller.station.motors.mapping import home_positions, panel_targets
 
-DOUBT_DEG = 4.0
-ROUNDS = 3
-DECISIVE = 3.0
+FIRST_READINGS, DIFFUSE_READINGS, BATCH, MOST_READINGS = 6, 3, 3, 48
+# The search ends once the likeliest case steers about right under so much of the chance.
+SURE, ABOUT_RIGHT = 0.97, 0.4
 # So few readings give the level only roughly. The fit has the last word.
 ROUGH_DB = 5.0
-# What a squinting panel keeps of its field, on average.
-SQUINT_LOSS = 0.65
 
 
-async def find_signal(recorder: Recorder, draft: Calibration) -> Calibration:
-    """Drive the surface as the site file says, and as it would need if the file were wrong.
-
-    Only a right guess steers the panels' beams onto the probe, so that the readings swing.
-    """
-    site, guesses = recorder.scene.site, _guesses(recorder.scene.site, draft)
-    heard: list[list[Sample]] = [[] for _ in guesses]
-    for attempt in range(ROUNDS):
-        for index, guess in enumerate(guesses if attempt else guesses[:2]):
-            count = 6 if (attempt, index) == (0, 0) else 4
-            phases = scattered(site, guess, 0, count, recorder.rng, DOUBT_DEG)
-            heard[index] += await recorder.take(GUESSING, guess, 0, phases)
-        levels = np.array([_level(samples) for samples in heard])
-        if attempt and all(sample.below_floor for sample in recorder.samples):
-            raise RefusedError(*silence(recorder.samples[-1].power_dbm))
-        if levels.max() > DECISIVE * np.sort([0, *levels])[-2]:
+async def find_signal(recorder: Recorder, draft: Draft) -> Bearings:
+    """Drive the surface as the site file says, then as each likely case would need."""
+    scene, rng = recorder.scene, recorder.rng
+    guesses, priors = mounting.wholly(scene.site, draft.mounting)
+    first = scattered(
+        scene, draft, recorder.spots(0), max(FIRST_READINGS - len(recorder.samples), 0), rng
+    )
+    await recorder.take(SEEKING, draft.mounting, 0, first)
+    wanted = max(DIFFUSE_READINGS - recorder.count(DIFFUSE), 0)
+    await recorder.take(DIFFUSE, draft.mounting, 0, diffuse(scene.site, wanted, rng))
+    while True:
+        evidence = replace(recorder.evidence(), samples=recorder.samples[:MOST_READINGS])
+        found = await compute(bearing.bearings, evidence, draft, guesses, priors)
+        if len(recorder.samples) >= MOST_READINGS or await compute(
+            _is_sure, evidence, draft, found
+        ):
             break
-    # Without a clear winner, as when half of the panels run backwards, trust the site file.
-    best = int(levels.argmax()) if levels.max() > DECISIVE / 2 * levels[0] else 0
-    gain_db = _gain_db(site, draft, heard[best])
-    check_strength(recorder, gain_db, ROUGH_DB)
-    return edit_spot(guesses[best], 0, gain_db=gain_db)
+        for _ in range(BATCH):
+            case = found.drawn(draft, rng)
+            await recorder.take(
+                SEEKING, case.mounting, 0, scattered(scene, case, recorder.spots(0), 1, rng)
+            )
+    _check_heard(recorder)
+    check_strength(recorder, found.gains_db, ROUGH_DB)
+    return found
 
 
-def check_strength(recorder: Recorder, gain_db: float, allowance_db: float = 0.0) -> None:
-    if -gain_db > recorder.scene.settings.max_shortfall_db + allowance_db:
+def check_strength(
+    recorder: Recorder, gains_db: Mapping[int, float], allowance_db: float = 0.0
+) -> None:
+    """Leaves out each probe that is too weak, unless all are."""
+    gains_db = {spot: gain_db for spot, gain_db in gains_db.items() if spot in recorder.spots()}
+    least_db = -recorder.scene.settings.max_shortfall_db - allowance_db
+    names = {recorder.scene.spots[k].name: db for k, db in gains_db.items() if db < least_db}
+    if set(names) >= {recorder.scene.spots[spot].name for spot in recorder.spots()}:
         raise RefusedError(
-            f"the signal is too weak: about {-gain_db:.0f} dB below the link budget",
+            f"the signal is too weak: about {-max(names.values()):.0f} dB below the link budget",
             "Check the probe's aim, polarization and cable, the transmit power, and the "
-            "positions and gains in [source] and [probe].",
+            "positions and gains of the source and the probe.",
         )
+    for name, gain_db in names.items():
+        recorder.leave_out(name, f"it reads about {-gain_db:.0f} dB below its link budget.")
 
 
-def check_geometry(site: Site, probe: Point) -> None:
-    """Where the panels need no steering to reach the probe, no mistake can steer them off it."""
-    panel = max(site.panels, key=lambda each: each.columns * each.rows)
-    if min(panel.columns, panel.rows) < 4:
-        return
-    paths = site.channel.toward(probe)[panel.placement.area]
-    wrong = [paths.conj(), np.rot90(paths)] if panel.columns == panel.rows else [paths.conj()]
-    if max(abs(np.vdot(each, paths)) for each in wrong) > 0.6 * np.vdot(paths, paths).real:
-        raise InputError(
-            "the probe stands where a plain mirror or a turned panel would send the beam too, "
-            "so handedness and mounting cannot be told from there",
-            "Move it about 10° to one side and give its new position.",
-            site.path,
-            f"probe at azimuth {probe.azimuth_deg:g}°, zenith {probe.zenith_deg:g}°",
-        )
+def _check_heard(recorder: Recorder) -> None:
+    heard = [each for sample in recorder.samples for each in sample.heard.values()]
+    if all(each.below_floor for each in heard):
+        raise RefusedError(*silence(heard[-1].power_dbm))
 
 
-def _guesses(site: Site, draft: Calibration) -> list[Calibration]:
-    ids = [panel.id for panel in draft.panels]
-    half, *quarters = (Mistake(turn, False).made_by(site, draft, ids) for turn in (180, 90, 270))
-    square = all(panel.columns == panel.rows for panel in draft.panels)
-    mirrored = opposite(draft) if site.mechanics.rotates else half
-    return [draft, mirrored, *(quarters if square else [])]
+def _is_sure(evidence: Evidence, draft: Draft, found: Bearings) -> bool:
+    spot, best = next(iter(evidence.listening)), found.aimed(draft, found.best)
+    beam = Evidence(evidence.scene, [_imagined(evidence.scene, best, spot)], [spot])
+    powers = np.array(
+        [
+            bearing.lit(beam, replace(draft, mounting=each), found.shifts)[spot][0]
+            for each in found.guesses
+        ]
+    )
+    return bool(found.chances[powers >= ABOUT_RIGHT * powers[found.best]].sum() >= SURE)
 
 
-def _level(samples: Sequence[Sample]) -> float:
-    """The rms amplitude that the surface adds. A steady background does not swing."""
-    if not samples:
-        return 0.0
-    amplitudes = np.array([max(sample.amplitude, sample.floor) for sample in samples])
-    swing = max(4 * amplitudes.std(ddof=1), 1e-3 * amplitudes.mean())
-    return float(min(np.sqrt(np.mean(amplitudes**2)), swing))
-
-
-def _gain_db(site: Site, draft: Calibration, samples: Sequence[Sample]) -> float:
-    field = np.abs(site_channel(site, draft).toward(draft.spots[0].point))
-    panels = [field[panel.placement.area].sum() for panel in draft.panels]
-    return float(20 * np.log10(_level(samples) / (SQUINT_LOSS * np.linalg.norm(panels))))
+def _imagined(scene: Scene, draft: Draft, spot: int) -> Sample:
+    """A move that would focus on this spot."""
+    mounted = draft.mounting.mounted(scene.site)
+    targets = panel_targets(mounted, focused(scene, draft, spot), home_positions(mounted))
+    steps = {panel: each.astype(np.int32) for panel, each in targets.items()}
+    return Sample(SEEKING, 0, steps, {spot: Heard(0, 0, 0)}, 0)

@@ -1,139 +1,254 @@
 """The order of the readings and fits of a full commissioning."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from controller.calibration import Calibration
-from controller.commissioning.fitting import exchange, mounting
-from controller.commissioning.fitting.estimate import Estimate, fit_panels
-from controller.commissioning.measuring.patterns import informative, scattered, telling
-from controller.commissioning.measuring.recorder import Recorder, compute
-from controller.commissioning.procedures.acquire import DOUBT_DEG, check_strength, find_signal
-from controller.commissioning.procedures.positions import place, reconcile, visit
+from controller.commissioning.fitting import bearing, exchange, link, mounting
+from controller.commissioning.fitting.accuracy import error_deg
+from controller.commissioning.fitting.bearing import Bearings
+from controller.commissioning.fitting.echoes import with_echoes
+from controller.commissioning.fitting.estimate import Estimate, fit
+from controller.commissioning.fitting.parameters import edit_panels
+from controller.commissioning.fitting.samples import DIFFUSE
+from controller.commissioning.fitting.scene import SOURCE, Draft
+from controller.commissioning.fitting.search import WIDEST_SHIFT, locate, search, unstick
+from controller.commissioning.measuring.patterns import diffuse, informative, scattered
+from controller.commissioning.measuring.recorder import FURTHER, Recorder, compute
+from controller.commissioning.procedures.acquire import MOST_READINGS, check_strength, find_signal
+from controller.commissioning.procedures.positions import visit
 
-# A fit that leaves more than this share of a reading unexplained may be a false minimum.
-ROUGH = 0.06
-# An exchange that the readings favour 5 to 1 is worth more of them, in so many batches at most.
-CLOSE_ODDS = 5 * exchange.PRIOR_ODDS
-MOST_HEARINGS = 3
-
-
-async def calibrate(recorder: Recorder, draft: Calibration) -> Calibration:
-    """All but the verification. The probe ends at the last of the draft's spots."""
-    estimate = await _first_fit(recorder, await find_signal(recorder, draft))
-    estimate = await _mend(recorder, await _unswap(recorder, estimate))
-    dark = mounting.dark_panels(estimate.calibration)
-    # A second position tells far more of an exchange than the panels' gains do.
-    heard = sum(map(recorder.scene.heard, estimate.calibration.panels))
-    weigh = len(draft.spots) == 1 < heard and exchange.hidden_pairs(recorder.scene, draft).any()
-    weighings = recorder.plan.weighings if weigh else 0
-    estimate = await _sharpen(recorder, estimate, recorder.plan.chosen - weighings)
-    if not set(mounting.dark_panels(estimate.calibration)) <= set(dark):
-        estimate = await _sharpen(recorder, await _mend(recorder, estimate), recorder.plan.batch)
-    estimate = await compute(mounting.simplest, estimate, recorder.at(0))
-    draft = mounting.unproven(recorder.scene.site, estimate.calibration)
-    check_strength(recorder, draft.gain_db)
-    if len(draft.spots) == 1:
-        return await _place_from_here(recorder, draft, weighings)
-    draft, _ = await compute(place, recorder.scene, draft, recorder.samples)
-    for position in range(1, len(draft.spots)):
-        draft = await visit(recorder, draft, position, max(2 * ROUGH, 3 * estimate.roughness))
-    return await compute(reconcile, recorder.scene, draft, recorder.samples)
+ATTEMPTS = 3
+# A source found this far from where its leg was traced is traced again.
+RETRACE_DEG = 2.0
+# Shares of the planned readings that may be added: for `target_error_deg`, and for an error that
+# costs the coverage 0.2 dB or more.
+FOR_TARGET, FOR_COVERAGE, COSTLY_DEG = 0.16, 0.45, 12.0
+# Elements that seem to err this much get so many readings without a beam.
+SUSPECT_DEG, SCATTER_READINGS = 20.0, 18
+ECHO_ROUNDS, ECHO_ROUNDS_UNDRAWN = 4, 16
+# A probe of whose readings the fit explains less than half is no witness.
+USELESS = 0.5
+MOUNTING = "mounting"
 
 
-async def _first_fit(recorder: Recorder, draft: Calibration) -> Estimate:
-    count = max(recorder.plan.blind - len(recorder.samples), recorder.plan.blind // 2)
+async def calibrate(recorder: Recorder, draft: Draft) -> exchange.Placed:
+    """All but the verification. A carried probe ends at its last position."""
+    plan = recorder.plan
+    estimate = await _first_fit(recorder, draft, await find_signal(recorder, draft))
+    estimate = await _mend(recorder, await _unswap(recorder, await sift(recorder, estimate)))
+    dark = estimate.dark
+    while (lacking := plan.blind + plan.chosen - _taken(recorder)) > 0:
+        if not (wanted := recorder.room(min(lacking, plan.batch))):
+            break
+        estimate = await _sharpen(recorder, estimate, wanted)
+    estimate = await compute(_polish, estimate)
+    if not set(estimate.dark) <= set(dark):
+        estimate = await _mend(recorder, await _unswap(recorder, estimate))
+    estimate = await sift(recorder, await _extend(recorder, estimate))
+    if mounting.oddness(recorder.scene.site, estimate.draft.mounting):
+        estimate = await compute(_simplify, estimate)
+    check_strength(recorder, estimate.gains_db)
+    placed = await compute(
+        exchange.place, await _refit(recorder, await _weigh_scatter(recorder, estimate))
+    )
+    for position in range(1, recorder.positions):
+        placed = await compute(exchange.place, await visit(recorder, placed.estimate, position))
+    return placed
+
+
+def unproven(estimate: Estimate, found: Calibration) -> Calibration:
+    """A panel that is dark in the end has shown no mistake, whatever was guessed on the way."""
+    keys, panels = {"orientation_deg", "direction"}, estimate.scene.site.panels
+    return edit_panels(
+        found, {p.id: p.model_dump(include=keys) for p in panels if p.id in estimate.dark}
+    )
+
+
+def _taken(recorder: Recorder) -> int:
+    return len(recorder.samples) - recorder.count(MOUNTING, FURTHER)
+
+
+async def _first_fit(recorder: Recorder, written: Draft, found: Bearings) -> Estimate:
+    scene, plan, draft = recorder.scene, recorder.plan, found.aimed(written, found.best)
+    draft = await compute(_retraced, recorder, draft, written)
+    wanted = max(
+        plan.blind - len(recorder.samples), 3 * plan.blind // 4 - recorder.count("probing")
+    )
+    recorder.expect(
+        max(len(recorder.samples) + wanted + plan.batch - plan.blind - plan.chosen, 0)
+        * (wanted > 0),
+        "since the source took long to find",
+    )
+    chances = found.chances.sum(axis=(1, 2))
+    others = [
+        g for g, chance in zip(found.guesses, chances, strict=True) if 0.01 < chance < chances.max()
+    ]
     while True:
-        phases = scattered(
-            recorder.scene.site, draft, 0, recorder.room(count), recorder.rng, DOUBT_DEG
-        )
-        await recorder.take("probing", draft, 0, phases)
-        estimate = await compute(fit_panels, recorder.scene, draft, recorder.at(0), fresh=True)
-        # These mistakes light a panel in readings that were already taken, and roughen the fit.
-        for turn_deg in (0, 180):
-            if estimate.roughness > ROUGH:
-                estimate = await compute(mounting.explain, estimate, recorder.at(0), turn_deg)
-        count = recorder.plan.batch
-        enough = len(recorder.samples) >= 1.5 * recorder.plan.blind or not recorder.room(count)
-        if estimate.roughness < ROUGH or enough:
-            return estimate
+        for first in range(0, recorder.room(wanted), MOST_READINGS):
+            size = recorder.room(min(wanted - first, MOST_READINGS))
+            await recorder.take(
+                "probing",
+                draft.mounting,
+                0,
+                scattered(scene, draft, recorder.spots(0), size, recorder.rng),
+            )
+        estimate = await compute(_searched, recorder, draft, others)
+        wanted = recorder.room(min(plan.batch, plan.blind + plan.chosen - _taken(recorder)))
+        if not (estimate.rough and wanted):
+            break
+    if (again := await compute(_retraced, recorder, estimate.draft, draft)) is estimate.draft:
+        return estimate
+    return min(
+        estimate,
+        await compute(search, estimate.evidence, again, ATTEMPTS),
+        key=lambda e: e.surprise,
+    )
 
 
-async def _unswap(recorder: Recorder, estimate: Estimate) -> Estimate:
-    """Try dark panels in each other's places."""
-    for pair in exchange.dark_pairs(recorder.scene, estimate.calibration):
-        if set(pair) & set(mounting.dark_panels(estimate.calibration)):
-            guess = exchange.moved(estimate.calibration, pair)
-            estimate = await _drive(recorder, estimate, guess, len(pair))
-            estimate = await compute(mounting.adopt, estimate, recorder.at(0), guess)
-    return estimate
+def _searched(recorder: Recorder, draft: Draft, others: list[Calibration]) -> Estimate:
+    evidence = recorder.evidence()
+    some = replace(evidence, samples=evidence.samples[: 2 * MOST_READINGS])
+    found = bearing.bearings(some, replace(draft, values={}), [draft.mounting], [1.0])
+    estimate = search(evidence, found.aimed(draft, found.best), ATTEMPTS)
+    # These mistakes light a panel in readings that were already taken, and roughen the fit.
+    for turn_deg in (0, 180):
+        if estimate.rough:
+            estimate = mounting.explain(estimate, turn_deg)
+    return mounting.simplest(estimate, others) if estimate.rough else estimate
+
+
+def _retraced(recorder: Recorder, draft: Draft, traced: Draft) -> Draft:
+    """Reflections follow the source, so a leg that was traced from elsewhere is no prior."""
+    point = draft.point(SOURCE)
+    if not recorder.scene.site.room or point.apart_deg(traced.point(SOURCE)) < RETRACE_DEG:
+        return draft
+    legs = {**draft.legs, SOURCE: recorder.scene.drawn_leg(SOURCE, point)}
+    return replace(draft, legs=legs).edited({("parts", SOURCE): np.zeros(0)})
+
+
+async def sift(recorder: Recorder, estimate: Estimate) -> Estimate:
+    """Seek further for a probe that alone does not fit, and leave it out if that does not help."""
+    for spot, share in estimate.unexplained.items():
+        if share > max(USELESS / 2, 3 * estimate.roughness) and spot in recorder.spots():
+            own = await compute(
+                locate, estimate.evidence, estimate.draft, spot, recorder.rng, reach=WIDEST_SHIFT
+            )
+            if own.roughness < share / 2:
+                estimate = await _refit(recorder, replace(estimate, draft=own.draft))
+            elif share > USELESS:
+                why = "its readings fit no model. Check its place and its cable."
+                recorder.leave_out(recorder.scene.spots[spot].name, why)
+    return (
+        estimate
+        if set(estimate.model.spots) == set(recorder.spots(0))
+        else await _refit(recorder, estimate)
+    )
+
+
+async def _refit(recorder: Recorder, estimate: Estimate, *, pool: bool = True) -> Estimate:
+    return await compute(fit, recorder.evidence(), estimate.draft, pool=pool)
 
 
 async def _drive(
     recorder: Recorder, estimate: Estimate, guess: Calibration, suspects: int
 ) -> Estimate:
     """Take readings as the guess would have it, and see what the old draft makes of them."""
-    phases = scattered(recorder.scene.site, guess, 0, recorder.room(6 + 3 * suspects), recorder.rng)
-    await recorder.take("mounting", guess, 0, phases)
-    return await compute(
-        fit_panels, recorder.scene, estimate.calibration, recorder.at(0), fresh=False
+    recorder.expect(
+        wanted := recorder.room(min(6 + 3 * suspects, MOST_READINGS)), "to try a mounting mistake"
     )
+    phases = scattered(recorder.scene, estimate.draft, recorder.spots(0), wanted, recorder.rng)
+    await recorder.take(MOUNTING, guess, 0, phases)
+    return await _refit(recorder, estimate, pool=False)
+
+
+async def _unswap(recorder: Recorder, estimate: Estimate) -> Estimate:
+    """Try dark panels in each other's places. Far apart, they have to be driven so to be heard."""
+    if estimate.dark:
+        estimate = (await compute(exchange.place, estimate)).estimate
+    for pair in exchange.dark_pairs(estimate):
+        if set(pair) & set(estimate.dark) and exchange.misses(estimate, pair):
+            estimate = await _drive(
+                recorder, estimate, exchange.swapped(estimate.draft.mounting, pair), 2
+            )
+            estimate = (await compute(exchange.place, estimate)).estimate
+    return estimate
 
 
 async def _mend(recorder: Recorder, estimate: Estimate) -> Estimate:
     """Try each turn on the panels that are dark."""
     site = recorder.scene.site
     for turn_deg in mounting.QUARTERS_DEG:
-        draft = estimate.calibration
-        dark = mounting.dark_panels(draft)
-        guess = mounting.Mistake(turn_deg, False)
-        suspects = [p.id for p in draft.panels if p.id in dark and guess.possible(site, p)]
+        hanging, guess = estimate.draft.mounting, mounting.Mistake(turn_deg, False)
+        suspects = [
+            p.id for p in hanging.panels if p.id in estimate.dark and guess.possible(site, p)
+        ]
         if turn_deg and suspects:
-            guessed = guess.made_by(site, draft, suspects)
-            estimate = await _drive(recorder, estimate, guessed, len(suspects))
-        estimate = await compute(mounting.explain, estimate, recorder.at(0), turn_deg)
+            estimate = await _drive(
+                recorder, estimate, guess.made_by(site, hanging, suspects), len(suspects)
+            )
+        estimate = await compute(mounting.explain, estimate, turn_deg)
     return estimate
 
 
-async def _place_from_here(recorder: Recorder, draft: Calibration, weighings: int) -> Calibration:
-    """Weigh the panels against each other, then look closer at any exchange that is near a tie."""
-    scene, count, suspects = recorder.scene, weighings, set[str]()
-    for _ in range(1 + MOST_HEARINGS):
-        if count := recorder.room(count):
-            estimate = await compute(
-                fit_panels, scene, draft, recorder.at(0), fresh=False, pool=True
-            )
-            phases = await compute(telling, estimate, suspects, count, recorder.rng)
-            await recorder.take("comparing", draft, 0, phases)
-            estimate = await compute(
-                fit_panels, scene, draft, recorder.at(0), fresh=False, pool=True
-            )
-            draft = estimate.calibration
-        draft, rivals = await compute(place, scene, draft, recorder.samples)
-        suspects = {each for rival in rivals if rival.odds > CLOSE_ODDS for each in rival.moves}
-        if not (suspects and (count := recorder.room(recorder.plan.batch))):
-            break
-    return draft
+async def _sharpen(recorder: Recorder, estimate: Estimate, wanted: int) -> Estimate:
+    """Take the readings that tell most."""
+    spots = [spot for spot in recorder.spots(0) if spot in estimate.model.spots]
+    phases = await compute(informative, estimate, spots, wanted, recorder.rng)
+    await recorder.take("refining", estimate.draft.mounting, 0, phases)
+    estimate = await _refit(recorder, estimate)
+    return await compute(_escape, estimate) if estimate.rough else estimate
 
 
-async def _sharpen(recorder: Recorder, estimate: Estimate, least: int) -> Estimate:
-    """Take the readings that tell most: at least so many, then until the error is small enough."""
-    taken, target_deg = 0, recorder.scene.settings.target_error_deg
-    while True:
-        wanted = (
-            min(least - taken, recorder.plan.batch) if taken < least else recorder.plan.batch // 2
+def _escape(estimate: Estimate) -> Estimate:
+    """More readings may show that an earlier fit was a false minimum."""
+    fresh = search(estimate.evidence, replace(estimate.draft, spreads={}), ATTEMPTS)
+    fresh = fit(fresh.evidence, fresh.draft, pool=True)
+    # Of two mistakes that light a panel alike, few readings may have picked the wrong one.
+    return mounting.explain(min(estimate, fresh, key=lambda each: each.surprise), 0)
+
+
+def _polish(estimate: Estimate) -> Estimate:
+    estimate = unstick(estimate, np.random.default_rng(0))
+    return with_echoes(estimate, ECHO_ROUNDS if estimate.scene.site.room else ECHO_ROUNDS_UNDRAWN)
+
+
+def _simplify(estimate: Estimate) -> Estimate:
+    return mounting.simplest(fit(estimate.evidence, replace(estimate.draft, spreads={})))
+
+
+async def _extend(recorder: Recorder, estimate: Estimate) -> Estimate:
+    """As many more readings as the error calls for. It falls with the root of their number."""
+    off_deg, target_deg = (
+        await compute(error_deg, estimate),
+        recorder.scene.settings.target_error_deg,
+    )
+    taken, planned = _taken(recorder), recorder.plan.blind + recorder.plan.chosen
+    share = FOR_COVERAGE if off_deg > COSTLY_DEG or estimate.rough else FOR_TARGET
+    most = int((1 + share) * planned) - taken
+    if recorder.scene.settings.model_fields_set & {"target_error_deg"}:
+        most = recorder.plan.limit
+    if len(estimate.model.spots) > 1 or recorder.scene.site.room:
+        target_deg = (
+            target_deg
+            if "target_error_deg" in recorder.scene.settings.model_fields_set
+            else COSTLY_DEG
         )
-        draft = estimate.calibration
-        if count := recorder.room(wanted):
-            phases = await compute(informative, estimate, count, recorder.rng)
-            taken += len(await recorder.take("refining", draft, 0, phases))
-        fresh = estimate.roughness > ROUGH
-        estimate = await compute(
-            fit_panels, recorder.scene, draft, recorder.at(0), fresh=fresh, pool=True
+    if not (wanted := recorder.room(min(int(taken * ((off_deg / target_deg) ** 2 - 1)), most))):
+        return estimate
+    recorder.expect(wanted, f"since the phases are still uncertain by {off_deg:.1f}°")
+    for first in range(0, wanted, recorder.plan.batch):
+        estimate = await _sharpen(recorder, estimate, min(wanted - first, recorder.plan.batch))
+    return await compute(_polish, estimate)
+
+
+async def _weigh_scatter(recorder: Recorder, estimate: Estimate) -> Estimate:
+    """The first few readings without a beam tell only whether the elements may be at fault."""
+    lacking = -(-SCATTER_READINGS // len(estimate.model.spots)) - recorder.count(DIFFUSE)
+    if link.scatter(estimate).error_deg > SUSPECT_DEG and (wanted := recorder.room(lacking)):
+        recorder.expect(wanted, "to measure the errors of single elements")
+        await recorder.take(
+            DIFFUSE, estimate.draft.mounting, 0, diffuse(recorder.scene.site, wanted, recorder.rng)
         )
-        if estimate.roughness > ROUGH:
-            # Of two mistakes that light a panel alike, few readings may have picked the wrong one.
-            twin = await compute(mounting.explain, estimate, recorder.at(0), 0)
-            draft = twin.calibration
-            estimate = await compute(
-                fit_panels, recorder.scene, draft, recorder.at(0), fresh=False, pool=True
-            )
-        if not count or (taken >= least and estimate.error_deg <= target_deg):
-            return estimate
+    return estimate

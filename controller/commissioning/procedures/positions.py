@@ -1,94 +1,122 @@
-"""Further probe positions, and making one calibration of them all."""
+"""A probe that is carried to further positions: where to, and the readings there."""
 
-from itertools import groupby
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
-from controller.calibration import Calibration
-from controller.commissioning.fitting import exchange, parameters
-from controller.commissioning.fitting.estimate import fit_panels, fit_phases
-from controller.commissioning.fitting.samples import Sample
-from controller.commissioning.fitting.scene import Scene
+from controller.commissioning.fitting import exchange
+from controller.commissioning.fitting.estimate import Estimate, fit
+from controller.commissioning.fitting.search import WIDEST_SHIFT, locate
 from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.measuring.recorder import Recorder, RefusedError, compute
+from controller.commissioning.measuring.recorder import FURTHER, Recorder, RefusedError, compute
 from controller.commissioning.procedures.acquire import check_strength
+from controller.commissioning.settings import read_settings
+from controller.site import Site
+from controller.site.schema import Probe
 from controller.station.operator import describe_point
-from drivers.elements import wrap_deg
+from optimizer.model.arrays import Floats
+from optimizer.model.geometry import Point, Pose
 
 # A probe that seems not to have moved may be off by the first, and any other by the second.
 PROBE_OFF_DEG = 1.0, 3.0
+# The share of a position's readings that the fit may leave unexplained.
+POOREST = 0.4
+# A probe is carried so far over the floor, and held up to this much higher or lower.
+STRIDES_M, LIFTS_M = (-4, -2, -1, 0, 1, 2, 4), (-0.7, 0.0, 0.7)
+REACH_M = 0.4, 2.0
+CLEARANCE_M = 0.3
 
 
-async def visit(
-    recorder: Recorder, draft: Calibration, position: int, roughest: float
-) -> Calibration:
+def spots(site: Site, further: Sequence[Point]) -> list[Probe]:
+    """The first probe at each of its positions, ending at its written one. Then the others."""
+    first, *others = site.all_probes
+    points = dict.fromkeys([*(each.point for each in read_settings(site).probes), *further])
+    return [*(first.moved_to(point) for point in points if point != first.point), first, *others]
+
+
+def second_position(site: Site, further: Sequence[Point] = ()) -> Point | None:
+    """A further position that would rule out exchanged panels, if these positions cannot."""
+    first, points = site.require_probes()[0].point, [spot.point for spot in spots(site, further)]
+    hidden = exchange.hidden_pairs(site, points)
+    hidden &= exchange.passable_pairs(site, first, read_settings(site).max_tilt_deg)
+    if not (hidden.any() and (places := _within_reach(site, first))):
+        return None
+
+    def worth(point: Point) -> tuple[int, float]:
+        changes_deg = np.abs(exchange.phase_changes_deg(site, first, point))[hidden]
+        return int(np.sum(changes_deg >= exchange.TELLING_DEG)), changes_deg.min()
+
+    return max(places, key=worth)
+
+
+def _within_reach(site: Site, first: Point) -> list[Point]:
+    """Places on the same floor, and on this side of every wall.
+
+    Without a plan the floor is unknown, so the surface is taken to hang upright.
+    """
+    pose = site.pose or Pose((0, 0, 0))
+    start_m, found = pose.place(first), []
+    for step_m in itertools.product(STRIDES_M, STRIDES_M, LIFTS_M):
+        place_m = start_m + step_m
+        if site.pose and step_m[2]:
+            place_m[2] = np.clip(
+                place_m[2], min(REACH_M[0], start_m[2]), max(REACH_M[1], start_m[2])
+            )
+        seen = pose.point(*place_m)
+        near = (seen.distance_m or 0) < (first.distance_m or 0) / 2
+        if (
+            seen.unit[0] > min(first.unit[0], 0.3)
+            and not near
+            and _is_clear(site, start_m, place_m)
+        ):
+            found.append(Point(*np.round([*vars(seen).values()], 1).tolist()))
+    return found
+
+
+def _is_clear(site: Site, start_m: Floats, place_m: Floats) -> bool:
+    if site.room is None:
+        return True
+    way = shapely.LineString([start_m[:2], place_m[:2] + 1e-9])
+    walls = [shapely.LineString(each) for wall in site.room.all_walls for each in wall.segments]
+    under = not site.room.ceiling or place_m[2] < (site.room.height_m or np.inf) - CLEARANCE_M
+    return under and not any(
+        way.intersects(wall) or shapely.Point(place_m[:2]).distance(wall) < CLEARANCE_M
+        for wall in walls
+    )
+
+
+async def visit(recorder: Recorder, estimate: Estimate, position: int) -> Estimate:
     """Only the last position is verified, so each has to earn its say here."""
-    draft = parameters.edit_spot(draft, position, gain_db=draft.gain_db)
-    phases = scattered(recorder.scene.site, draft, position, recorder.plan.visit, recorder.rng)
-    samples = await recorder.take("further position", draft, position, phases)
-    estimate = await compute(fit_phases, recorder.scene, draft, samples)
-    if estimate.roughness > roughest:
+    scene, draft = recorder.scene, estimate.draft
+    if position not in recorder.spots():
+        return estimate
+    lacking = recorder.plan.visit - sum(position in sample.heard for sample in recorder.samples)
+    await recorder.take(
+        FURTHER,
+        draft.mounting,
+        position,
+        scattered(scene, draft, [position], max(lacking, 0), recorder.rng),
+    )
+    heard = [spot for spot in recorder.spots() if spot <= position or spot >= recorder.positions]
+    evidence = recorder.evidence(None).only(heard)
+    if position not in evidence.listening:
+        return await compute(fit, evidence, draft, pool=True)
+    own = await compute(locate, evidence, draft, position, recorder.rng, reach=WIDEST_SHIFT)
+    here, before = scene.spots[position].point, scene.spots[position - 1].point
+    if own.roughness > max(POOREST, 3 * estimate.roughness):
         raise RefusedError(
-            f"poor fit with the probe at {describe_point(draft.spots[position].point)}",
+            f"poor fit with the probe at {describe_point(here)}",
             "Check that it stood there, facing the surface, with nothing moving in the path.",
         )
-    spot, last = estimate.calibration.spots[position], draft.spots[position - 1]
-    check_strength(recorder, spot.gain_db)
-    seemed = parameters.found_point(spot)
-    off_deg = seemed.apart_deg(spot.point)
-    if off_deg > np.clip(seemed.apart_deg(parameters.found_point(last)), *PROBE_OFF_DEG):
+    check_strength(recorder, own.gains_db)
+    seemed = own.draft.point(position)
+    off_deg = seemed.apart_deg(here)
+    if off_deg > np.clip(seemed.apart_deg(draft.point(position - 1)), *PROBE_OFF_DEG):
         raise RefusedError(
-            f"the probe seems {off_deg:.1f}° off, between {describe_point(last.point)} and "
-            f"{describe_point(spot.point)}",
+            f"the probe seems {off_deg:.1f}° off, between {describe_point(before)} and "
+            f"{describe_point(here)}",
             "Check that it was moved as asked. Move a simulated one with `qsirs sim --do`.",
         )
-    return estimate.calibration
-
-
-def place(
-    scene: Scene, draft: Calibration, samples: list[Sample]
-) -> tuple[Calibration, list[exchange.Rival]]:
-    """Each panel in its likeliest place, as far as the readings so far tell, and what is open."""
-    rivals = exchange.rivals(scene, draft, samples)
-    for _ in draft.panels:
-        if not rivals or rivals[0].odds <= 1:
-            break
-        draft = _refit(scene, exchange.moved(draft, rivals[0].moves), samples)
-        rivals = exchange.rivals(scene, draft, samples)
-    return draft, rivals
-
-
-def reconcile(scene: Scene, draft: Calibration, samples: list[Sample]) -> Calibration:
-    """Let every position have its say."""
-    draft = _share_directions(scene, place(scene, draft, samples)[0])
-    return _share_phases(_refit(scene, draft, samples))
-
-
-def _refit(scene: Scene, draft: Calibration, samples: list[Sample]) -> Calibration:
-    first, *others = (list(taken) for _, taken in groupby(samples, lambda s: s.position))
-    draft = fit_panels(scene, draft, first, fresh=True, pool=True).calibration
-    for taken in others:
-        draft = fit_phases(scene, draft, taken).calibration
-    return draft
-
-
-def _share_directions(scene: Scene, draft: Calibration) -> Calibration:
-    """So far the first position was taken as exact. An error that all share is the source's."""
-    errors = [parameters.found_point(spot).unit - spot.point.unit for spot in draft.spots]
-    shared = np.mean(errors, axis=0)[1:]
-    for position, spot in enumerate(draft.spots):
-        found = parameters.shifted(parameters.found_point(spot), -shared)
-        draft = parameters.edit_spot(draft, position, found=found)
-    source = parameters.shifted(draft.source_point(scene.site), shared)
-    return draft.model_copy(update={"source": source})
-
-
-def _share_phases(draft: Calibration) -> Calibration:
-    """Each panel's offset becomes its mean over the positions. No spot's prediction changes."""
-    ids = [panel.id for panel in draft.panels]
-    extra_deg = np.array([[s.panel_phases_deg.get(each, 0) for each in ids] for s in draft.spots])
-    mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(extra_deg)).sum(axis=0)))
-    for position, rest_deg in enumerate(wrap_deg(extra_deg - mean_deg).tolist()):
-        rest = dict(zip(ids, rest_deg, strict=True))
-        draft = parameters.edit_spot(draft, position, panel_phases_deg=rest)
-    return parameters.add_offsets(draft, dict(zip(ids, mean_deg.tolist(), strict=True)))
+    return await compute(fit, evidence, own.draft, pool=True)

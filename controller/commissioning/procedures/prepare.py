@@ -7,10 +7,7 @@ from statistics import fmean
 
 import numpy as np
 
-from controller.calibration import Calibration
-from controller.commissioning.fitting.scene import Scene
-from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.settings import CommissioningSettings
+from controller.commissioning.measuring.patterns import diffuse
 from controller.errors import InputError
 from controller.site import Site
 from controller.state.latch import StoppedError
@@ -22,46 +19,53 @@ from controller.station.operator import Operator
 from controller.wording import describe_time
 from drivers.errors import HardwareError
 from drivers.panels import home_time_s
-from optimizer.model.geometry import Point
+from optimizer.model.arrays import Flags
 
 TRIAL_MOVES = 6
 
 
-def site_probe(site: Site) -> Point:
+def check_site(site: Site) -> None:
     """Refuses a site that cannot be commissioned."""
     if site.motors is None:
         remedy = "Check a surface that is set by hand with `qsirs measure` and `qsirs survey`."
         raise InputError("commissioning needs motors", remedy, site.path)
-    if site.meter is None or site.probe is None:
-        raise InputError("commissioning needs a meter", "Add [meter] and [probe].", site.path)
-    return site.probe.point
+    if not site.all_probes:
+        remedy = "Add [[probes]], or [meter] and [probe]."
+        raise InputError("commissioning needs a meter", remedy, site.path)
 
 
-async def check_links(station: Station, without: Collection[str]) -> dict[str, PanelState]:
-    """Raises for all that fail at once."""
+async def check_links(
+    station: Station, without: Collection[str]
+) -> tuple[dict[str, PanelState], dict[str, str]]:
+    """The panels' states, and why each probe failed that did. Raises for all that fail at once."""
     if station.latch.is_set():
         raise StoppedError(station.site.path)
     states = {k: state for k, state in (await station.status()).panels.items() if k not in without}
     failures = {name: state.error for name, state in states.items() if state.error}
-    try:
-        await asyncio.to_thread(station.meter.open)
-    except HardwareError as error:
-        if not failures:
-            raise
-        raise PanelsError(failures, f"{error}\n{NOTHING_MOVED}") from error
+    opening = (asyncio.to_thread(meter.open) for meter in station.meters.values())
+    dead = {}
+    for name, error in zip(
+        station.meters, await asyncio.gather(*opening, return_exceptions=True), strict=True
+    ):
+        if isinstance(error, HardwareError):
+            dead[name] = error
+        elif error:
+            raise error
+    if len(dead) == len(station.meters):
+        first = next(iter(dead.values()))
+        raise PanelsError(failures, f"{first}\n{NOTHING_MOVED}") if failures else first
     if failures:
         raise PanelsError(failures, NOTHING_MOVED)
-    return states
+    return states, {name: str(error) for name, error in dead.items()}
 
 
-def forecast(
-    site: Site, draft: Calibration, states: dict[str, PanelState], readings: int, homing: bool
-) -> str:
+def forecast(site: Site, states: dict[str, PanelState], readings: int, homing: bool) -> str:
     """The motor time ahead, from a few moves like those to come."""
     at_once = {name: state.identity.max_moving for name, state in states.items() if state.identity}
     homes = {name: steps for name, steps in home_positions(site).items() if name in at_once}
     stops = [homes]
-    for phases_deg in scattered(site, draft, 0, TRIAL_MOVES + 1, np.random.default_rng(0)):
+    # Each panel's phase is drawn anew for each move, so any one element's is as good as random.
+    for phases_deg in diffuse(site, TRIAL_MOVES + 1, np.random.default_rng(0)):
         stops.append(panel_targets(site, phases_deg, stops[-1]))
     move_s = fmean(plan_move(site, *trip, at_once).motor_s for trip in pairwise(stops[1:]))
     text = f"{readings} readings ahead: about {describe_time(readings * move_s)} of motor time"
@@ -73,28 +77,25 @@ def forecast(
     )
 
 
-async def zero_meter(station: Station, operator: Operator) -> None:
-    meter = station.meter
-    if not meter.zero_needs_rf_off:
-        await asyncio.to_thread(meter.zero)
-    elif operator.switch_transmitter:
+async def zero_meters(station: Station, operator: Operator, dead: Collection[str]) -> None:
+    meters = [meter for name, meter in station.meters.items() if name not in dead]
+    silent = [meter for meter in meters if meter.zero_needs_rf_off]
+    await asyncio.gather(*(asyncio.to_thread(m.zero) for m in meters if m not in silent))
+    if silent and operator.switch_transmitter:
         await operator.switch_transmitter(False)
-        await asyncio.to_thread(meter.zero)
+        await asyncio.gather(*(asyncio.to_thread(meter.zero) for meter in silent))
         await operator.switch_transmitter(True)
-    else:
+    elif silent:
         operator.tell(
             "The meter is not zeroed, since nobody is there to switch the transmitter off."
         )
 
 
-def survey_motors(
-    station: Station, settings: CommissioningSettings, without: Collection[str]
-) -> Scene:
+def working_motors(station: Station, without: Collection[str]) -> dict[str, Flags]:
     """Once the panels are homed, and have told which motors found no home."""
     stuck = station.faults().stuck
-    working = {
+    return {
         panel.id: ~np.isin(np.arange(panel.placement.motors), stuck.get(panel.id, ()))
         for panel in station.site.panels
         if panel.id not in without
     }
-    return Scene(station.site, settings, working)

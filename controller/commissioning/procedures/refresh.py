@@ -1,58 +1,47 @@
 """The readings and fits of a refresh: one phase for each panel, and the source's direction."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from controller.calibration import Calibration
-from controller.commissioning.fitting import parameters
-from controller.commissioning.fitting.estimate import Estimate, fit_phases
+from controller.commissioning.fitting.estimate import Estimate, fit
+from controller.commissioning.fitting.exchange import Placed
+from controller.commissioning.fitting.scene import SOURCE, Draft
+from controller.commissioning.fitting.search import search
 from controller.commissioning.measuring.patterns import informative, scattered
 from controller.commissioning.measuring.recorder import Recorder, compute
 from controller.commissioning.procedures.acquire import check_strength
-from controller.commissioning.procedures.full import ROUGH
-from optimizer.model.geometry import Point
+from controller.commissioning.procedures.full import sift
+
+# With so few readings for each panel, a search may end in a false minimum.
+ATTEMPTS = 8
 
 
-def seen_from(calibration: Calibration, probe: Point) -> Calibration:
-    """With only this spot. What was known of the others does not outlast the drift."""
-    spot = calibration.spot(probe) or parameters.new_spot(probe, calibration.gain_db)
-    return calibration.model_copy(update={"spots": (spot,)})
-
-
-async def rephase(recorder: Recorder, old: Calibration) -> Calibration:
-    scene, plan = recorder.scene, recorder.plan
-    await recorder.take("probing", old, 0, scattered(scene.site, old, 0, plan.blind, recorder.rng))
-    estimate = await compute(fit_phases, scene, old, recorder.samples)
-    check_strength(recorder, estimate.calibration.spots[0].gain_db)
-    if estimate.roughness < ROUGH:
-        phases = await compute(informative, estimate, plan.chosen, recorder.rng)
+async def rephase(recorder: Recorder, old: Draft) -> Placed:
+    scene, plan, rng = recorder.scene, recorder.plan, recorder.rng
+    await recorder.take(
+        "probing", old.mounting, 0, scattered(scene, old, recorder.spots(), plan.blind, rng)
+    )
+    estimate = await compute(search, recorder.evidence(), old, ATTEMPTS)
+    check_strength(recorder, estimate.gains_db)
+    if estimate.rough:
+        phases = scattered(scene, old, recorder.spots(), plan.chosen, rng)
     else:
-        phases = scattered(scene.site, old, 0, plan.chosen, recorder.rng)
-    await recorder.take("refining", old, 0, phases)
-    return _as_drift(await compute(fit_phases, scene, estimate.calibration, recorder.samples), old)
+        phases = await compute(informative, estimate, recorder.spots(), plan.chosen, rng)
+    await recorder.take("refining", old.mounting, 0, phases)
+    estimate = await compute(fit, recorder.evidence(), estimate.draft)
+    if estimate.rough:
+        fresh = await compute(search, recorder.evidence(), old, ATTEMPTS)
+        estimate = min(estimate, fresh, key=lambda each: each.surprise)
+    return Placed(_in_step(await sift(recorder, estimate), old))
 
 
-def _as_drift(estimate: Estimate, old: Calibration) -> Calibration:
-    """The fit put every change down to the spot. Put it down to the panels and the source."""
-    site, before, after = estimate.scene.site, old.spots[0], estimate.calibration.spots[0]
-    probe, seemed, source = *map(parameters.found_point, (before, after)), old.source_point(site)
-    new = old.model_copy(
-        update={"source": parameters.shifted(source, (seemed.unit - probe.unit)[1:])}
-    )
-    drift = np.radians(
-        [after.panel_phases_deg[p.id] - before.panel_phases_deg.get(p.id, 0) for p in old.panels]
-    )
-    drift += parameters.path_change(site, old, probe, seemed)
-    # A panel that was not heard keeps its place among the others.
-    heard = np.array([estimate.scene.heard(p) for p in old.panels])
-    drift -= parameters.path_change(site, old, source, new.source_point(site))
-    drift[~heard] = np.angle(np.exp(1j * drift[heard]).sum())
-    drift_deg = np.degrees(drift).tolist()
-    new = parameters.add_offsets(new, dict(zip((p.id for p in old.panels), drift_deg, strict=True)))
-    new = parameters.edit_spot(new, 0, gain_db=after.gain_db, background=after.background)
-    return new.model_copy(
-        update={
-            "refreshed_from": old.version,
-            "gain_db": old.gain_db + after.gain_db - before.gain_db,
-            "phase_sigma_deg": estimate.error_deg,
-        }
-    )
+def _in_step(estimate: Estimate, old: Draft) -> Estimate:
+    """A panel that was not heard keeps its place among the others."""
+    scene, draft = estimate.scene, estimate.draft
+    heard = np.array([scene.heard(panel) for panel in sorted(old.mounting.panels, key=scene.place)])
+    moved = draft.values["shift", SOURCE] @ scene.tiling.centres
+    drift = draft.values["phase"] - old.values["phase"] + moved
+    common = np.angle(np.exp(1j * drift[heard]).sum())
+    phases = np.where(heard, draft.values["phase"], old.values["phase"] + common - moved)
+    return replace(estimate, draft=draft.edited({"phase": phases}))

@@ -1,25 +1,25 @@
 """A whole commissioning or refresh, from the first check to the stored calibration."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from controller import calibration as calibrations
-from controller.calibration import Calibration
-from controller.commissioning.fitting import exchange
-from controller.commissioning.fitting.parameters import as_written
-from controller.commissioning.fitting.scene import Scene
+from controller.calibration import probe_paths
+from controller.calibration.model import basis
+from controller.commissioning.fitting import accuracy, exchange
+from controller.commissioning.fitting.parameters import as_draft, first_draft
+from controller.commissioning.fitting.scene import Draft, Scene
 from controller.commissioning.measuring.journal import Journal
 from controller.commissioning.measuring.recorder import Recorder, RefusedError, compute
-from controller.commissioning.procedures import prepare
-from controller.commissioning.procedures.acquire import check_geometry
-from controller.commissioning.procedures.full import calibrate
-from controller.commissioning.procedures.refresh import rephase, seen_from
-from controller.commissioning.procedures.verify import refusal, verify
-from controller.commissioning.report.findings import findings, limits, open_question
-from controller.commissioning.report.result import Result
+from controller.commissioning.procedures import positions, prepare, verify
+from controller.commissioning.procedures.full import calibrate, unproven
+from controller.commissioning.procedures.refresh import rephase
+from controller.commissioning.report import findings
+from controller.commissioning.report.result import ProbeFit, Result, Verification
 from controller.commissioning.settings import Plan, read_settings
 from controller.errors import InputError
 from controller.files.output import check_writable
@@ -46,31 +46,31 @@ async def commission(
     unless `restart` is set. Raises RunError, and stores nothing, if the readings will not do.
     """
     site, operator = station.site, operator or NOBODY
-    settings, points = read_settings(site), positions(site, probes)
-    plan, start = Plan.full(site, settings, len(points)), as_written(site, points)
-    check_geometry(site, points[0])
-    if len(points) > 1 and operator.move_probe is None:
+    prepare.check_site(site)
+    settings, spots = read_settings(site), positions.spots(site, probes)
+    plan = Plan.full(site, settings, len(spots) - len(site.all_probes) + 1)
+    if plan.visits and operator.move_probe is None:
         remedy = "Give move_probe, or remove the further positions."
         raise InputError("nobody is there to move the probe", remedy, site.path, "[commissioning]")
     _check_report(report)
-    terms = {"site": start.basis, "probes": [vars(point) for point in points], "seed": seed}
+    terms = {"site": basis(site), "probes": [vars(spot.point) for spot in spots], "seed": seed}
     journal = Journal(folder(site) / "unfinished.jsonl", terms)
     recalled = [] if restart else journal.recall()
 
-    states = await prepare.check_links(station, ())
+    states, dead = await prepare.check_links(station, ())
     if recalled:
         operator.tell(f"Resuming after {len(recalled)} readings. --restart would start afresh.")
     elif journal.path.exists():
         operator.tell("Starting afresh. The unfinished run's readings go to abandoned.jsonl.")
         journal.file_as("abandoned")
     ahead = max(plan.total - len(recalled), plan.verify)
-    operator.tell(prepare.forecast(site, start, states, ahead, homing=not recalled))
-    await prepare.zero_meter(station, operator)
+    operator.tell(prepare.forecast(site, states, ahead, homing=not recalled))
+    await prepare.zero_meters(station, operator, dead)
     operator.progress(0, "homing")
     await (station.home_if_needed() if recalled else station.home())
-    scene = prepare.survey_motors(station, settings, ())
+    scene = Scene(site, settings, spots, prepare.working_motors(station, ()))
     recorder = Recorder(station, scene, plan, operator, journal, recalled, seed)
-    return await _conclude(recorder, calibrate, start, report)
+    return await _conclude(recorder, dead, calibrate, await compute(first_draft, scene), report)
 
 
 async def refresh(
@@ -83,22 +83,22 @@ async def refresh(
 ) -> Result:
     """Re-phase the panels after drift, leaving those in `without` alone. Asks nobody anything."""
     site, operator = station.site, replace(operator or NOBODY, switch_transmitter=None)
-    probe, settings, plan = prepare.site_probe(site), read_settings(site), Plan.refresh(site)
+    prepare.check_site(site)
+    settings, plan = read_settings(site), Plan.refresh(site)
     without = site.panel_ids(without)
     if (old := calibrations.current(site)) is None:
         remedy = "Run `qsirs commission` without --refresh first."
         raise InputError("there is no calibration to refresh", remedy, site.path)
     _check_report(report)
 
-    states = await prepare.check_links(station, without)
-    await prepare.zero_meter(station, operator)
+    states, dead = await prepare.check_links(station, without)
+    await prepare.zero_meters(station, operator, dead)
     await station.home_if_needed(without)
-    start = seen_from(old, probe)
-    operator.tell(prepare.forecast(site, start, states, plan.total, homing=False))
-    scene = prepare.survey_motors(station, settings, without)
+    operator.tell(prepare.forecast(site, states, plan.total, homing=False))
+    scene = Scene(site, settings, site.all_probes, prepare.working_motors(station, without))
     journal = Journal(folder(site) / "refresh.jsonl", {"refreshes": old.version, "seed": seed})
     recorder = Recorder(station, scene, plan, operator, journal, [], seed)
-    return await _conclude(recorder, rephase, start, report)
+    return await _conclude(recorder, dead, rephase, await compute(as_draft, scene, old), report)
 
 
 def folder(site: Site) -> Path:
@@ -106,31 +106,21 @@ def folder(site: Site) -> Path:
     return site.state_dir / "commissioning"
 
 
-def positions(site: Site, probes: Sequence[Point]) -> list[Point]:
-    """The site's own probe comes last, so that it ends where `measure` expects it."""
-    last = prepare.site_probe(site)
-    further = [*(each.point for each in read_settings(site).probes), *probes]
-    return [*(point for point in dict.fromkeys(further) if point != last), last]
-
-
-def second_position(site: Site, probes: Sequence[Point] = ()) -> Point | None:
-    """A further position that would rule out exchanged panels, if these positions cannot."""
-    draft = as_written(site, positions(site, probes)[::-1])
-    scene = Scene(site, read_settings(site), {})
-    hidden = exchange.hidden_pairs(scene, draft)
-    return exchange.telling_position(scene, draft, hidden) if hidden.any() else None
-
-
 async def _conclude(
     recorder: Recorder,
-    procedure: Callable[[Recorder, Calibration], Awaitable[Calibration]],
-    start: Calibration,
+    dead: Mapping[str, str],
+    procedure: Callable[[Recorder, Draft], Awaitable[exchange.Placed]],
+    start: Draft,
     report: Path | bool,
 ) -> Result:
     site, result = recorder.scene.site, None
+    for name, why in dead.items():
+        recorder.leave_out(name, why)
     try:
-        result = await _assess(recorder, start, await procedure(recorder, start))
-        if refused := refusal(recorder, result.calibration, result.verification):
+        placed = await procedure(recorder, start)
+        verification = await verify.verify(recorder, start, placed.estimate)
+        result = await compute(_assess, recorder, placed, verification)
+        if refused := verify.refusal(recorder, placed.estimate, verification):
             raise refused
     except RefusedError as error:
         recorder.journal.file_as("failed")
@@ -145,25 +135,39 @@ async def _conclude(
     return replace(result, report=await _report(site, report, name, result, None))
 
 
-async def _assess(recorder: Recorder, start: Calibration, found: Calibration) -> Result:
-    scene, spot = recorder.scene, found.spots[-1]
-    verification = await verify(recorder, start, found)
-    flawless_db = scene.site.channel.paths([spot.point]).focused_db[0]
-    stamp = {"created": datetime.now(UTC), "readings": len(recorder.samples)}
+def _assess(recorder: Recorder, placed: exchange.Placed, verification: Verification) -> Result:
+    scene, estimate, thorough = recorder.scene, placed.estimate, not recorder.plan.refreshes
+    held_out = accuracy.hold_out(estimate) if thorough else None
+    found = verify.calibration(estimate, verification, held_out)
+    found = (unproven(estimate, found) if thorough else found).model_copy(
+        update={"readings": len(recorder.samples)}
+    )
+    focused = probe_paths(scene.site, found, scene.spots[verification.spot]).focused_db[0]
+    mean = np.mean([panel.amplitude for panel in found.panels if not panel.dark] or 1)
+    lit = np.mean([panel.amplitude for panel in found.panels]) / mean
     # What a refresh inherits was told when it was found.
-    thorough = found.refreshed_from is None
-    rivals = await compute(exchange.rivals, scene, found, recorder.samples) if thorough else []
+    unsettled = exchange.unsettled(estimate) if thorough else []
     return Result(
-        found.model_copy(update=stamp),
+        found,
         verification,
-        float(flawless_db + spot.gain_db),
+        float(focused - 20 * np.log10(found.coherence * lit + 1e-9)),
         len(recorder.samples),
         sum(sample.motor_s for sample in recorder.samples),
         dict(recorder.station.faults().stuck),
-        tuple(findings(scene, found, rivals)) if thorough else (),
-        tuple(limits(found)) if thorough else (),
-        tuple(tuple(rival.moves) for rival in rivals),
-        open_question(scene, found, rivals),
+        tuple(findings.findings(placed, found, unsettled)) if thorough else (),
+        tuple(findings.limits(found)) if thorough else (),
+        tuple(unsettled),
+        findings.open_question(
+            unsettled,
+            positions.second_position(
+                scene.site, [s.point for s in scene.spots[: recorder.plan.visits]]
+            )
+            if unsettled
+            else None,
+        ),
+        tuple(findings.reservations(estimate)) if thorough else (),
+        tuple(ProbeFit.of(estimate, spot, held_out) for spot in estimate.model.spots),
+        dict(recorder.left_out),
     )
 
 

@@ -1,5 +1,6 @@
 """What a run found wrong with the build, and what it could not see, in words."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -7,22 +8,33 @@ from typing import Literal
 import numpy as np
 
 from controller.calibration import Calibration, PanelCalibration
-from controller.commissioning.fitting.exchange import (
-    ALARM_ODDS,
-    DOUBT_ODDS,
-    Rival,
-    telling_position,
-)
-from controller.commissioning.fitting.parameters import found_point
-from controller.commissioning.fitting.scene import Scene
+from controller.commissioning.fitting.estimate import Estimate
+from controller.commissioning.fitting.exchange import Pair, Placed
+from controller.commissioning.fitting.scene import SOURCE, Scene
 from controller.site.schema import PanelSettings
+from optimizer.model.geometry import Point
 
-Kind = Literal["handedness", "turned", "backwards", "exchanged", "tilted", "dark", "doubt"]
+Kind = Literal[
+    "handedness",
+    "turned",
+    "backwards",
+    "exchanged",
+    "tilted",
+    "dark",
+    "doubt",
+    "elements",
+    "uncertain",
+]
 
 SIGMAS = 4.0
-MOST_DISAGREEMENT_DEG = 20.0
+# What the elements' errors, and the fit's own, may each cost the coverage.
+MOST_LOSS_DB = 1.0
+# A fit that leaves more of the readings' variance unexplained cannot vouch for its own error.
+POOR = 0.2
+# With fewer spots than this, a reflection cannot be placed on the source's side or the probe's.
+FEWEST_FOR_ECHOES = 3
 MOST_NAMED = 8
-_SETTLE = "Look at the labels, or commission with --probe auto."
+_SETTLE = "Look at the labels, or commission with more probes or with --probe auto."
 
 
 @dataclass(frozen=True)
@@ -35,20 +47,17 @@ class Finding:
     text: str
 
 
-def findings(scene: Scene, found: Calibration, rivals: Sequence[Rival]) -> list[Finding]:
-    site, result = scene.site, []
-    if found.handedness != site.element.handedness:
+def findings(placed: Placed, found: Calibration, unsettled: Sequence[Pair]) -> list[Finding]:
+    scene, result = placed.estimate.scene, []
+    if found.handedness != scene.site.element.handedness:
         text = f'The handedness is "{found.handedness}", the opposite of what the site file says.'
         result.append(Finding("handedness", (), True, text))
-    doubted = {each for rival in rivals if rival.odds > DOUBT_ODDS for each in rival.moves}
-    alarms = [rival for rival in rivals if rival.odds > ALARM_ODDS]
-    alarming = {each for rival in alarms for each in rival.moves}
-    unsettled = {each for rival in rivals for each in rival.moves}
-    for written, panel in zip(site.panels, found.panels, strict=True):
+    doubted, open_ids = ({*itertools.chain(*pairs)} for pairs in (placed.doubtful, unsettled))
+    for written, panel in zip(scene.site.panels, found.panels, strict=True):
         result += _mounting(written, panel)
-        if panel.id not in alarming or not scene.heard(panel):
-            result += _condition(scene, panel, panel.id in unsettled)
-    owners = {(panel.column, panel.row): panel.id for panel in site.panels}
+        if panel.id not in doubted or not scene.heard(panel):
+            result += _condition(scene, panel, panel.id in open_ids)
+    owners = {(panel.column, panel.row): panel.id for panel in scene.site.panels}
     places = {panel.id: owners[panel.column, panel.row] for panel in found.panels}
     for ids, what in _moves(places):
         sure = doubted.isdisjoint(ids)
@@ -56,47 +65,104 @@ def findings(scene: Scene, found: Calibration, rivals: Sequence[Rival]) -> list[
             f"{what}." if sure else f"{what}, it seems, and the calibration assumes so. {_SETTLE}"
         )
         result.append(Finding("exchanged" if sure else "doubt", ids, sure, text))
-    for rival in alarms:
-        if all(places[each] == each for each in rival.moves):
-            text = f"Panels {_named(rival)} may be exchanged. {_SETTLE}"
-            result.append(Finding("doubt", tuple(rival.moves), False, text))
-    return result + list(_disagreement(scene, found))
+    for pair in placed.doubtful:
+        if all(places[each] == each for each in pair):
+            text = f"Panels {' and '.join(pair)} may be exchanged. {_SETTLE}"
+            result.append(Finding("doubt", pair, False, text))
+    return result + list(_losses(placed.estimate, found))
 
 
-def open_question(scene: Scene, found: Calibration, rivals: Sequence[Rival]) -> str | None:
-    """Which exchanges the readings cannot rule out, and what would."""
-    if not rivals:
+def open_question(unsettled: Sequence[Pair], telling: Point | None) -> str | None:
+    if not unsettled:
         return None
-    index = {panel.id: number for number, panel in enumerate(found.panels)}
-    pairs = np.zeros((len(index), len(index)), bool)
-    for panel, other in (move for rival in rivals for move in rival.moves.items()):
-        pairs[index[panel], index[other]] = True
-    point = telling_position(scene, found, pairs)
-    names = "; ".join(_named(rival) for rival in rivals[:MOST_NAMED])
-    more = f"; and {len(rivals) - MOST_NAMED} more" if len(rivals) > MOST_NAMED else ""
+    names = "; ".join(" and ".join(pair) for pair in unsettled[:MOST_NAMED])
+    more = f"; and {len(unsettled) - MOST_NAMED} more" if len(unsettled) > MOST_NAMED else ""
+    where = (
+        f": --probe {telling.azimuth_deg:g},{telling.zenith_deg:g},{telling.distance_m:g}"
+        if telling
+        else "."
+    )
     return (
         f"These readings cannot rule out an exchange of {names}{more}, which could pass for tilt. "
-        "Read those panels' labels, or commission with a further position: "
-        f"--probe {point.azimuth_deg:g},{point.zenith_deg:g},{point.distance_m:g}"
+        f"Read those panels' labels, or commission with a further position{where}"
     )
+
+
+def reservations(estimate: Estimate) -> Iterator[str]:
+    """Why a run without a fault is still no plain pass."""
+    spots, draft = list(estimate.model.spots), estimate.draft
+    if len(spots) == 1:
+        yield (
+            "Nothing checks the one probe's position. If it stands 1° from where the site file "
+            "says, every beam points 1° off with it. Add probes, or carry it to further positions."
+        )
+    echoes = estimate.rough or any(len(draft.legs[end].shapes) for end in (SOURCE, *spots))
+    if echoes and len(spots) < FEWEST_FOR_ECHOES:
+        yield (
+            "There are reflections, and so few probes cannot tell those near the source from "
+            "their own. Coverage may be several dB under its prediction. Use six [[probes]]."
+        )
+    elif not estimate.scene.site.room and len(draft.legs[SOURCE].shapes):
+        yield (
+            "There are reflections, and the site file has no [room]. The source's were learned, "
+            "but predictions know none on the way to the floor."
+        )
+    if len(spots) == 1 and _near_mirror(estimate, spots[0]):
+        yield (
+            "The probe stands where a plain mirror or a turned panel would send the beam too, so "
+            "handedness and mounting cannot be told from there. Move it about 10° to one side."
+        )
 
 
 def limits(found: Calibration) -> list[str]:
     """What these probe positions cannot determine."""
     if len(found.spots) == 1:
-        lines = [
-            "One probe position cannot tell its own error from the source's: if the probe stands "
-            "1° from where the site file says, every beam points 1° off with it.",
-            "Nor can it tell a panel's phase from a panel that stands proud, or a reflection from "
-            "the surface's own field. The background is known only here.",
-        ]
+        first = (
+            "One probe position cannot tell a panel's phase from a panel that stands proud. "
+            "The background is known only here."
+        )
     else:
-        worst_deg = max(spot.point.apart_deg(found_point(spot)) for spot in found.spots)
-        lines = [
+        worst_deg = max(spot.point.apart_deg(spot.found_point) for spot in found.spots)
+        first = (
             f"The {len(found.spots)} probe positions agree within {worst_deg:.2f}°. An error that "
             "they all share counts as the source's, and points every beam off with it."
-        ]
-    return [*lines, "One probe does not prove an area: check the coverage with `qsirs survey`."]
+        )
+    return [first, "Probes do not prove an area: check the coverage with `qsirs survey`."]
+
+
+def _losses(estimate: Estimate, found: Calibration) -> Iterator[Finding]:
+    if found.element_loss_db > MOST_LOSS_DB:
+        text = (
+            f"Single elements err by about {found.element_error_deg:.0f}° rms, which takes "
+            f"{found.element_loss_db:.1f} dB from every beam. Check their zeros and couplings, "
+            "and steps_per_turn or the element's table."
+        )
+        yield Finding("elements", (), False, text)
+    elif estimate.roughness > POOR:
+        text = (
+            f"The fit leaves {estimate.roughness:.0%} of how the readings vary unexplained, so "
+            "its figures may flatter. Check [element] and the drawing, and use more probes."
+        )
+        yield Finding("uncertain", (), False, text)
+    if found.fit_loss_db > MOST_LOSS_DB:
+        text = (
+            f"The phases stay uncertain by {found.phase_sigma_deg:.0f}° rms, which may take "
+            f"{found.fit_loss_db:.1f} dB from the coverage. Use more probes, spread over the floor."
+        )
+        yield Finding("uncertain", (), False, text)
+
+
+def _near_mirror(estimate: Estimate, spot: int) -> bool:
+    """Where the panels need no steering to reach the probe, no mistake can steer them off it."""
+    site = estimate.scene.site
+    panel = max(site.panels, key=lambda each: each.columns * each.rows)
+    paths = site.aperture.leg(estimate.draft.point(SOURCE)) * site.aperture.leg(
+        estimate.draft.point(spot)
+    )
+    paths = paths[panel.placement.area]
+    wrong = [paths.conj(), np.rot90(paths)] if panel.columns == panel.rows else [paths.conj()]
+    alike = max(abs(np.vdot(each, paths)) for each in wrong) / np.vdot(paths, paths).real
+    return bool(min(paths.shape) >= 4 and alike > 0.6)
 
 
 def _mounting(written: PanelSettings, panel: PanelCalibration) -> Iterator[Finding]:
@@ -130,27 +196,9 @@ def _condition(scene: Scene, panel: PanelCalibration, unsettled: bool) -> Iterat
             yield Finding("tilted", (panel.id,), True, f"{text}.")
 
 
-def _named(rival: Rival) -> str:
-    *others, last = rival.moves
-    chance = f" (a chance of {rival.chance:.0%})" if rival.odds > DOUBT_ODDS else ""
-    return f"{', '.join(others)} and {last}{chance}"
-
-
 def _moves(places: dict[str, str]) -> Iterator[tuple[tuple[str, str], str]]:
     for panel, other in places.items():
         if places.get(other) != panel:
             yield (panel, other), f"Panel {panel} hangs in the place of panel {other}"
         elif panel < other:
             yield (panel, other), f"Panels {panel} and {other} are exchanged"
-
-
-def _disagreement(scene: Scene, found: Calibration) -> Iterator[Finding]:
-    lit = [panel.id for panel in found.panels if scene.heard(panel)]
-    extra_deg = [[spot.panel_phases_deg.get(each, 0) for each in lit] for spot in found.spots]
-    rms_deg = float(np.sqrt(np.mean(np.square(extra_deg)))) if lit else 0.0
-    if len(found.spots) > 1 and rms_deg > MOST_DISAGREEMENT_DEG:
-        text = (
-            f"The probe positions disagree about the panels' phases by {rms_deg:.0f}° rms. "
-            "Check their distances, and look for a strong reflection near the probe."
-        )
-        yield Finding("doubt", (), False, text)

@@ -30,7 +30,7 @@ def write_report(path: Path, site: Site, result: Result | None, failure: str | N
 def _details(site: Site, result: Result) -> dict[str, object]:
     found = result.calibration
     source, spot = found.source_point(site), found.spots[-1]
-    background = abs(found.background(spot.point)) / 10 ** (result.ideal_db / 20)
+    background = np.hypot(*spot.background) / 10 ** (result.ideal_db / 20)
     return {
         "map_png": _surface_map(result),
         "verification_png": _verification(result),

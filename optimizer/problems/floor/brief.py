@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Floats
 from optimizer.model.channel import Paths
 from optimizer.model.geometry import Pose
-from optimizer.model.multipath import Elements, Multipath
+from optimizer.model.multipath import Elements, Lighting, Multipath
 from optimizer.model.room import Picture, Room
 from optimizer.model.schema import (
     QUIET,
@@ -126,6 +127,7 @@ class Brief(Settings):
     room: Annotated[Room | None, QUIET] = None
     channels: Annotated[Channels | None, QUIET] = None
     picture: Annotated[Picture | None, QUIET] = None
+    _lighting: Lighting | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _can_be_designed(self) -> Self:
@@ -229,7 +231,7 @@ class Brief(Settings):
     @property
     def multipath(self) -> Multipath:
         surface, source, receiver = self.surface, self.source, self.receiver
-        return Multipath.of(
+        drawn = Multipath.of(
             self.aperture,
             self.pose,
             Elements(surface.element == "rotation", surface.handedness == "right", surface.leak_db),
@@ -239,3 +241,14 @@ class Brief(Settings):
             self.room,
             self.bandwidth_mhz,
         )
+        return replace(drawn, lighting=self._lighting)
+
+    @property
+    def lighting(self) -> Lighting | None:
+        return self._lighting
+
+    def lit_by(self, lighting: Lighting) -> Self:
+        """With the source's wave as it was measured. No file holds that."""
+        lit = self.model_copy()
+        lit._lighting = lighting
+        return lit

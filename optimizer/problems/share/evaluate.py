@@ -95,3 +95,11 @@ def served_shares(scenario: FloorScenario, gains: Floats, areas: Indices) -> lis
         float(np.mean(power_dbm[areas == index] >= (-np.inf if target_dbm is None else target_dbm)))
         for index, target_dbm in enumerate(scenario.targets_dbm)
     ]
+
+
+@one_thread()
+def doubted(scenario: FloorScenario, weights: Complexes) -> list[Score]:
+    """For a scenario that is lit as measured: the score under each of the alternatives."""
+    traced = ground(scenario)
+    assert isinstance(traced, TracedGround)
+    return [score(scenario, each) for each in traced.doubted(weights)]

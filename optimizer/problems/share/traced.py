@@ -48,6 +48,17 @@ class TracedGround(Ground):
         turned = (_turned(heard.legs, error_deg, each) for each in bearings[:, None])
         return [self._levels(replace(heard, legs=legs), weights) for legs in turned]
 
+    def doubted(self, weights: Complexes) -> list[Levels]:
+        """Under each other wave that a measured source may put on the elements."""
+        heard, lit = self._heard, self._channel.lighting
+        assert lit
+        channels = (
+            replace(self._channel, lighting=lit.alternative(n))
+            for n in range(len(lit.alternatives))
+        )
+        waves = (channel.incoming(heard.frequencies_hz) for channel in channels)
+        return [self._levels(replace(heard, incoming=each), weights) for each in waves]
+
     def _levels(self, heard: Hearing, weights: Complexes) -> Levels:
         (places_m, areas), steps = self._receivers, len(self._channel.band_hz)
         steered, direct = heard.fields(weights)
@@ -110,7 +121,10 @@ class TracedGround(Ground):
         """The drawing, then rooms that it could stand for."""
         error_m = self._scenario.room.error_m if self._scenario.room else 0
         others = range(MISDRAWN_ROOMS if error_m else 0)
-        return [self._channel, *(self._channel.misdrawn(error_m, rng) for _ in others)]
+        rooms = [self._channel.misdrawn(error_m, rng) for _ in others]
+        if lit := self._channel.lighting:
+            rooms = [replace(room, lighting=lit.alternative(n)) for n, room in enumerate(rooms)]
+        return [self._channel, *rooms]
 
     @cached_property
     def _receivers(self) -> tuple[Floats, Indices]:

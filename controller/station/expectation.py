@@ -1,0 +1,107 @@
+"""What to expect of a design, given how well the calibration knows the surface."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.calibration import Calibration, response
+from controller.designs import Design
+from controller.site import Site
+from optimizer.model.arrays import Complexes
+from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.results import Score
+
+# What a drawing leaves unknown of the power that a share of its floor gets.
+ROOM_SIGMA_DB = 0.3
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The lowest and the highest that each figure is likely to be, about nine times in ten."""
+
+    gain_db: Range
+    gap_db: Range | None
+    p5_dbm: Range | None
+
+    def shifted(self, gain_db: float, power_db: float) -> "Expected":
+        low_db, high_db = self.gain_db
+        p5_dbm = self.p5_dbm and (self.p5_dbm[0] + power_db, self.p5_dbm[1] + power_db)
+        return Expected((low_db + gain_db, high_db + gain_db), self.gap_db, p5_dbm)
+
+
+def expect(
+    site: Site, design: Design, calibration: Calibration | None, radiated: Complexes, score: Score
+) -> tuple[Score, Expected | None]:
+    """`score` is that of `radiated`, and takes the calibration to be exact.
+
+    A floor's figures become their mean over what the readings allow, with the link as measured.
+    Gain and gap in angles stay: they are worst cases already, and the range goes beside them.
+    """
+    if not (calibration and calibration.alternatives):
+        return score, None
+    scores = _alternatives(site, design, calibration, radiated)
+    gains_db, gaps_db = ([getattr(each, name) for each in scores] for name in ("gain_db", "gap_db"))
+    gap_db = None if None in gaps_db else _range(gaps_db, 0.0)
+    if score.p5_dbm is None:
+        return score, Expected(_range(gains_db, 0.0), gap_db, None)
+    powers_dbm = [each.p5_dbm + calibration.link_db for each in scores if each.p5_dbm is not None]
+    in_room = isinstance(design.scenario, FloorScenario) and design.scenario.room
+    sigma_db = np.hypot(calibration.link_sigma_db, ROOM_SIGMA_DB if in_room else 0)
+    by_share = isinstance(design.scenario, FloorScenario) and design.scenario.by_share
+    score = replace(
+        score,
+        gain_db=float(np.mean(gains_db)) if by_share else score.gain_db,
+        p5_dbm=float(np.mean(powers_dbm)),
+        target_db=None if score.target_db is None else score.target_db - calibration.link_db,
+    )
+    return score, Expected(_range(gains_db, 0.0), gap_db, _range(powers_dbm, sigma_db))
+
+
+def doubts(score: Score, expected: Expected | None) -> tuple[str, ...]:
+    """Where a requirement is met only if the calibration happens to be exact."""
+    if expected is None:
+        return ()
+    found, remedy = [], "More probes, or better known ones, narrow that; `qsirs survey` settles it."
+    if (
+        score.gap_met
+        and expected.gap_db
+        and expected.gap_db[0] < (score.required_gap_db or -np.inf)
+    ):
+        found.append(
+            f"The gap of {score.gap_db:.1f} dB holds only if the calibration is exact. Expect "
+            f"{expected.gap_db[0]:.1f} to {expected.gap_db[1]:.1f} dB, where "
+            f"{score.required_gap_db:g} is asked. {remedy}"
+        )
+    margin_db = score.target_margin_db
+    if expected.p5_dbm and margin_db is not None and 0 <= margin_db < np.ptp(expected.p5_dbm) / 2:
+        found.append(
+            f"The target is met by {margin_db:.1f} dB, and the prediction is uncertain by "
+            f"{np.ptp(expected.p5_dbm) / 2:.1f} dB. {remedy}"
+        )
+    return tuple(found)
+
+
+def _alternatives(
+    site: Site, design: Design, calibration: Calibration, radiated: Complexes
+) -> list[Score]:
+    scenario = design.scenario
+    if isinstance(scenario, FloorScenario) and scenario.lighting:
+        from optimizer.problems.share.evaluate import doubted
+
+        return doubted(scenario, radiated)
+    rng, ends = np.random.default_rng(0), (design.source, design.centre)
+    believed, scores = response(site, calibration, *ends), []
+    for waves in calibration.alternatives:
+        other = response(site, calibration.model_copy(update={"waves": waves}), *ends)
+        errors = np.exp(1j * np.radians(rng.normal(0, calibration.element_error_deg, other.shape)))
+        change = other / np.where(believed == 0, 1, believed) * errors / calibration.coherence
+        scores.append(design.evaluate(radiated * change))
+    return scores
+
+
+def _range(values: list[float], further_db: float) -> Range:
+    """At least as wide as the values themselves."""
+    mean, reach = np.mean(values), 1.65 * np.hypot(np.std(values, ddof=1), further_db)
+    return float(min(mean - reach, *values)), float(max(mean + reach, *values))
