@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from simulators.clock import Clock
+from simulators.drawing import Drawing, Probe
 from simulators.flaws import Flaws
 from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.sensor import Sensor
@@ -16,7 +17,7 @@ from simulators.meter.server import Link, MeterServer, ReadingFault
 from simulators.panels import Cable, LineFaults, Mechanics, SimulatedPanel
 from simulators.radio.elements import Rotor
 from simulators.radio.geometry import Antenna, Complexes, Floats, Polarization
-from simulators.world import Drawing, World
+from simulators.world import World
 
 
 class RigSettings(Flaws):
@@ -25,12 +26,15 @@ class RigSettings(Flaws):
     speed: float = Field(default=100.0, gt=0, allow_inf_nan=True)
     max_moving: int = Field(default=16, ge=1, le=100_000)
     stall_steps_per_s: int = Field(default=600, ge=1, le=100_000)
-    meter: Literal["keysight", "nrp", "analyser"] = "keysight"
+    meter: Literal["keysight", "nrp", "analyser"] | None = None
     noise_floor_dbm: float | None = Field(default=None, ge=-200, le=100)
 
 
 class Rig:
-    """Safe to use from any thread. Panels go by their id, and arrays are indexed [column, row]."""
+    """Safe to use from any thread. Panels go by their id, and arrays are indexed [column, row].
+
+    Probes go by their name. Without one, the first is meant.
+    """
 
     def __init__(self, drawing: Drawing, settings: RigSettings, *, motors: bool = True) -> None:
         self.world = World(drawing, settings)
@@ -44,15 +48,8 @@ class Rig:
         self.cables = {name: Cable(panel, settings.seed) for name, panel in self.panels.items()}
         self._by_hand = {mount.id: np.zeros(mount.motors) for mount in drawing.mounts}
         self._stick_some(settings)
-        kind = INSTRUMENTS[settings.meter]
-        sensor = Sensor(
-            lambda: self.world.received_w(self.positions()),
-            kind.floor_dbm if settings.noise_floor_dbm is None else settings.noise_floor_dbm,
-            settings.noise_db,
-            settings.drift_db,
-            settings.seed,
-        )
-        self.meter = MeterServer(kind(sensor, drawing.surface.frequency_hz))
+        self.meters = {probe.name: self._meter(probe, settings) for probe in drawing.probes}
+        self.meter = self._meter_of(None)
 
     def positions(self) -> dict[str, Floats]:
         """Where each panel's elements really stand, in steps from home and in motor order."""
@@ -66,9 +63,16 @@ class Rig:
     def phases_deg(self) -> Floats:
         return np.asarray(np.degrees(np.angle(self.weights())) % 360, np.float64)
 
-    def gain_db(self, probe: Antenna | None = None) -> float:
-        """The gain that a meter without noise would show, at the probe or at another place."""
-        return self.world.field.gain_db(self.weights(), probe or self.world.probe)
+    def gain_db(self, probe: Antenna | str | None = None) -> float:
+        """The gain that a meter without noise would show, at a probe or at another place."""
+        if isinstance(probe, Antenna):
+            return self.world.field.gain_db(self.weights(), probe)
+        return self.world.gain_db(self.positions(), probe)
+
+    def probe_dbm(self, probe: str | None = None) -> float:
+        """The true power at a probe's meter."""
+        received_w = self.world.received_w(self.positions(), probe)
+        return 10 * math.log10(received_w) + 30 if received_w else -math.inf
 
     def received_dbm(
         self,
@@ -105,7 +109,7 @@ class Rig:
 
     @property
     def readings(self) -> int:
-        """How often the meter has been triggered."""
+        """How often the first meter has been triggered."""
         return self.meter.instrument.sensor.readings
 
     def set_by_hand(self, phases_deg: ArrayLike) -> None:
@@ -119,33 +123,35 @@ class Rig:
             for mount in drawing.mounts
         }
 
-    def move_probe(self, azimuth_deg: float, zenith_deg: float, distance_m: float) -> None:
+    def move_probe(
+        self, azimuth_deg: float, zenith_deg: float, distance_m: float, probe: str | None = None
+    ) -> None:
         if not (abs(azimuth_deg) < 90 and 0 < zenith_deg < 180 and 0 < distance_m < math.inf):
             raise ValueError("the probe must stand in front of the surface")
-        drawing = self.world.drawing
-        probe = drawing.probe.moved_to(Antenna(azimuth_deg, zenith_deg, distance_m))
+        drawing, drawn = self.world.drawing, self.world.standing(probe).drawn
+        antenna = drawn.antenna.moved_to(Antenna(azimuth_deg, zenith_deg, distance_m))
         if drawing.room and drawing.pose:
             centre_m = np.array(drawing.pose.position_m)
-            if not drawing.room.same_storey(centre_m, drawing.pose.place_m(probe)):
+            if not drawing.room.same_storey(centre_m, drawing.pose.place_m(antenna)):
                 raise ValueError("the probe must stand between the floor and the ceiling")
-        self.world.place_probe(probe)
+        self.world.place_probe(antenna, probe)
 
-    def weaken_probe(self, loss_db: float) -> None:
+    def weaken_probe(self, loss_db: float, probe: str | None = None) -> None:
         """A loss that the site file does not know of. Zero takes it out again."""
-        self.world.probe_loss_db = loss_db
+        self.world.standing(probe).loss_db = loss_db
 
     def switch_transmitter(self, on: bool) -> None:
         require_one_of(on, [True, False])
         self.world.transmitting = on
 
-    def switch_meter(self, link: Link) -> None:
+    def switch_meter(self, link: Link, probe: str | None = None) -> None:
         """An offline meter resets its connections. A silent one lets them time out."""
         require_one_of(link, get_args(Link))
-        self.meter.link = link
+        self._meter_of(probe).link = link
 
-    def spoil_readings(self, fault: ReadingFault, count: int = 1) -> None:
+    def spoil_readings(self, fault: ReadingFault, count: int = 1, probe: str | None = None) -> None:
         require_one_of(fault, get_args(ReadingFault))
-        self.meter.faults.extend([fault] * count)
+        self._meter_of(probe).faults.extend([fault] * count)
 
     def drift(self, panel: str, phase_deg: float) -> None:
         """Add to a panel's phase offset. Only a new calibration repairs it."""
@@ -180,6 +186,22 @@ class Rig:
         faults = LineFaults(**chances) if chances else None
         for cable in self.cables.values() if panel is None else [self.cables[panel]]:
             cable.faults = faults
+
+    def _meter(self, probe: Probe, settings: RigSettings) -> MeterServer:
+        kind = INSTRUMENTS[settings.meter or probe.meter or "keysight"]
+        floors_dbm = settings.noise_floor_dbm, probe.noise_floor_dbm, kind.floor_dbm
+        first = probe is self.world.drawing.probes[0]
+        sensor = Sensor(
+            lambda: self.world.received_w(self.positions(), probe.name),
+            next(floor_dbm for floor_dbm in floors_dbm if floor_dbm is not None),
+            settings.noise_db,
+            settings.drift_db,
+            settings.seed if first else settings.random(f"meter {probe.name}"),
+        )
+        return MeterServer(kind(sensor, self.world.drawing.surface.frequency_hz))
+
+    def _meter_of(self, probe: str | None) -> MeterServer:
+        return self.meters[self.world.standing(probe).drawn.name]
 
     def _stick_some(self, flaws: Flaws) -> None:
         mounts = self.world.mounts

@@ -1,57 +1,30 @@
-"""The surface as it really hangs, between a transmitter and a probe."""
+"""The surface as it really hangs, between a transmitter and its probes."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from simulators.drawing import Drawing, Probe
 from simulators.flaws import Flaws, MountingError
 from simulators.meter.sensor import watts
 from simulators.radio.elements import Rotor, Slider
-from simulators.radio.field import Field
-from simulators.radio.geometry import Antenna, Complexes, Floats, Mount, Pose, Surface, rotate
+from simulators.radio.field import Field, Reception
+from simulators.radio.geometry import Antenna, Complexes, Floats, Pose, rotate
 from simulators.radio.polarized import PolarizedField, Scene
-from simulators.radio.room import Room
 
 Shafts = Mapping[str, Floats]
 
-# Steps of 3 MHz resolve echoes that come up to 100 m late.
-_BAND_STEP_HZ = 3e6
-_FEWEST_STEPS, _MOST_STEPS = 16, 128
 
+@dataclass
+class StandingProbe:
+    """A probe where it really stands. `loss_db` is one that the site file does not know of."""
 
-@dataclass(frozen=True)
-class Drawing:
-    """The installation as its owner believes it to be."""
-
-    surface: Surface
-    element: Rotor | Slider
-    mounts: tuple[Mount, ...]
-    source: Antenna
-    power_dbm: float
-    probe: Antenna
-    pose: Pose | None = None
-    room: Room | None = None
-    bandwidth_hz: float | None = None
-    leak_db: float | None = None
-    right_handed: bool = True
-    """What "circular" means to an antenna."""
-
-    @property
-    def is_scalar(self) -> bool:
-        """Whether nothing calls for polarization."""
-        given = self.room, self.leak_db, self.source.polarization, self.probe.polarization
-        return all(each is None for each in given)
-
-    @property
-    def band_hz(self) -> list[float]:
-        """The middles of equal parts of the band. Without one, the carrier."""
-        if not self.bandwidth_hz:
-            return [self.surface.frequency_hz]
-        steps = min(max(math.ceil(self.bandwidth_hz / _BAND_STEP_HZ), _FEWEST_STEPS), _MOST_STEPS)
-        shares = (np.arange(steps) + 0.5) / steps - 0.5
-        return list(self.surface.frequency_hz + self.bandwidth_hz * shares)
+    drawn: Probe
+    errors: np.random.Generator
+    antenna: Antenna = field(init=False)
+    reception: Reception = field(init=False)
+    loss_db: float = 0.0
 
 
 class World:
@@ -66,17 +39,26 @@ class World:
         self.field = scalar if drawing.is_scalar else self._polarized
         self.errors_deg = _phase_errors_deg(drawing, flaws)
         self.transmitting = True
-        self.probe_loss_db = 0.0
-        self._probe_errors = flaws.random("probe")
-        self.place_probe(drawing.probe)
+        self.probes: dict[str, StandingProbe] = {}
+        for probe in drawing.probes:
+            errors = flaws.random(f"probe {probe.name}" if self.probes else "probe")
+            self.probes[probe.name] = StandingProbe(probe, errors)
+            self.place_probe(probe.antenna, probe.name)
 
-    def place_probe(self, probe: Antenna) -> None:
-        """Each placing has an error of its own."""
-        probe = _misplace(probe, self.flaws.probe_error_deg, self._probe_errors, self.drawing)
-        if not self.drawing.is_scalar:
-            # Traced now, so that no reading has to wait for it.
-            self.field.paths(probe)
-        self.probe = probe
+    @property
+    def probe(self) -> Antenna:
+        return self.standing().antenna
+
+    def standing(self, name: str | None = None) -> StandingProbe:
+        """Without a name, the first probe."""
+        return self.probes[self.drawing.probes[0].name if name is None else name]
+
+    def place_probe(self, antenna: Antenna, name: str | None = None) -> None:
+        """Each placing has an error of its own. It is traced now, so that no reading waits."""
+        probe = self.standing(name)
+        antenna = _misplace(antenna, self.flaws.probe_error_deg, probe.errors, self.drawing)
+        band = self.drawing.steps_hz(probe.drawn.bandwidth_hz)
+        probe.antenna, probe.reception = antenna, self.field.reception(antenna, band)
 
     def drift(self, panel: str, phase_deg: float) -> None:
         self.errors_deg[self.mounts[panel].cells()] += phase_deg
@@ -88,22 +70,29 @@ class World:
             ideal[mount.cells()] = self.element.reflection(shafts[drawn.id], mount, drawn)
         return np.asarray(ideal * np.exp(1j * np.radians(self.errors_deg)), np.complex128)
 
-    def received_w(self, shafts: Shafts) -> float:
+    def received_w(self, shafts: Shafts, name: str | None = None) -> float:
         if not self.transmitting:
             return 0.0
-        sent_w = watts(self.drawing.power_dbm - self.probe_loss_db)
-        return sent_w * self.field.transmission(self.reflections(shafts), self.probe)
+        probe = self.standing(name)
+        sent_w = watts(self.drawing.power_dbm - probe.loss_db)
+        return sent_w * probe.reception(self.reflections(shafts))
+
+    def gain_db(self, shafts: Shafts, name: str | None = None) -> float:
+        probe, weights = self.standing(name), self.reflections(shafts)
+        if self.drawing.is_scalar and not probe.drawn.bandwidth_hz:
+            return self.field.gain_db(weights, probe.antenna)
+        return self.field.as_gain_db(probe.reception(weights), probe.antenna)
 
     def received_at_w(self, shafts: Shafts, antennas: Sequence[Antenna], band: bool) -> Floats:
         """What other antennas receive, at the carrier or averaged over the band."""
         sent_w = watts(self.drawing.power_dbm) if self.transmitting else 0.0
-        frequencies_hz = self.drawing.band_hz if band else [self.drawing.surface.frequency_hz]
+        frequencies_hz = self.drawing.band_hz if band else self.drawing.steps_hz(None)
         weights, ratios = self.reflections(shafts), []
         for antenna in antennas:
             # A scalar field knows no polarization, and nothing behind the surface.
             plain = antenna.polarization is None and antenna.direction[0] > 0
             field = self.field if plain else self._polarized
-            ratios.append(field.mean_transmission(weights, antenna, frequencies_hz))
+            ratios.append(field.reception(antenna, frequencies_hz)(weights))
         return np.asarray(sent_w * np.array(ratios), np.float64)
 
     def realized(self, shafts: Shafts, assumed: Antenna, toward: Antenna) -> Complexes:

@@ -18,6 +18,7 @@ _CHOICES = {
     "FAULT": list(get_args(ReadingFault)),
     "KIND": [*_LINE_FAULTS, "all"],
 }
+_PLACE = ("azimuth_deg", "zenith_deg", "distance_m")
 _RANGES = {"CHANCE": (0.0, 1.0), "FACTOR": (0.0, math.inf), "DB": (-200.0, 200.0)}
 
 
@@ -36,11 +37,13 @@ def _lines(rig: SimulatedSite, kind: str, chance: float) -> None:
 
 ACTIONS = {
     "truth": Action("", lambda rig: None),
-    "probe": Action("AZIMUTH_DEG ZENITH_DEG DISTANCE_M", SimulatedSite.move_probe),
-    "probe-loss": Action("DB", SimulatedSite.weaken_probe),
+    "probe": Action("AZIMUTH_DEG ZENITH_DEG DISTANCE_M [PROBE]", SimulatedSite.move_probe),
+    "probe-loss": Action("DB [PROBE]", SimulatedSite.weaken_probe),
     "transmitter": Action("on|off", lambda rig, state: rig.switch_transmitter(state == "on")),
-    "meter": Action("STATE", SimulatedSite.switch_meter),
-    "reading": Action("FAULT", SimulatedSite.spoil_readings),
+    "meter": Action("STATE [PROBE]", SimulatedSite.switch_meter),
+    "reading": Action(
+        "FAULT [PROBE]", lambda rig, fault, *probe: rig.spoil_readings(fault, 1, *probe)
+    ),
     "drift": Action("PANEL PHASE_DEG", SimulatedSite.drift),
     "slip": Action("PANEL STEPS", SimulatedSite.slip),
     "stick": Action("PANEL MOTOR", SimulatedSite.stick),
@@ -65,16 +68,12 @@ def perform(rig: SimulatedSite, lines: Sequence[str]) -> None:
 
 
 def truth(rig: SimulatedSite) -> dict[str, Any]:
-    world = rig.world
-    received_w = world.received_w(rig.positions())
-    place = ("azimuth_deg", "zenith_deg", "distance_m")
+    probes = [_probe_truth(rig, name) for name in rig.meters]
     return {
-        "gain_db": rig.gain_db(),
-        "received_dbm": 10 * math.log10(received_w) + 30 if received_w else None,
-        "source": {key: getattr(world.field.source, key) for key in place},
-        "probe": {key: getattr(world.probe, key) for key in place},
-        "meter": rig.meter.link,
-        "readings": rig.readings,
+        **{key: probes[0][key] for key in ("gain_db", "received_dbm", "meter", "readings")},
+        "source": {key: getattr(rig.world.field.source, key) for key in _PLACE},
+        "probe": {key: probes[0][key] for key in _PLACE},
+        "probes": probes,
         "panels": [
             {
                 "id": name,
@@ -100,12 +99,32 @@ def describe(state: dict[str, Any]) -> str:
         f"source  {where.format(**state['source'])}",
         f"meter   {state['meter']}, {state['readings']} readings",
     ]
+    if len(state["probes"]) > 1:
+        lines[1:] = [lines[2], *(_describe_probe(probe, where) for probe in state["probes"])]
     if panels:
         moving = sum(panel["moving"] for panel in panels)
         stuck = sum(len(panel["stuck"]) for panel in panels)
         unplugged = ", ".join(panel["id"] for panel in panels if not panel["plugged"]) or "none"
         lines.append(f"panels  {moving} moving, {stuck} stuck motors, unplugged: {unplugged}")
     return "\n".join(lines)
+
+
+def _probe_truth(rig: SimulatedSite, name: str) -> dict[str, Any]:
+    received_dbm, meter = rig.probe_dbm(name), rig.meters[name]
+    return {
+        "name": name,
+        **{key: getattr(rig.world.probes[name].antenna, key) for key in _PLACE},
+        "gain_db": rig.gain_db(name),
+        "received_dbm": received_dbm if math.isfinite(received_dbm) else None,
+        "meter": meter.link,
+        "readings": meter.instrument.sensor.readings,
+    }
+
+
+def _describe_probe(probe: dict[str, Any], where: str) -> str:
+    power = "nothing" if probe["received_dbm"] is None else f"{probe['received_dbm']:.2f} dBm"
+    meter = f"{probe['meter']}, {probe['readings']} readings"
+    return f"probe   {probe['name']}: {power} at {where.format(**probe)}; {meter}"
 
 
 def _parse(rig: SimulatedSite, line: str) -> tuple[Action, list[Any]]:
@@ -118,6 +137,10 @@ def _parse(rig: SimulatedSite, line: str) -> tuple[Action, list[Any]]:
         raise InputError("there is no such action", remedy.strip(), place=place)
     kinds = action.usage.split()
     remedy = 'Write "{}".'.format(" ".join([name, *kinds]))
+    if kinds[-1:] == ["[PROBE]"]:
+        # A probe's name may have spaces, so it is the rest of the line.
+        words = line.strip().split(maxsplit=len(kinds))[1:]
+        kinds = kinds[: max(len(words), len(kinds) - 1)]
     if len(words) != len(kinds):
         raise InputError("the number of arguments is wrong", remedy, place=place)
     arguments: list[Any] = []
@@ -132,8 +155,9 @@ def _parse(rig: SimulatedSite, line: str) -> tuple[Action, list[Any]]:
 
 
 def _argument(rig: SimulatedSite, kind: str, word: str, before: list[Any]) -> object:
-    if options := list(rig.world.mounts) if kind == "PANEL" else _CHOICES.get(kind):
-        for option in options:
+    choices = _CHOICES | {"PANEL": list(rig.world.mounts), "[PROBE]": list(rig.meters)}
+    if options := choices.get(kind):
+        for option in sorted(options, key=lambda option: option != word):
             if option.lower() == word.lower():
                 return option
         shown = ", ".join(options[:20]) + ", ..." * (len(options) > 20)

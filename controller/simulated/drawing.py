@@ -6,27 +6,21 @@ from controller.site.mechanics import Tabled
 from optimizer.model.aperture import Gaps
 from optimizer.model.room import Room as SiteRoom
 from optimizer.model.schema import Antenna as SiteAntenna
+from simulators.drawing import Drawing, Probe
 from simulators.radio import materials
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.geometry import Antenna, Mount, Pose, Surface
 from simulators.radio.room import Room, deck, wall
 from simulators.rig import RigSettings
-from simulators.world import Drawing
 
 
 def read_settings(site: Site) -> RigSettings:
-    """The [simulator] table. Its meter is the site's kind of meter unless it says otherwise."""
+    """The [simulator] table."""
     settings = validate(RigSettings, site.simulator, site.path, "simulator")
-    implied: dict[str, object] = {}
-    if site.meter:
-        implied["noise_floor_dbm"] = site.meter.noise_floor_dbm
-        if site.meter.dialect != "auto":
-            implied["meter"] = site.meter.dialect
-    if site.motors:
-        speed = site.motors.speed_steps_per_s
-        implied["stall_steps_per_s"] = max(speed, settings.stall_steps_per_s)
-    unset = {key: value for key, value in implied.items() if key not in settings.model_fields_set}
-    return settings.model_copy(update=unset)
+    if site.motors is None or "stall_steps_per_s" in settings.model_fields_set:
+        return settings
+    stall = max(site.motors.speed_steps_per_s, settings.stall_steps_per_s)
+    return settings.model_copy(update={"stall_steps_per_s": stall})
 
 
 def draw(site: Site) -> Drawing:
@@ -50,13 +44,34 @@ def draw(site: Site) -> Drawing:
         mounts or (Mount("surface", 0, 0, *grid.shape),),
         _antenna(site.source, site.source.plane_wave),
         site.source.power_dbm,
-        _antenna(site.probe) if site.probe else Antenna(0, 90, 20),
+        _probes(site),
         pose=Pose(pose.position_m, pose.heading_deg, pose.tilt_deg) if pose else None,
         room=_room(site.room, grid.frequency_hz) if site.room else None,
-        bandwidth_hz=site.bandwidth_mhz * 1e6 if site.bandwidth_mhz else None,
+        bandwidth_hz=_hz(site.bandwidth_mhz),
         leak_db=site.surface.leak_db,
         right_handed=site.element.handedness == "right",
     )
+
+
+def _probes(site: Site) -> tuple[Probe, ...]:
+    """A site without meters has one probe all the same, at which the truth is told."""
+    metered = tuple(
+        Probe(
+            _antenna(probe),
+            probe.name,
+            _hz(probe.bandwidth_mhz),
+            None if probe.meter.dialect == "auto" else probe.meter.dialect,
+            probe.meter.noise_floor_dbm,
+        )
+        for probe in site.all_probes
+    )
+    if metered or site.probe is None:
+        return metered or (Probe(Antenna(0, 90, 20)),)
+    return (Probe(_antenna(site.probe), bandwidth_hz=_hz(site.probe.bandwidth_mhz)),)
+
+
+def _hz(megahertz: float | None) -> float | None:
+    return megahertz * 1e6 if megahertz else None
 
 
 def _room(room: SiteRoom, frequency_hz: float) -> Room:

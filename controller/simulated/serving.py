@@ -1,4 +1,4 @@
-"""Serving a site's panels, meter and broker at the addresses that its file gives."""
+"""Serving a site's panels, meters and broker at the addresses that its file gives."""
 
 import contextlib
 import re
@@ -50,8 +50,10 @@ class SimulatedSite(Rig):
             if self.panels
             else "no motors",
         ]
-        if self.site.meter:
-            parts.append(f"a meter at {self.site.meter.resource}")
+        if len(probes := self.site.all_probes) == 1:
+            parts.append(f"a meter at {probes[0].meter.resource}")
+        elif probes:
+            parts.append(f"{len(probes)} meters")
         if mqtt and self.has_broker:
             parts.append(f"a broker on port {mqtt.address[1]}")
         return ", ".join([*parts, f"seed {flaws.seed}"])
@@ -85,16 +87,16 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
     kept = {key: value for key, value in site.simulator.items() if key.lower() not in settings}
     site = site.model_copy(update={"simulator": kept | settings})
     _check_links(site)
-    meter_address = _meter_address(site)
+    meters = _meter_addresses(site)
     mqtt = site.mqtt and site.mqtt.located(site.absolute_path.parent)
     with Background() as background, contextlib.ExitStack() as servers:
         rig = SimulatedSite(site, background)
-        if meter_address:
+        for name, (host, port) in meters.items():
             try:
-                servers.enter_context(background.entered(rig.meter.serve(*meter_address)))
+                servers.enter_context(background.entered(rig.meters[name].serve(host, port)))
             except OSError as error:
                 raise RunError(
-                    f"the simulated meter cannot listen on port {meter_address[1]}, "
+                    f"the simulated meter cannot listen on port {port}, "
                     "which is in use or not allowed",
                     "End the simulator that may be running already, or change meter.resource.",
                 ) from error
@@ -125,18 +127,21 @@ def _check_links(site: Site) -> None:
         raise key_error(site.path, ("mqtt", "tls"), "the embedded broker has no TLS", remedy)
 
 
-def _meter_address(site: Site) -> tuple[str, int] | None:
-    if site.meter is None:
-        return None
-    socket = _METER_SOCKET.fullmatch(site.meter.resource)
-    if socket is None or int(socket[2]) not in _PORTS:
-        raise key_error(
-            site.path,
-            ("meter", "resource"),
-            f"no meter can be simulated at {site.meter.resource}",
-            'In a copy of the site file, use "TCPIP::127.0.0.1::PORT::SOCKET".',
-        )
-    return socket[1], int(socket[2])
+def _meter_addresses(site: Site) -> dict[str, tuple[str, int]]:
+    addresses: dict[str, tuple[str, int]] = {}
+    # [probe] comes before the first of [[probes]].
+    for entry, probe in enumerate(site.all_probes, len(site.probes) - len(site.all_probes)):
+        socket = _METER_SOCKET.fullmatch(probe.meter.resource)
+        if socket is None or int(socket[2]) not in _PORTS:
+            table = ("meter",) if entry < 0 else ("probes", entry, "meter")
+            raise key_error(
+                site.path,
+                (*table, "resource"),
+                f"no meter can be simulated at {probe.meter.resource}",
+                'In a copy of the site file, use "TCPIP::127.0.0.1::PORT::SOCKET".',
+            )
+        addresses[probe.name] = socket[1], int(socket[2])
+    return addresses
 
 
 def _at(point: Point) -> Antenna:

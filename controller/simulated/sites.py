@@ -33,8 +33,9 @@ def write_site(
 
     Other keywords are keys of the site file. A table is merged into the default one, and None
     removes a table or a key: `motors=None` is a surface that is set by hand. Unless it is given,
-    the transmit power is such that a beam focused on the probe arrives at -5 dBm.
+    the transmit power is such that a beam focused on the first probe arrives at -5 dBm.
     An antenna's `position_m` replaces its angles, and a `panel_grid` the panels.
+    `probes` replace [probe] and [meter], and get a name and a meter unless they have them.
     """
     if min(*shape, *panel_shape) < 1:
         raise ValueError("shape and panel_shape are columns and rows, each 1 or more")
@@ -48,6 +49,10 @@ def write_site(
         site["mqtt"] = {"port": free_port()}
     if tables.get("panel_grid") is not None:
         del site["panels"]
+    if tables.get("probes"):
+        tables["probes"] = [_probe(n, each) for n, each in enumerate(tables["probes"], 1)]
+        if not (tables.get("probe") or tables.get("meter")):
+            del site["probe"], site["meter"]
     for antenna in ("source", "probe"):
         if (tables.get(antenna) or {}).get("position_m") is not None:
             site[antenna] |= dict.fromkeys([*Position.model_fields, "plane_wave"])
@@ -79,7 +84,7 @@ def _defaults(shape: tuple[int, int]) -> dict[str, Any]:
         "frequency_ghz": 3.5,
         "surface": {"columns": shape[0], "rows": shape[1]},
         "motors": {"takeup_steps": 24},
-        "meter": {"resource": f"TCPIP::127.0.0.1::{free_port()}::SOCKET"},
+        "meter": _meter(),
         "source": {
             "azimuth_deg": -45,
             "zenith_deg": 144,
@@ -97,6 +102,15 @@ def _defaults(shape: tuple[int, int]) -> dict[str, Any]:
         },
         "simulator": {"speed": math.inf},
     }
+
+
+def _meter() -> dict[str, Any]:
+    return {"resource": f"TCPIP::127.0.0.1::{free_port()}::SOCKET"}
+
+
+def _probe(number: int, given: Mapping[str, Any]) -> dict[str, Any]:
+    meter = _meter() | dict(given.get("meter") or {})
+    return {"name": f"probe-{number}", **given, "meter": meter}
 
 
 def _link(kind: LinkKind, index: int, folder: Path) -> str:

@@ -22,7 +22,7 @@ class Sensor:
         floor_dbm: float,
         noise_db: float = 0.0,
         drift_db: float = 0.0,
-        seed: int = 0,
+        seed: int | np.random.Generator = 0,
     ) -> None:
         self.input_w, self.noise_db, self.drift_db = input_w, noise_db, drift_db
         self.floor_w = watts(floor_dbm)

@@ -1,11 +1,15 @@
 """The power at a probe, summed over an exact spherical wave for each element."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Surface
+
+Band = tuple[float, ...]
+Reception = Callable[[Complexes], float]
+"""Received over transmitted power, from what the elements reflect."""
 
 
 @dataclass(frozen=True)
@@ -40,14 +44,15 @@ class Field:
 
     def transmission(self, reflections: Complexes, probe: Antenna) -> float:
         """Received over transmitted power."""
-        paths = self.paths(probe)
-        return float(abs((paths * reflections).sum() + self.background(probe, paths)) ** 2)
+        return self.reception(probe, (self.surface.frequency_hz,))(reflections)
 
-    def mean_transmission(
-        self, reflections: Complexes, probe: Antenna, frequencies_hz: Sequence[float]
-    ) -> float:
-        each = [self.tuned(hz).transmission(reflections, probe) for hz in frequencies_hz]
-        return float(np.mean(each))
+    def reception(self, probe: Antenna, band: Band) -> Reception:
+        """The mean over the band. All that does not depend on the motors is worked out once."""
+        fields = [self.tuned(frequency_hz) for frequency_hz in band]
+        ways = [(paths := each.paths(probe), each.background(probe, paths)) for each in fields]
+        return lambda reflections: float(
+            np.mean([abs((paths * reflections).sum() + stray) ** 2 for paths, stray in ways])
+        )
 
     def tuned(self, frequency_hz: float) -> "Field":
         """At another frequency. The elements stay where they are."""
@@ -57,6 +62,11 @@ class Field:
         """Transmission without the probe's gain and the free-space loss from the centre."""
         ratio = self.transmission(reflections, replace(probe, gain_db=0.0)) / self._spreading(probe)
         return float(10 * np.log10(ratio))
+
+    def as_gain_db(self, transmission: float, probe: Antenna) -> float:
+        # Behind metal there may be nothing left to take the log of.
+        ratio = max(transmission / self._spreading(probe), 1e-300)
+        return float(10 * np.log10(ratio) - probe.gain_db)
 
     def _spreading(self, probe: Antenna) -> float:
         distances_m = np.array([self.source.distance_m, probe.distance_m])

@@ -1,6 +1,6 @@
 """The power at a probe with polarization, in a room or in free space."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -8,14 +8,12 @@ import numpy as np
 from scipy.constants import speed_of_light
 
 from simulators.radio.antennas import pattern, polarized
-from simulators.radio.field import Field
+from simulators.radio.field import Band, Field, Reception
 from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Pose, unit
 from simulators.radio.rays import Rays, Tracer
 from simulators.radio.room import Room
 
 _PROBES_KEPT = 8
-
-Band = tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -55,18 +53,13 @@ class PolarizedField(Field):
         """Of the beam that the elements steer."""
         return self._cached(probe).steered.reshape(self.surface.shape)
 
-    def transmission(self, reflections: Complexes, probe: Antenna) -> float:
-        return self._cached(probe).transmission(reflections)
-
-    def mean_transmission(
-        self, reflections: Complexes, probe: Antenna, frequencies_hz: Sequence[float]
-    ) -> float:
-        return self._couple(probe, tuple(frequencies_hz)).transmission(reflections)
+    def reception(self, probe: Antenna, band: Band) -> Reception:
+        at_carrier = band == (self.surface.frequency_hz,)
+        return (self._cached(probe) if at_carrier else self._couple(probe, band)).transmission
 
     def gain_db(self, reflections: Complexes, probe: Antenna) -> float:
-        # The probe keeps its pattern. Behind metal there may be nothing left to take the log of.
-        ratio = max(self.transmission(reflections, probe) / self._spreading(probe), 1e-300)
-        return float(10 * np.log10(ratio) - probe.gain_db)
+        # The probe keeps its pattern.
+        return self.as_gain_db(self.transmission(reflections, probe), probe)
 
     def _cached(self, probe: Antenna) -> _Coupling:
         """Tracing is slow, and none of it depends on the motors."""

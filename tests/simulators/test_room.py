@@ -10,6 +10,7 @@ from optimizer.model.aperture import Aperture, Gaps
 from optimizer.model.geometry import Pose as DesignPose
 from optimizer.model.room import MATERIALS
 from optimizer.model.room import Room as DesignRoom
+from simulators.drawing import Drawing, Probe
 from simulators.flaws import Flaws
 from simulators.radio import materials
 from simulators.radio.antennas import polarized
@@ -19,7 +20,7 @@ from simulators.radio.geometry import Antenna, Mount, Pose, Surface
 from simulators.radio.polarized import PolarizedField, Scene
 from simulators.radio.rays import Tracer
 from simulators.radio.room import Room, deck, wall
-from simulators.world import Drawing, World
+from simulators.world import World
 
 HZ = 3.5e9
 SURFACE = Surface(8, 8, 0.5, 0.5, 4.0, HZ)
@@ -205,7 +206,8 @@ def test_the_leak_is_a_specular_lobe_that_the_beam_pays_for():
 
 def drawing(room, source_m=(8, -4, 1)):
     rotor, mounts = Rotor(2048, True, OFF + 1, OFF), (Mount("a", 0, 0, 8, 8),)
-    return Drawing(SURFACE, rotor, mounts, antenna(source_m), 30, antenna((6, 3, 1)), POSE, room)
+    probes = (Probe(antenna((6, 3, 1))),)
+    return Drawing(SURFACE, rotor, mounts, antenna(source_m), 30, probes, POSE, room)
 
 
 def test_the_band_averages_the_ripple_of_an_echo_away():
@@ -213,7 +215,7 @@ def test_the_band_averages_the_ripple_of_an_echo_away():
     mirror = Room([wall((13, -9), (13, 9), -1e14j, 0.1)])
     wide = replace(drawing(mirror, (5, 0, 1)), bandwidth_hz=WAVELENGTH_M * HZ / 6)
     source, probe = replace(wide.source, polarization="vertical"), antenna((10, 0, 1), "vertical")
-    found = field(source, mirror).mean_transmission(OFF, probe, wide.band_hz)
+    found = field(source, mirror).reception(probe, wide.band_hz)(OFF)
     assert found == near(abs(friis(5)) ** 2 + abs(friis(11)) ** 2, rel=0.01)
 
 

@@ -10,18 +10,19 @@ from drivers.layout import Placement
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import LinkBudget
 from optimizer.model.geometry import Point
+from simulators.drawing import Drawing, Probe
 from simulators.flaws import Flaws, MountingError
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Field
 from simulators.radio.geometry import Antenna, Mount, Surface
-from simulators.world import Drawing, World
+from simulators.world import World
 
 SURFACE = Surface(24, 16, 0.5, 0.4, 4.0, 3.5e9)
 APERTURE = Aperture(24, 16, 0.5, 0.4, 4.0, 3.5e9)
 MOUNTS = tuple(Mount(f"p{c}{r}", 8 * c, 8 * r, 8, 8) for c in range(3) for r in range(2))
 ROTOR = Rotor(2048, True, np.ones((24, 16)), np.zeros((24, 16)))
 SOURCE, PROBE = Antenna(-45, 144, 6, 14.5), Antenna(10, 125, 4, 3)
-DRAWING = Drawing(SURFACE, ROTOR, MOUNTS, SOURCE, 20, PROBE)
+DRAWING = Drawing(SURFACE, ROTOR, MOUNTS, SOURCE, 20, (Probe(PROBE),))
 PHASES_DEG = np.random.default_rng(0).uniform(0, 360, SURFACE.shape)
 
 

@@ -80,7 +80,8 @@ def test_a_bad_action_stops_all_before_any_is_done(qsirs_rig, line, problem):
 def test_actions_reach_the_rig(qsirs_rig):
     rig = qsirs_rig()
     perform(rig, ["speed 0", "lines all 0.1", "swap P1 P2", "reading late", "probe-loss 3"])
-    assert (rig.clock.speed, rig.world.probe_loss_db, list(rig.meter.faults)) == (0, 3, ["late"])
+    assert (rig.clock.speed, list(rig.meter.faults)) == (0, ["late"])
+    assert rig.world.standing().loss_db == 3
     assert (rig.cables["P1"].panel.id, rig.cables["P4"].faults.garble) == ("P2", 0.1)
     for line, problem in [("probe 95 120 5", "in front"), ("broker off", "no embedded broker")]:
         with pytest.raises(InputError, match=problem):
