@@ -3,13 +3,17 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from drivers.config import Section
 from simulators.radio.geometry import Mount
+from simulators.radio.materials import NAMES
+
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 _IMPERFECT = {
     "panel_offset_deg": 180.0,
@@ -25,11 +29,31 @@ _IMPERFECT = {
 
 
 class MountingError(ValueError):
-    """A mistake that these panels cannot have."""
+    """A mistake that this rig cannot have."""
 
     def __init__(self, key: str, problem: str, remedy: str) -> None:
         super().__init__(key, problem, remedy)
         self.key, self.problem, self.remedy = key, problem, remedy
+
+
+class UndrawnWall(Section):
+    path_m: tuple[tuple[Metres, Metres], ...] = Field(min_length=2, max_length=100)
+    material: str = "plasterboard"
+    thickness_m: float = Field(default=0.1, gt=0, le=10)
+
+    @field_validator("path_m")
+    @classmethod
+    def _has_length(cls, path_m: tuple[object, ...]) -> tuple[object, ...]:
+        if any(start == end for start, end in pairwise(path_m)):
+            raise ValueError("a point comes twice in a row. Remove one.")
+        return path_m
+
+    @field_validator("material")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name.lower() not in NAMES:
+            raise ValueError(f"there is no material {name!r}. Use one of {', '.join(NAMES)}.")
+        return name.lower()
 
 
 class Flaws(Section):
@@ -47,6 +71,26 @@ class Flaws(Section):
     background_db: float = Field(default=60.0, ge=0, le=300)
     noise_db: float = Field(default=0.02, ge=0, le=10)
     drift_db: float = Field(default=0.0, ge=0, le=10)
+
+    probe_error_m: float = Field(default=0.0, ge=0, le=10)
+    probe_gain_error_db: float = Field(default=0.0, ge=0, le=20)
+    modem_noise_db: float | None = Field(default=None, ge=0, le=10)
+    diffuse_db: float | None = Field(default=None, ge=0, le=300)
+    source_error_m: float = Field(default=0.0, ge=0, le=10)
+    source_off_deg: float = Field(default=0.0, ge=0, le=60)
+    surface_error_deg: float = Field(default=0.0, ge=0, le=10)
+    panel_gain_error_db: float = Field(default=0.0, ge=0, le=10)
+    panel_proud_mm: float = Field(default=0.0, ge=0, le=100)
+    gear_error_percent: float = Field(default=0.0, ge=-50, le=100)
+    curve_error_deg: float = Field(default=0.0, ge=0, le=90)
+    wall_error_m: float = Field(default=0.0, ge=0, le=2)
+    permittivity_error_percent: float = Field(default=0.0, ge=0, le=100)
+    undrawn_walls: tuple[UndrawnWall, ...] = Field(default=(), max_length=20)
+    clutter: int = Field(default=0, ge=0, le=100)
+    clutter_m2: float = Field(default=1.0, gt=0, le=100)
+    people_percent: float = Field(default=0.0, ge=0, le=100)
+    people_loss_db: float = Field(default=6.0, ge=0, le=60)
+    people_readings: int = Field(default=3, ge=1, le=10_000)
 
     opposite_handedness: bool = False
     turned: dict[str, Literal[90, 180, 270]] = Field(default_factory=dict)

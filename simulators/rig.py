@@ -15,6 +15,7 @@ from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.sensor import Sensor
 from simulators.meter.server import Link, MeterServer, ReadingFault
 from simulators.panels import Cable, LineFaults, Mechanics, SimulatedPanel
+from simulators.people import shade
 from simulators.radio.elements import Rotor
 from simulators.radio.geometry import Antenna, Complexes, Floats, Polarization
 from simulators.world import World
@@ -39,7 +40,7 @@ class Rig:
     def __init__(self, drawing: Drawing, settings: RigSettings, *, motors: bool = True) -> None:
         self.world = World(drawing, settings)
         self.clock = Clock(settings.speed)
-        mechanics = _mechanics(drawing, settings)
+        mechanics = _mechanics(self.world, settings)
         self.panels = {
             mount.id: SimulatedPanel(mount.id, mount.motors, mechanics, self.clock, settings.seed)
             for mount in drawing.mounts
@@ -70,7 +71,7 @@ class Rig:
         return self.world.gain_db(self.positions(), probe)
 
     def probe_dbm(self, probe: str | None = None) -> float:
-        """The true power at a probe's meter."""
+        """The true power at a probe's meter, with nobody in the way."""
         received_w = self.world.received_w(self.positions(), probe)
         return 10 * math.log10(received_w) + 30 if received_w else -math.inf
 
@@ -84,8 +85,8 @@ class Rig:
     ) -> Floats:
         """The true power at each (x, y, z) on the plan: at the carrier, or over the site's band."""
         require_one_of(polarization, [None, *get_args(Polarization)])
-        pose, places = self.world.drawing.pose, np.asarray(places_m, float)
-        if pose is None:
+        pose, places = self.world.scene.pose, np.asarray(places_m, float)
+        if self.world.drawing.pose is None:
             raise ValueError("this site has no plan: give its surface a position_m")
         if places.shape[-1:] != (3,) or not np.isfinite(places).all():
             raise ValueError("each place is three numbers: x, y and z in metres")
@@ -130,9 +131,9 @@ class Rig:
             raise ValueError("the probe must stand in front of the surface")
         drawing, drawn = self.world.drawing, self.world.standing(probe).drawn
         antenna = drawn.antenna.moved_to(Antenna(azimuth_deg, zenith_deg, distance_m))
-        if drawing.room and drawing.pose:
+        if (room := self.world.scene.room) and drawing.pose:
             centre_m = np.array(drawing.pose.position_m)
-            if not drawing.room.same_storey(centre_m, drawing.pose.place_m(antenna)):
+            if not room.same_storey(centre_m, drawing.pose.place_m(antenna)):
                 raise ValueError("the probe must stand between the floor and the ceiling")
         self.world.place_probe(antenna, probe)
 
@@ -191,12 +192,19 @@ class Rig:
         kind = INSTRUMENTS[settings.meter or probe.meter or "keysight"]
         floors_dbm = settings.noise_floor_dbm, probe.noise_floor_dbm, kind.floor_dbm
         first = probe is self.world.drawing.probes[0]
+        modem_noise_db = settings.modem_noise_db if probe.bandwidth_hz else None
+
+        def input_w() -> float:
+            shaded = shade(self.world.drawing, settings, probe.name, sensor.readings - 1)
+            return self.world.received_w(self.positions(), probe.name, shaded)
+
         sensor = Sensor(
-            lambda: self.world.received_w(self.positions(), probe.name),
+            input_w,
             next(floor_dbm for floor_dbm in floors_dbm if floor_dbm is not None),
-            settings.noise_db,
+            settings.noise_db if modem_noise_db is None else modem_noise_db,
             settings.drift_db,
             settings.seed if first else settings.random(f"meter {probe.name}"),
+            whole_db=modem_noise_db is not None,
         )
         return MeterServer(kind(sensor, self.world.drawing.surface.frequency_hz))
 
@@ -217,8 +225,10 @@ def require_one_of(value: object, options: Sequence[object]) -> None:
         raise ValueError(f"{value!r} is not one of {', '.join(map(repr, options))}")
 
 
-def _mechanics(drawing: Drawing, settings: RigSettings) -> Mechanics:
-    range_steps, rotates = drawing.element.range_steps, isinstance(drawing.element, Rotor)
+def _mechanics(world: World, settings: RigSettings) -> Mechanics:
+    # The home sensor comes round with each true turn, but a slider's travel is set in steps.
+    rotates = isinstance(world.element, Rotor)
+    range_steps = (world.element if rotates else world.drawing.element).range_steps
     return Mechanics(
         steps_per_turn=range_steps if rotates else None,
         travel_steps=None if rotates else (0, math.ceil(range_steps)),

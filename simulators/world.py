@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from simulators.building import true_room
 from simulators.drawing import Drawing, Probe
 from simulators.flaws import Flaws, MountingError
 from simulators.meter.sensor import watts
+from simulators.misplacing import Misplacer, in_disc
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Field, Reception
 from simulators.radio.geometry import Antenna, Complexes, Floats, Pose, rotate
@@ -21,9 +23,13 @@ class StandingProbe:
     """A probe where it really stands. `loss_db` is one that the site file does not know of."""
 
     drawn: Probe
-    errors: np.random.Generator
+    errors_deg: np.random.Generator
+    errors_m: np.random.Generator
+    gain_error_db: float
     antenna: Antenna = field(init=False)
     reception: Reception = field(init=False)
+    diffuse: float = 0.0
+    """The share of the transmitted power that arrives with no steady phase."""
     loss_db: float = 0.0
 
 
@@ -34,15 +40,22 @@ class World:
         self.drawing, self.flaws = drawing, flaws
         self.mounts = flaws.mounted(drawing.mounts)
         self.element = _true_element(drawing.element, flaws)
-        scalar = _true_field(drawing, flaws)
-        self._polarized = PolarizedField(**vars(scalar), scene=_scene(drawing, flaws))
+        self.scene = scene = _scene(drawing, flaws)
+        self._misplacer = Misplacer(drawing.pose or Pose(), scene.pose, scene.room)
+        scalar = _true_field(drawing, flaws, self._misplacer)
+        self._polarized = PolarizedField(**vars(scalar), scene=scene)
         self.field = scalar if drawing.is_scalar else self._polarized
         self.errors_deg = _phase_errors_deg(drawing, flaws)
+        self._amplitudes = _panel_gains(drawing, flaws)
         self.transmitting = True
         self.probes: dict[str, StandingProbe] = {}
         for probe in drawing.probes:
-            errors = flaws.random(f"probe {probe.name}" if self.probes else "probe")
-            self.probes[probe.name] = StandingProbe(probe, errors)
+            self.probes[probe.name] = StandingProbe(
+                probe,
+                flaws.random(f"probe {probe.name}" if self.probes else "probe"),
+                flaws.random(f"place of {probe.name}"),
+                flaws.random(f"gain of {probe.name}").normal(0, flaws.probe_gain_error_db),
+            )
             self.place_probe(probe.antenna, probe.name)
 
     @property
@@ -56,7 +69,13 @@ class World:
     def place_probe(self, antenna: Antenna, name: str | None = None) -> None:
         """Each placing has an error of its own. It is traced now, so that no reading waits."""
         probe = self.standing(name)
-        antenna = _misplace(antenna, self.flaws.probe_error_deg, probe.errors, self.drawing)
+        flaws, misplacer = self.flaws, self._misplacer
+        antenna = misplacer.as_written(antenna)
+        antenna = misplacer.within_deg(antenna, flaws.probe_error_deg, probe.errors_deg)
+        antenna = misplacer.by_m(antenna, flaws.probe_error_m, probe.errors_m)
+        if flaws.diffuse_db is not None:
+            focused = float(abs(self.field.paths(antenna)).sum() ** 2)
+            probe.diffuse = focused * 10 ** (-flaws.diffuse_db / 10)
         band = self.drawing.steps_hz(probe.drawn.bandwidth_hz)
         probe.antenna, probe.reception = antenna, self.field.reception(antenna, band)
 
@@ -68,20 +87,23 @@ class World:
         for drawn in self.drawing.mounts:
             mount = self.mounts[drawn.id]
             ideal[mount.cells()] = self.element.reflection(shafts[drawn.id], mount, drawn)
-        return np.asarray(ideal * np.exp(1j * np.radians(self.errors_deg)), np.complex128)
+        errors = self._amplitudes * np.exp(1j * np.radians(self.errors_deg))
+        return np.asarray(ideal * errors, np.complex128)
 
-    def received_w(self, shafts: Shafts, name: str | None = None) -> float:
+    def received_w(
+        self, shafts: Shafts, name: str | None = None, shade: Complexes | None = None
+    ) -> float:
         if not self.transmitting:
             return 0.0
         probe = self.standing(name)
-        sent_w = watts(self.drawing.power_dbm - probe.loss_db)
-        return sent_w * probe.reception(self.reflections(shafts))
+        sent_w = watts(self.drawing.power_dbm - probe.loss_db + probe.gain_error_db)
+        return sent_w * (probe.reception(self.reflections(shafts), shade) + probe.diffuse)
 
     def gain_db(self, shafts: Shafts, name: str | None = None) -> float:
         probe, weights = self.standing(name), self.reflections(shafts)
-        if self.drawing.is_scalar and not probe.drawn.bandwidth_hz:
+        if self.drawing.is_scalar and not (probe.drawn.bandwidth_hz or probe.diffuse):
             return self.field.gain_db(weights, probe.antenna)
-        return self.field.as_gain_db(probe.reception(weights), probe.antenna)
+        return self.field.as_gain_db(probe.reception(weights) + probe.diffuse, probe.antenna)
 
     def received_at_w(self, shafts: Shafts, antennas: Sequence[Antenna], band: bool) -> Floats:
         """What other antennas receive, at the carrier or averaged over the band."""
@@ -102,13 +124,17 @@ class World:
         surface hangs in the same room.
         """
         flawless = Field.as_drawn(self.drawing.surface, assumed)
+        seen = self._misplacer.as_written(toward)
         if not self.drawing.is_scalar:
+            scene = replace(self.scene, pose=self._misplacer.drawn_pose)
             flawless = replace(flawless, source=self.drawing.source.moved_to(assumed))
-            flawless = PolarizedField(**vars(flawless), scene=self._polarized.scene)
-            toward = replace(toward, polarization=self.probe.polarization)
+            flawless = PolarizedField(**vars(flawless), scene=scene)
+            toward, seen = (
+                replace(a, polarization=self.probe.polarization) for a in (toward, seen)
+            )
         # The way from the source to the centre delays every element alike.
         further_m = self.field.source.distance_m - assumed.distance_m
-        lag = np.angle(self.field.paths(toward) * flawless.paths(toward).conj())
+        lag = np.angle(self.field.paths(seen) * flawless.paths(toward).conj())
         lag += 2 * np.pi * further_m / self.drawing.surface.wavelength_m
         return np.asarray(self.reflections(shafts) * np.exp(1j * lag), np.complex128)
 
@@ -117,31 +143,55 @@ def _scene(drawing: Drawing, flaws: Flaws) -> Scene:
     leak = 0j
     if drawing.leak_db is not None:
         leak = 10 ** (drawing.leak_db / 20) * np.exp(2j * np.pi * flaws.random("leak").random())
-    rotated = isinstance(drawing.element, Rotor)
-    return Scene(drawing.pose or Pose(), drawing.room, rotated, drawing.right_handed, leak)
+    rotated, drawn = isinstance(drawing.element, Rotor), drawing.pose or Pose()
+    heading_deg, tilt_deg = flaws.random("pose").normal(0, flaws.surface_error_deg, 2).tolist()
+    pose = Pose(drawn.position_m, drawn.heading_deg + heading_deg, drawn.tilt_deg + tilt_deg)
+    return Scene(pose, true_room(drawing, flaws), rotated, drawing.right_handed, leak)
 
 
 def _true_element(element: Rotor | Slider, flaws: Flaws) -> Rotor | Slider:
+    gear = 1 + flaws.gear_error_percent / 100
     if isinstance(element, Rotor):
-        return replace(element, right_handed=element.right_handed != flaws.opposite_handedness)
+        if flaws.curve_error_deg:
+            remedy = "Remove it, or use gear_error_percent."
+            raise MountingError("curve_error_deg", "only table elements have a curve", remedy)
+        right_handed = element.right_handed != flaws.opposite_handedness
+        return replace(
+            element, right_handed=right_handed, steps_per_turn=element.steps_per_turn / gear
+        )
     if flaws.opposite_handedness or flaws.backwards:
         key = "backwards" if flaws.backwards else "opposite_handedness"
         raise MountingError(key, "only rotating elements can have this mistake", "Remove it.")
-    return element
+    # Smooth, as when the curve was measured on another batch or at another angle.
+    half_waves = np.cos(np.outer([1, 2, 3], np.linspace(0, np.pi, 65)))
+    bend = flaws.random("curve").standard_normal(3) @ half_waves
+    bend_deg = tuple(flaws.curve_error_deg * bend / bend.std())
+    return replace(element, steps_per_unit=element.steps_per_unit / gear, bend_deg=bend_deg)
 
 
-def _true_field(drawing: Drawing, flaws: Flaws) -> Field:
-    source = _misplace(drawing.source, flaws.source_error_deg, flaws.random("source"), drawing)
+def _true_field(drawing: Drawing, flaws: Flaws, misplacer: Misplacer) -> Field:
+    source = misplacer.as_written(drawing.source)
+    source = misplacer.off_by_deg(source, flaws.source_off_deg, flaws.random("source bearing"))
+    source = misplacer.within_deg(source, flaws.source_error_deg, flaws.random("source"))
+    source = misplacer.by_m(source, flaws.source_error_m, flaws.random("source place"))
     flat = Field.as_drawn(drawing.surface, source)
     positions_m, normals = flat.positions_m.copy(), flat.normals.copy()
-    tilts = flaws.random("tilt")
+    tilts, proud = flaws.random("tilt"), flaws.random("proud")
     for mount in drawing.mounts:
-        cells, axis_rad = mount.cells(), np.array([0, *_in_disc(flaws.panel_tilt_deg, tilts)])
+        cells, axis_rad = mount.cells(), np.array([0, *in_disc(flaws.panel_tilt_deg, tilts)])
         centre_m = positions_m[cells].mean(axis=0)
         positions_m[cells] = centre_m + rotate(positions_m[cells] - centre_m, axis_rad)
+        positions_m[(*cells, 0)] += proud.normal(0, flaws.panel_proud_mm / 1000)
         normals[cells] = rotate(normals[cells], axis_rad)
     x, y, z = flaws.random("background").uniform([1, -10, -10], [10, 10, 10])
     return Field(drawing.surface, source, positions_m, normals, flaws.background_db, (x, y, z))
+
+
+def _panel_gains(drawing: Drawing, flaws: Flaws) -> Floats:
+    amplitudes, random = np.ones(drawing.surface.shape), flaws.random("panel gains")
+    for mount in drawing.mounts:
+        amplitudes[mount.cells()] = 10 ** (random.normal(0, flaws.panel_gain_error_db) / 20)
+    return amplitudes
 
 
 def _phase_errors_deg(drawing: Drawing, flaws: Flaws) -> Floats:
@@ -150,30 +200,3 @@ def _phase_errors_deg(drawing: Drawing, flaws: Flaws) -> Floats:
     for mount in drawing.mounts:
         errors_deg[mount.cells()] += flaws.panel_offset_deg * offsets.uniform(-1, 1)
     return errors_deg
-
-
-def _in_disc(radius_deg: float, random: np.random.Generator) -> tuple[float, float]:
-    """Two angles in radians, spread evenly over a disc."""
-    length, bearing = np.radians(radius_deg) * np.sqrt(random.random()), 2 * np.pi * random.random()
-    return length * np.cos(bearing), length * np.sin(bearing)
-
-
-def _misplace(
-    antenna: Antenna, most_deg: float, random: np.random.Generator, drawing: Drawing
-) -> Antenna:
-    """Nobody errs through a wall or into the floor, so in a room the error may shrink."""
-    errors_rad, pose = np.array(_in_disc(most_deg, random)), drawing.pose or Pose()
-    while drawing.room and abs(errors_rad).max() > 1e-6:
-        beyond = _turned(antenna, *1.25 * errors_rad)
-        if drawing.room.is_clear(pose.place_m(antenna), pose.place_m(beyond)):
-            break
-        errors_rad /= 2
-    return _turned(antenna, *errors_rad)
-
-
-def _turned(antenna: Antenna, a: float, b: float) -> Antenna:
-    sideways = np.cross([0, 0, 1], antenna.direction)
-    sideways /= np.linalg.norm(sideways)
-    x, y, z = rotate(antenna.direction, a * sideways + b * np.cross(antenna.direction, sideways))
-    azimuth_deg, zenith_deg = np.degrees([np.arctan2(y, x), np.arccos(z)])
-    return replace(antenna, azimuth_deg=float(azimuth_deg), zenith_deg=float(zenith_deg))

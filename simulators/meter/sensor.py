@@ -23,7 +23,9 @@ class Sensor:
         noise_db: float = 0.0,
         drift_db: float = 0.0,
         seed: int | np.random.Generator = 0,
+        whole_db: bool = False,
     ) -> None:
+        self.whole_db = whole_db
         self.input_w, self.noise_db, self.drift_db = input_w, noise_db, drift_db
         self.floor_w = watts(floor_dbm)
         self.offset_w = self.floor_w / 5
@@ -38,7 +40,10 @@ class Sensor:
         drift_db = self.drift_db * np.sin(2 * np.pi * cycles).mean()
         relative, additive = self._random.standard_normal(2)
         signal_w = self.input_w() * 10 ** ((drift_db + self.noise_db * relative) / 10)
-        return float(signal_w + self.offset_w + additive * self.floor_w / 10)
+        power_w = float(signal_w + self.offset_w + additive * self.floor_w / 10)
+        if self.whole_db and power_w > 0:
+            return watts(round(10 * math.log10(power_w) + 30))
+        return power_w
 
     def zero(self, isolated: bool) -> bool:
         """Fails with a signal at the input. A faint one is taken for the offset."""

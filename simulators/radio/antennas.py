@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulators.radio.geometry import Complexes, Floats, Polarization
+from simulators.radio.geometry import Complexes, Floats, Polarization, dot
 
 AIMED_ABOVE_DB = 3.0
 BACK_LOBE_DB = -20.0
@@ -24,8 +24,9 @@ def polarized(rays: Floats, polarization: Polarization, right_handed: bool) -> C
 
 
 def pattern(rays: Floats, aim: Floats, peak_db: float) -> Floats:
-    """The amplitude along each ray, against that along `aim`."""
+    """The amplitude along each ray, against that along `aim`, which may differ for each."""
     if peak_db <= AIMED_ABOVE_DB:
         return np.ones(rays.shape[:-1])
-    power = np.clip(rays @ aim, 0, 1) ** (10 ** (peak_db / 10) / 2 - 1)
+    cosine = rays @ aim if aim.ndim == 1 else dot(rays, aim)
+    power = np.clip(cosine, 0, 1) ** (10 ** (peak_db / 10) / 2 - 1)
     return np.asarray(np.sqrt(np.maximum(power, 10 ** (BACK_LOBE_DB / 10))))

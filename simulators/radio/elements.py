@@ -51,6 +51,8 @@ class Slider:
     phases_deg: Floats
     loss_db: Floats
     steps_per_unit: float
+    bend_deg: tuple[float, ...] = (0.0,)
+    """What the true phase adds to the curve, in equal steps over its range."""
 
     @property
     def range_steps(self) -> float:
@@ -65,7 +67,9 @@ class Slider:
         strides = np.angle(np.exp(1j * np.radians(np.diff(self.phases_deg))))
         phases = np.radians(self.phases_deg[0]) + np.concatenate([[0], np.cumsum(strides)])
         nepers = self.loss_db * np.log(10) / 20
-        return np.asarray(np.exp(np.interp(steps, self._marks, 1j * phases - nepers)))
+        along = np.linspace(0, self.range_steps, len(self.bend_deg))
+        bend = np.radians(np.interp(steps, along, self.bend_deg))
+        return np.asarray(np.exp(np.interp(steps, self._marks, 1j * phases - nepers) + 1j * bend))
 
     def by_hand(self, phases_deg: Floats, drawn: Mount) -> Floats:
         """The nearest phase on the curve."""

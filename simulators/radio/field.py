@@ -1,15 +1,18 @@
 """The power at a probe, summed over an exact spherical wave for each element."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Surface
 
 Band = tuple[float, ...]
-Reception = Callable[[Complexes], float]
-"""Received over transmitted power, from what the elements reflect."""
+
+
+class Reception(Protocol):
+    def __call__(self, reflections: Complexes, shade: Complexes | None = None) -> float:
+        """Received over transmitted power. `shade` multiplies the way by each element."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,14 @@ class Field:
         """The mean over the band. All that does not depend on the motors is worked out once."""
         fields = [self.tuned(frequency_hz) for frequency_hz in band]
         ways = [(paths := each.paths(probe), each.background(probe, paths)) for each in fields]
-        return lambda reflections: float(
-            np.mean([abs((paths * reflections).sum() + stray) ** 2 for paths, stray in ways])
-        )
+
+        def receive(reflections: Complexes, shade: Complexes | None = None) -> float:
+            passed = reflections if shade is None else reflections * shade
+            return float(
+                np.mean([abs((paths * passed).sum() + stray) ** 2 for paths, stray in ways])
+            )
+
+        return receive
 
     def tuned(self, frequency_hz: float) -> "Field":
         """At another frequency. The elements stay where they are."""

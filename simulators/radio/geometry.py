@@ -1,7 +1,7 @@
 """Where things are, in metres from the surface's centre. The surface faces +x and z is up."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,7 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
 Polarization = Literal["circular", "vertical", "horizontal", "slant"]
+_Number = TypeVar("_Number", np.float64, np.complex128)
 
 FRONT = np.array([1.0, 0.0, 0.0])
 
@@ -130,7 +131,16 @@ class Mount:
 
 
 def unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+    return vectors / length(vectors)[..., None]
+
+
+def length(vectors: Floats) -> Floats:
+    return np.sqrt(dot(vectors, vectors))
+
+
+def dot(a: NDArray[_Number], b: Floats | NDArray[_Number]) -> NDArray[_Number]:
+    """Written out, since numpy is slow to sum along so short an axis."""
+    return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2])
 
 
 def rotate(vectors: Floats, axis_rad: Floats) -> Floats:

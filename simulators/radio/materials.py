@@ -23,6 +23,7 @@ _AT_ONE_GHZ = {
     "wet_ground": ((30, -0.4), (0.15, 1.3)),
     "wood": ((1.99, 0), (0.0047, 1.0718)),
 }
+NAMES = tuple(_AT_ONE_GHZ)
 
 
 def lossy(permittivity: float, conductivity_s_per_m: float, frequency_hz: float) -> complex:

@@ -29,15 +29,22 @@ class Scene:
 
 @dataclass(frozen=True)
 class _Coupling:
-    """The field is steered·w + mirrored·conj(w) + static, indexed [frequency, element]."""
+    """The field is steered·w + mirrored·conj(w) + static, indexed [frequency, element].
+
+    `leaked` is the part of `static` that comes by each element.
+    """
 
     steered: Complexes
     mirrored: Complexes
+    leaked: Complexes
     static: Complexes
 
-    def transmission(self, reflections: Complexes) -> float:
-        weights = reflections.ravel()
-        fields = self.steered @ weights + self.mirrored @ weights.conj() + self.static
+    def transmission(self, reflections: Complexes, shade: Complexes | None = None) -> float:
+        weights, opposite, static = reflections.ravel(), reflections.ravel().conj(), self.static
+        if shade is not None:
+            weights, opposite = weights * shade.ravel(), opposite * shade.ravel()
+            static = static + self.leaked @ (shade.ravel() - 1)
+        fields = self.steered @ weights + self.mirrored @ opposite + static
         return float(np.mean(abs(fields) ** 2))
 
 
@@ -80,11 +87,13 @@ class PolarizedField(Field):
             scale = 1 / np.hypot(1, abs(self.scene.leak))
             steered, mirrored = scale * source_own * probe_own, scale * source_other * probe_other
             static += scale * self.scene.leak * like_a_mirror.sum(axis=-1)
+            leaked = scale * self.scene.leak * like_a_mirror
         else:
             steered, mirrored = like_a_mirror, np.zeros_like(like_a_mirror)
+            leaked = mirrored
         for index, frequency_hz in enumerate(band):
             static[index] += self.tuned(frequency_hz).background(probe, steered[index])
-        return _Coupling(steered, mirrored, static)
+        return _Coupling(steered, mirrored, leaked, static)
 
     def _leg(self, antenna: Antenna, band: Band) -> Complexes:
         """[hand, frequency, element], with the elements' own hand first.
@@ -124,7 +133,7 @@ class PolarizedField(Field):
             way_m = antenna.distance_m - self.positions_m.reshape(-1, 3) @ antenna.direction
             arrival = np.tile(-antenna.direction @ pose.axes, (len(way_m), 1))
             length_m = np.full(len(way_m), antenna.distance_m)
-            yield Rays(np.arange(len(way_m)), length_m, arrival, emit(arrival)), way_m
+            yield Rays(np.arange(len(way_m)), length_m, arrival, arrival, emit(arrival)), way_m
             return
         carriers = self._tracer.room.carriers(np.array(pose.position_m), FRONT @ pose.axes)
         for rays in self._tracer.trace(pose.place_m(antenna), emit, self._places_m, carriers):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.radio.geometry import Floats
+from simulators.radio.geometry import Floats, dot
 
 Indices = NDArray[np.intp] | int
 Flags = NDArray[np.bool_]
@@ -51,12 +51,21 @@ def wall(
     return Slab((*start_m, 0), axes, along_m, up_m, thickness_m, permittivity)
 
 
+@dataclass(frozen=True)
+class Scatterer:
+    """A point that scatters to all sides. At a distance d it has `size_m` / d of the field."""
+
+    place_m: tuple[float, float, float]
+    size_m: complex
+
+
 @dataclass(frozen=True, eq=False)
 class Room:
     """Methods take slabs by their index. Indices and places broadcast against each other."""
 
     slabs: Sequence[Slab]
     bounces: int = 2
+    scatterers: tuple[Scatterer, ...] = ()
 
     @cached_property
     def normals(self) -> Floats:
@@ -80,7 +89,7 @@ class Room:
 
     def height_m(self, slabs: Indices, places_m: Floats) -> Floats:
         """Over the slab's plane, along its normal."""
-        return np.asarray(((places_m - self._origins_m[slabs]) * self.normals[slabs]).sum(axis=-1))
+        return dot(places_m - self._origins_m[slabs], self.normals[slabs])
 
     def mirrored(self, slabs: Indices, places_m: Floats) -> Floats:
         return places_m - 2 * self.height_m(slabs, places_m)[..., None] * self.normals[slabs]
@@ -96,6 +105,17 @@ class Room:
         flat_m = self._flat_m(slabs, start_m + share[..., None] * (end_m - start_m))
         low_m, high_m = np.moveaxis(self._limits_m[slabs], -1, 0)
         return share, passes & ((low_m <= flat_m) & (flat_m < high_m)).all(axis=-1)
+
+    def crossings(self, slabs: NDArray[np.intp], start_m: Floats, end_m: Floats) -> Floats:
+        """[slab, ray]: the share of the way that lies before the slab, or inf if it is not met."""
+        normals = self.normals[slabs]
+        levels_m = dot(self._origins_m[slabs], normals)[:, None]
+        # Few rays pass any one plane, so only those are looked at closely.
+        which, rays = np.nonzero((normals @ start_m.T > levels_m) != (normals @ end_m.T > levels_m))
+        share, met = self.meeting(slabs[which], start_m[rays], end_m[rays])
+        shares = np.full((len(slabs), len(start_m)), np.inf)
+        shares[which[met], rays[met]] = share[met]
+        return shares
 
     def may_meet(self, slabs: Indices, start_m: Floats, end_m: Floats, radius_m: float) -> Flags:
         """False only if no ray that stays within `radius_m` of this one meets the slab."""
@@ -127,4 +147,4 @@ class Room:
 
     def _flat_m(self, slabs: Indices, places_m: Floats) -> Floats:
         offsets_m = places_m - self._origins_m[slabs]
-        return np.asarray((offsets_m[..., None, :] * self._axes[slabs]).sum(axis=-1))
+        return dot(offsets_m[..., None, :], self._axes[slabs])

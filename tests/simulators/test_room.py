@@ -145,7 +145,7 @@ def test_no_way_is_lost_by_skipping_unlikely_ones(monkeypatch):
     source, probe = antenna((8, -5, 1.7)), antenna((6, 4, 1.2), "slant")
     quick = field(source, Room(slabs)).paths(probe)
     monkeypatch.setattr(Room, "may_meet", lambda _, i, a, b, r: np.ones(np.size(i), bool))
-    monkeypatch.setattr(Tracer, "_candidates", lambda *_: series(len(slabs)))
+    monkeypatch.setattr(Tracer, "_candidates", lambda *_: [(s, None) for s in series(len(slabs))])
     np.testing.assert_allclose(field(source, Room(slabs)).paths(probe), quick, rtol=1e-9)
 
 
