@@ -82,8 +82,12 @@ class Rig:
         band: bool = False,
         gain_db: float = 0.0,
         polarization: Polarization | None = None,
+        weights: ArrayLike | None = None,
     ) -> Floats:
-        """The true power at each (x, y, z) on the plan: at the carrier, or over the site's band."""
+        """The true power at each (x, y, z) on the plan: at the carrier, or over the site's band.
+
+        `weights` stand in for those of now. A list of them gives a result for each, from one trace.
+        """
         require_one_of(polarization, [None, *get_args(Polarization)])
         pose, places = self.world.scene.pose, np.asarray(places_m, float)
         if self.world.drawing.pose is None:
@@ -92,9 +96,13 @@ class Rig:
             raise ValueError("each place is three numbers: x, y and z in metres")
         receiver = Antenna(0, 90, 1, gain_db, polarization=polarization)
         antennas = [pose.put(receiver, place) for place in places.reshape(-1, 3)]
-        received_w = self.world.received_at_w(self.positions(), antennas, band)
+        settings = self.weights() if weights is None else np.asarray(weights, np.complex128)
+        if settings.shape[-2:] != (shape := self.world.drawing.surface.shape):
+            raise ValueError(f"weights have the shape {shape} of the surface, as weights() has")
+        received_w = self.world.received_at_w(list(settings.reshape(-1, *shape)), antennas, band)
+        received_w = received_w.reshape(settings.shape[:-2] + places.shape[:-1])
         with np.errstate(divide="ignore"):
-            return np.asarray(10 * np.log10(received_w.reshape(places.shape[:-1])) + 30)
+            return np.asarray(10 * np.log10(received_w) + 30)
 
     def stuck(self) -> NDArray[np.bool_]:
         stuck = np.zeros(self.world.drawing.surface.shape, bool)

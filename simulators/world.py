@@ -14,8 +14,12 @@ from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Field, Reception
 from simulators.radio.geometry import Antenna, Complexes, Floats, Pose, rotate
 from simulators.radio.polarized import PolarizedField, Scene
+from simulators.radio.sweep import sweep
 
 Shafts = Mapping[str, Floats]
+
+# So few places are told to the last digit, as a probe there would read.
+_TRACED_IN_FULL = 8
 
 
 @dataclass
@@ -105,17 +109,22 @@ class World:
             return self.field.gain_db(weights, probe.antenna)
         return self.field.as_gain_db(probe.reception(weights) + probe.diffuse, probe.antenna)
 
-    def received_at_w(self, shafts: Shafts, antennas: Sequence[Antenna], band: bool) -> Floats:
-        """What other antennas receive, at the carrier or averaged over the band."""
+    def received_at_w(
+        self, settings: Sequence[Complexes], antennas: Sequence[Antenna], band: bool
+    ) -> Floats:
+        """What one kind of antenna receives, indexed [setting of the surface, place]."""
         sent_w = watts(self.drawing.power_dbm) if self.transmitting else 0.0
         frequencies_hz = self.drawing.band_hz if band else self.drawing.steps_hz(None)
-        weights, ratios = self.reflections(shafts), []
-        for antenna in antennas:
+        if len(antennas) > _TRACED_IN_FULL and not self.drawing.is_scalar:
+            mounts = self.drawing.mounts
+            return sent_w * sweep(self._polarized, mounts, settings, antennas, frequencies_hz)
+        ratios = np.zeros((len(settings), len(antennas)))
+        for index, antenna in enumerate(antennas):
             # A scalar field knows no polarization, and nothing behind the surface.
             plain = antenna.polarization is None and antenna.direction[0] > 0
-            field = self.field if plain else self._polarized
-            ratios.append(field.reception(antenna, frequencies_hz)(weights))
-        return np.asarray(sent_w * np.array(ratios), np.float64)
+            receive = (self.field if plain else self._polarized).reception(antenna, frequencies_hz)
+            ratios[:, index] = [receive(reflections) for reflections in settings]
+        return sent_w * ratios
 
     def realized(self, shafts: Shafts, assumed: Antenna, toward: Antenna) -> Complexes:
         """The reflections that a flawless surface, lit by `assumed`, would need to act the same.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Surface
 
@@ -39,10 +40,10 @@ class Field:
         """From the transmitter's port by each element to the meter's, as an amplitude ratio."""
         return self._hop(self.source) * self._hop(probe)
 
-    def background(self, probe: Antenna, paths: Complexes) -> complex:
+    def background(self, probe: Antenna, paths: Complexes, frequency_hz: float) -> complex:
         focused = np.abs(paths).sum()
         way_m = np.linalg.norm(probe.direction * probe.distance_m - self.scatterer_m)
-        delay = np.exp(-2j * np.pi * way_m / self.surface.wavelength_m)
+        delay = np.exp(-2j * np.pi * way_m / (speed_of_light / frequency_hz))
         return complex(focused * 10 ** (-self.background_db / 20) * delay)
 
     def transmission(self, reflections: Complexes, probe: Antenna) -> float:
@@ -51,8 +52,9 @@ class Field:
 
     def reception(self, probe: Antenna, band: Band) -> Reception:
         """The mean over the band. All that does not depend on the motors is worked out once."""
-        fields = [self.tuned(frequency_hz) for frequency_hz in band]
-        ways = [(paths := each.paths(probe), each.background(probe, paths)) for each in fields]
+        ways = [
+            (paths := self.tuned(hz).paths(probe), self.background(probe, paths, hz)) for hz in band
+        ]
 
         def receive(reflections: Complexes, shade: Complexes | None = None) -> float:
             passed = reflections if shade is None else reflections * shade

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.constants import speed_of_light
 
 from simulators.radio.antennas import pattern, polarized
 from simulators.radio.field import Band, Field, Reception
-from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Pose, unit
+from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Pose, dot, unit
 from simulators.radio.rays import Rays, Tracer
-from simulators.radio.room import Room
+from simulators.radio.room import Flags, Room
 
 _PROBES_KEPT = 8
 
@@ -77,12 +78,17 @@ class PolarizedField(Field):
         return coupling
 
     def _couple(self, probe: Antenna, band: Band) -> _Coupling:
+        return self.couple(probe, band, self._leg(probe, band), self._direct(probe, band))
+
+    def couple(
+        self, probe: Antenna, band: Band, leg: NDArray[np.complexfloating], direct: Complexes
+    ) -> _Coupling:
         if band not in self._source_legs:
             self._source_legs[band] = self._leg(self.source, band)
         source_own, source_other = self._source_legs[band]
-        probe_own, probe_other = self._leg(probe, band)
+        probe_own, probe_other = leg.astype(np.complex128)
         like_a_mirror = source_own * probe_other + source_other * probe_own
-        static = self._direct(probe, band)
+        static = direct.copy()
         if self.scene.rotated:
             scale = 1 / np.hypot(1, abs(self.scene.leak))
             steered, mirrored = scale * source_own * probe_own, scale * source_other * probe_other
@@ -92,7 +98,7 @@ class PolarizedField(Field):
             steered, mirrored = like_a_mirror, np.zeros_like(like_a_mirror)
             leaked = mirrored
         for index, frequency_hz in enumerate(band):
-            static[index] += self.tuned(frequency_hz).background(probe, steered[index])
+            static[index] += self.background(probe, steered[index], frequency_hz)
         return _Coupling(steered, mirrored, leaked, static)
 
     def _leg(self, antenna: Antenna, band: Band) -> Complexes:
@@ -100,43 +106,38 @@ class PolarizedField(Field):
 
         A receiver's leg is that of the same antenna when it transmits.
         """
-        leg = np.zeros((2, len(band), len(self._places_m)), np.complex128)
-        peak = 10 ** (self.surface.element_gain_db / 10)
-        own = 1j if self.scene.right_handed else -1j
+        leg = np.zeros((2, len(band), len(self.places_m)), np.complex128)
         for rays, way_m in self._arrivals(antenna):
-            cosine = -(rays.arrival * self._fronts[rays.ends]).sum(axis=-1)
-            gain = np.where(cosine > 0, peak * np.maximum(cosine, 1e-12) ** (peak / 2 - 1), 0)
-            waves = np.sqrt(gain) * _waves(rays.length_m, way_m, band)
-            first, second = self._on_the_elements(rays)
-            for hand, quarter_turn in enumerate((own, -own)):
-                leg[hand][:, rays.ends] += (first + quarter_turn * second) / np.sqrt(2) * waves
+            hands, gain = self.on_the_elements(rays, rays.ends)
+            leg[..., rays.ends] += hands[:, None] * (gain * waves(rays.length_m, way_m, band))
         return leg
 
-    def _on_the_elements(self, rays: Rays) -> tuple[Complexes, Complexes]:
-        """The field along two axes across each ray, which with the ray form a right-handed set.
+    def on_the_elements(self, rays: Rays, elements: NDArray[np.intp]) -> tuple[Complexes, Floats]:
+        """Each ray's two circular parts, and the element's gain toward it as an amplitude.
 
-        The first is the element's row, tipped by the least turn that brings the element's normal
-        onto the ray (Ludwig's third definition). The phase of a circular wave counts from it.
+        Their phase counts from the element's row, tipped by the least turn that brings the
+        element's normal onto the ray (Ludwig's third definition).
         """
-        fronts, toward = self._fronts[rays.ends], -rays.arrival
-        row = unit(np.cross(self.scene.pose.axes[2], fronts))
+        fronts, row, toward = self._fronts[elements], self._rows[elements], -rays.arrival
+        peak, cosine = 10 ** (self.surface.element_gain_db / 10), dot(toward, fronts)
+        gain = np.where(cosine > 0, peak * np.maximum(cosine, 1e-12) ** (peak / 2 - 1), 0)
         bisector = fronts + toward
-        lean = (row * toward).sum(axis=-1) / np.maximum((fronts * bisector).sum(axis=-1), 1e-12)
-        first = row - lean[:, None] * bisector
-        second = np.cross(rays.arrival, first)
-        return (rays.field * first).sum(axis=-1), (rays.field * second).sum(axis=-1)
+        lean = dot(row, toward) / np.maximum(dot(fronts, bisector), 1e-12)
+        along = row - lean[:, None] * bisector
+        first, second = dot(rays.field, along), dot(rays.field, np.cross(rays.arrival, along))
+        own = 1j if self.scene.right_handed else -1j
+        return np.stack([first + own * second, first - own * second]) / np.sqrt(2), np.sqrt(gain)
 
     def _arrivals(self, antenna: Antenna) -> Iterator[tuple[Rays, Floats]]:
         """With the length that sets the delay. Only a plane wave has one of its own."""
-        pose, emit = self.scene.pose, partial(self._sent, antenna)
+        pose, emit = self.scene.pose, partial(self.sent, antenna)
         if antenna.plane_wave and self.scene.room is None:
             way_m = antenna.distance_m - self.positions_m.reshape(-1, 3) @ antenna.direction
             arrival = np.tile(-antenna.direction @ pose.axes, (len(way_m), 1))
             length_m = np.full(len(way_m), antenna.distance_m)
             yield Rays(np.arange(len(way_m)), length_m, arrival, arrival, emit(arrival)), way_m
             return
-        carriers = self._tracer.room.carriers(np.array(pose.position_m), FRONT @ pose.axes)
-        for rays in self._tracer.trace(pose.place_m(antenna), emit, self._places_m, carriers):
+        for rays in self.tracer.trace(pose.place_m(antenna), emit, self.places_m, self.carriers):
             yield rays, rays.length_m
 
     def _direct(self, probe: Antenna, band: Band) -> Complexes:
@@ -145,26 +146,42 @@ class PolarizedField(Field):
         start_m, end_m = (self.scene.pose.place_m(each) for each in (self.source, probe))
         if self.scene.room is None or np.allclose(start_m, end_m, rtol=0, atol=1e-6):
             return total
-        for rays in self._tracer.trace(start_m, partial(self._sent, self.source), end_m[None]):
-            received = (rays.field * self._sent(probe, -rays.arrival)).sum()
-            total += received * _waves(rays.length_m, rays.length_m, band)[:, 0]
+        for rays in self.tracer.trace(start_m, partial(self.sent, self.source), end_m[None]):
+            received = (rays.field * self.sent(probe, -rays.arrival)).sum()
+            total += received * waves(rays.length_m, rays.length_m, band)[:, 0]
         return total
 
-    def _sent(self, antenna: Antenna, rays: Floats) -> Complexes:
+    def sent(self, antenna: Antenna, rays: Floats, aims: Floats | None = None) -> Complexes:
+        """It is aimed at the surface. `aims` are for the same antenna at other places."""
+        aims = unit(-antenna.direction @ self.scene.pose.axes) if aims is None else aims
+        return self.unaimed(antenna, rays) * self.pattern(antenna, rays, aims)[:, None]
+
+    def unaimed(self, antenna: Antenna, rays: Floats) -> Complexes:
         scene = self.scene
         polarization = antenna.polarization or ("circular" if scene.rotated else "vertical")
-        sent = polarized(rays, polarization, scene.right_handed) * 10 ** (antenna.gain_db / 20)
-        if scene.room:
-            aim = unit(-antenna.direction @ scene.pose.axes)
-            sent *= pattern(rays, aim, antenna.gain_db + antenna.cable_loss_db)[:, None]
-        return np.asarray(sent, np.complex128)
+        return polarized(rays, polarization, scene.right_handed) * float(
+            10 ** (antenna.gain_db / 20)
+        )
+
+    def pattern(self, antenna: Antenna, rays: Floats, aims: Floats) -> Floats:
+        peak_db = antenna.gain_db + antenna.cable_loss_db if self.scene.room else 0.0
+        return pattern(rays, aims, peak_db)
 
     @cached_property
-    def _tracer(self) -> Tracer:
+    def carriers(self) -> Flags:
+        pose = self.scene.pose
+        return self.tracer.room.carriers(np.array(pose.position_m), FRONT @ pose.axes)
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return unit(np.cross(self.scene.pose.axes[2], self._fronts))
+
+    @cached_property
+    def tracer(self) -> Tracer:
         return Tracer(self.scene.room or Room((), bounces=0), self.surface.wavelength_m)
 
     @cached_property
-    def _places_m(self) -> Floats:
+    def places_m(self) -> Floats:
         pose = self.scene.pose
         return np.asarray(pose.position_m + self.positions_m.reshape(-1, 3) @ pose.axes)
 
@@ -173,7 +190,7 @@ class PolarizedField(Field):
         return self.normals.reshape(-1, 3) @ self.scene.pose.axes
 
 
-def _waves(spread_m: Floats, way_m: Floats, band: Band) -> Complexes:
+def waves(spread_m: Floats, way_m: Floats, band: Band) -> Complexes:
     """Friis's equation for isotropic ends, indexed [frequency, ray]."""
     wavelengths_m = speed_of_light / np.array(band)[:, None]
     delay = np.exp(-2j * np.pi * way_m / wavelengths_m)

@@ -104,14 +104,17 @@ class Room:
         share = np.where(passes, before_m, 0) / np.where(passes, before_m - after_m, 1)
         flat_m = self._flat_m(slabs, start_m + share[..., None] * (end_m - start_m))
         low_m, high_m = np.moveaxis(self._limits_m[slabs], -1, 0)
-        return share, passes & ((low_m <= flat_m) & (flat_m < high_m)).all(axis=-1)
+        within = (low_m <= flat_m) & (flat_m < high_m)
+        return share, passes & within[..., 0] & within[..., 1]
 
     def crossings(self, slabs: NDArray[np.intp], start_m: Floats, end_m: Floats) -> Floats:
         """[slab, ray]: the share of the way that lies before the slab, or inf if it is not met."""
         normals = self.normals[slabs]
         levels_m = dot(self._origins_m[slabs], normals)[:, None]
         # Few rays pass any one plane, so only those are looked at closely.
-        which, rays = np.nonzero((normals @ start_m.T > levels_m) != (normals @ end_m.T > levels_m))
+        before_m, after_m = normals @ start_m.T - levels_m, normals @ end_m.T - levels_m
+        lowest_m, highest_m = np.minimum(before_m, after_m), np.maximum(before_m, after_m)
+        which, rays = np.nonzero(np.maximum(lowest_m, -highest_m) < -_ON_THE_PLANE_M / 2)
         share, met = self.meeting(slabs[which], start_m[rays], end_m[rays])
         shares = np.full((len(slabs), len(start_m)), np.inf)
         shares[which[met], rays[met]] = share[met]
@@ -147,4 +150,4 @@ class Room:
 
     def _flat_m(self, slabs: Indices, places_m: Floats) -> Floats:
         offsets_m = places_m - self._origins_m[slabs]
-        return dot(offsets_m[..., None, :], self._axes[slabs])
+        return np.stack([dot(offsets_m, self._axes[slabs, axis]) for axis in (0, 1)], axis=-1)

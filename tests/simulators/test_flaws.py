@@ -202,3 +202,23 @@ def test_a_body_shades_the_mirror_image_and_the_leak_as_it_does_the_beam():
 def test_a_flaw_that_the_rig_cannot_have_is_refused(drawn, flaw, problem):
     with pytest.raises(MountingError, match=problem):
         World(drawn, Flaws(**flaw))
+
+
+@pytest.mark.parametrize("band", [False, True])
+def test_many_places_at_once_get_what_each_gets_alone(band):
+    screen = wall((4, 0), (4, 3), CONCRETE, 0.2, top_m=1.6)
+    room = Room([*BOX.room.slabs, screen], 1)
+    mounts = Mount("wide", 0, 0, 14, 8), Mount("thin", 14, 0, 1, 8)
+    surface = replace(SURFACE, columns=15, panel_shape=(7, 8), gaps_wavelengths=(0.4, 0))
+    slider = Slider(np.arange(5.0), np.arange(5) * 90.0, np.zeros(5), 100)
+    drawn = replace(BOX, surface=surface, mounts=mounts, element=slider, probes=PROBES[:1])
+    drawn = replace(drawn, room=room, bandwidth_hz=40e6)
+    built = rig(drawn, clutter=1, panel_tilt_deg=3, background_db=20)
+    built.set_by_hand(np.random.default_rng(0).uniform(0, 360, surface.shape))
+    shadows_edge, behind, upstairs, close = (8, 0, 1), (-2, 1, 1), (5, 0, 4), (0.4, 0, 1.8)
+    places_m = [shadows_edge, behind, upstairs, close, (8, -4, 1), (11, 5, 1), (7, 2, 1.25)]
+    kind = {"band": band, "gain_db": 8, "polarization": "slant"}
+    weights = built.weights()
+    found_dbm = built.received_dbm(places_m * 2, weights=[-weights, weights], **kind)[:, :7]
+    np.testing.assert_allclose(found_dbm[1], built.received_dbm(places_m, **kind), atol=0.01)
+    assert abs(found_dbm[0, 0] - found_dbm[1, 0]) > 0.1
