@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from controller.errors import InputError
 from controller.files.plans import read_picture
 from controller.reports.figures import INK, MUTED, RULE, plot
-from optimizer.model.arrays import Complexes, Floats, decibels
+from optimizer.model.arrays import Complexes, Floats, Indices, decibels
 from optimizer.model.schema import MountedSurface, PlacedSource
 from optimizer.problems.angles.evaluate import gain_grid_db
 from optimizer.problems.angles.outlines import sidelobe_outlines, target_outlines
@@ -57,6 +57,20 @@ def plot_help(scenario: FloorScenario, weights: Complexes) -> Figure:
     return _maps(
         view, dict(zip(("Without the surface", "With it"), images, strict=True)), HELP_RANGE_DB
     )
+
+
+@plot
+def plot_levels(
+    scenario: FloorScenario,
+    places_m: Floats,
+    areas: Indices,
+    levels_dbm: Mapping[str, Floats],
+    probes_m: Floats,
+) -> Figure:
+    """Maps of powers that are known at places on the floors, with the probes that stood there."""
+    view = _Plan(scenario, probes_m)
+    images = {title: view.nearest(places_m, areas, each) for title, each in levels_dbm.items()}
+    return _maps(view, images, RANGE_DB)
 
 
 def _maps(
@@ -132,8 +146,8 @@ class _Sky:
 class _Plan:
     quantity = "Received power (dBm)"
 
-    def __init__(self, scenario: FloorScenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: FloorScenario, probes_m: Floats | None = None) -> None:
+        self._scenario, self._probes_m = scenario, probes_m
         corners = [corner for _, area in scenario.labelled for corner in area.polygon_m]
         places_m = np.array([*corners, scenario.surface.position_m[:2]])
         source_m = np.array(scenario.source.position_m[:2])
@@ -147,20 +161,25 @@ class _Plan:
 
     def image(self, weights: Complexes, *, bare: bool = False) -> Floats:
         scenario = self._scenario
-        places_m = np.stack(np.meshgrid(*_pixels(self.extent, self._pixel_m)), axis=-1)
         if not scenario.by_share:
-            return power_dbm(scenario, weights, places_m)
-        # Each pixel of an area shows the nearest of the receivers that the design is scored on.
-        found, image = levels(scenario, weights), np.full(places_m.shape[:2], np.nan)
+            return power_dbm(scenario, weights, self._pixels_m())
+        found = levels(scenario, weights)
         levels_dbm = decibels(found.bare if bare else found.gains) + scenario.budget_dbm
-        for index, (_, area) in enumerate(
-            scenario.labelled[: len(scenario.floor) if bare else None]
-        ):
-            inside, own = shapely.contains_xy(area.polygon, *places_m.T).T, found.areas == index
-            image[inside] = levels_dbm[own][
-                KDTree(found.places_m[own, :2]).query(places_m[inside])[1]
-            ]
+        shown = found.areas < len(scenario.floor if bare else scenario.labelled)
+        return self.nearest(found.places_m[shown], found.areas[shown], levels_dbm[shown])
+
+    def nearest(self, places_m: Floats, areas: Indices, levels_dbm: Floats) -> Floats:
+        """Each pixel of an area shows the nearest of that area's receivers."""
+        pixels_m = self._pixels_m()
+        image = np.full(pixels_m.shape[:2], np.nan)
+        for index in np.unique(areas).tolist():
+            _, area = self._scenario.labelled[index]
+            inside, own = shapely.contains_xy(area.polygon, *pixels_m.T).T, areas == index
+            image[inside] = levels_dbm[own][KDTree(places_m[own, :2]).query(pixels_m[inside])[1]]
         return image
+
+    def _pixels_m(self) -> Floats:
+        return np.stack(np.meshgrid(*_pixels(self.extent, self._pixel_m)), axis=-1)
 
     def annotate(self, axes: Axes) -> list[Line2D]:
         scenario = self._scenario
@@ -190,6 +209,8 @@ class _Plan:
             keys += axes.plot(
                 x_m, y_m, ls="", marker=marker, ms=size, mfc="w", mec=INK, label=label
             )
+        if self._probes_m is not None:
+            keys += axes.plot(*self._probes_m.T[:2], "o", mfc="w", mec=INK, label="Probe")
         if not self._shows_source:
             keys += self._toward_source(axes)
         return keys
