@@ -33,7 +33,6 @@ class Beam:
 
 @dataclass(frozen=True)
 class Commissioned:
-    before: Beam
     readings: int
     motor_s: float
     report_html: str | None
@@ -45,6 +44,7 @@ class Outcome:
     beam: Beam
     panels: int
     motor_s: float
+    before: Beam | None
     commissioned: Commissioned | None
 
 
@@ -61,7 +61,7 @@ def with_margin(scenario: AnyScenario) -> AnyScenario:
 async def close_loop(
     rig: SimulatedSite, design: Design, stage: Stage, *, report: bool = False
 ) -> Outcome:
-    flaws, commissioned = rig.world.flaws, None
+    flaws, before, commissioned = rig.world.flaws, None, None
     async with Station(rig.site, "demo") as station:
         with stage(f"Homing {design.phases_deg.size:,} motors") as step:
             await asyncio.to_thread(station.meter.zero)
@@ -71,12 +71,12 @@ async def close_loop(
             with stage("Applying the design uncalibrated") as step:
                 before = await _show(rig, station, design, step, reoptimize=False)
             with stage("Commissioning") as step:
-                commissioned = await _commission(station, before, flaws.seed, step, report)
+                commissioned = await run_commissioning(station, flaws.seed, step, report)
             motor_s += before.applied.move.motor_s + commissioned.motor_s
         with stage("Applying the design and measuring") as step:
             beam = await _show(rig, station, design, step, reoptimize=True)
     motor_s += beam.applied.move.motor_s
-    return Outcome(design, beam, len(rig.panels), motor_s, commissioned)
+    return Outcome(design, beam, len(rig.panels), motor_s, before, commissioned)
 
 
 async def _show(
@@ -90,12 +90,12 @@ async def _show(
     return Beam(applied, measurement, weights, design.evaluate(weights))
 
 
-async def _commission(
-    station: Station, before: Beam, seed: int, step: Progress, report: bool
+async def run_commissioning(
+    station: Station, seed: int, step: Progress, report: bool
 ) -> Commissioned:
     from controller.commissioning import Operator, commission
 
     result = await commission(station, Operator(progress=step), seed=seed, report=report)
     # The page lies in the site's state, which ends with the rig.
     html = result.report.read_text(encoding="utf-8") if result.report else None
-    return Commissioned(before, result.readings, result.motor_s, html)
+    return Commissioned(result.readings, result.motor_s, html)

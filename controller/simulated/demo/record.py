@@ -11,11 +11,11 @@ from controller.files import stored
 from controller.files.output import format_json, write_files
 from controller.files.phases import format_phases
 from controller.reports import publish_design
-from controller.simulated.demo.loop import Beam, Commissioned, Outcome
+from controller.simulated.demo.loop import Beam, Outcome
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
 
-PICTURE, COMMISSIONING = "before-after.png", "commissioning.html"
+PICTURE, COMMISSIONING, REALIZED = "before-after.png", "commissioning.html", "realized.csv"
 AGREEMENT_DB = 0.5
 # No calibration knows the errors of single elements.
 IMPERFECT_AGREEMENT_DB = 1.0
@@ -41,11 +41,11 @@ def record(outcome: Outcome, **options: object) -> dict[str, Any]:
         "panels": outcome.panels,
         "motor_s": outcome.motor_s,
     }
-    if commissioned:
+    if commissioned and outcome.before:
         run["readings"] = commissioned.readings
         run["stuck_motors"] = beam.applied.stuck_motors
-        run["uncalibrated_db"] = commissioned.before.score.gain_db
-        run["uncalibrated_measured_db"] = commissioned.before.measurement.measured_db
+        run["uncalibrated_db"] = outcome.before.score.gain_db
+        run["uncalibrated_measured_db"] = outcome.before.measurement.measured_db
     return run
 
 
@@ -53,22 +53,27 @@ def save(outcome: Outcome, run: dict[str, Any], folder: Path, *, report: bool) -
     realized_deg = (np.degrees(np.angle(outcome.beam.weights)) % 360).round(6) % 360
     files: dict[str, str | bytes] = {
         "run.json": format_json(run),
-        "realized.csv": format_phases(realized_deg),
+        REALIZED: format_phases(realized_deg),
     }
-    if outcome.commissioned and outcome.commissioned.report_html:
+    if outcome.before and outcome.commissioned and outcome.commissioned.report_html:
         files[COMMISSIONING] = outcome.commissioned.report_html
-        files[PICTURE] = _picture(outcome, outcome.commissioned)
-    publish_design(outcome.design, folder, report=report)
+        files[PICTURE] = _picture(outcome, outcome.before)
+    publish(outcome.design, files, folder, report=report)
+
+
+def publish(design: Design, files: dict[str, str | bytes], folder: Path, *, report: bool) -> None:
+    """Nothing of an earlier demo is left."""
+    publish_design(design, folder, report=report)
     write_files(folder, files)
-    for name in {PICTURE, COMMISSIONING} - files.keys():
+    for name in {PICTURE, COMMISSIONING, REALIZED} - files.keys():
         (folder / name).unlink(missing_ok=True)
 
 
 def summary(outcome: Outcome) -> str:
     beam, commissioned = outcome.beam, outcome.commissioned
     rows = {}
-    if commissioned:
-        rows["uncalibrated"] = _truth(outcome.design, commissioned.before.score)
+    if commissioned and outcome.before:
+        rows["uncalibrated"] = _truth(outcome.design, outcome.before.score)
         rows["commissioning"] = (
             f"{commissioned.readings} readings, {beam.applied.stuck_motors} stuck motors"
         )
@@ -110,10 +115,10 @@ def _reading(beam: Beam) -> str:
     return f"measured {'under ' * seen.below_floor}{seen.measured_db:.2f} dB{predicted}"
 
 
-def _picture(outcome: Outcome, commissioned: Commissioned) -> bytes:
+def _picture(outcome: Outcome, before: Beam) -> bytes:
     from controller.reports.coverage import plot_coverage
 
-    before, after = commissioned.before, outcome.beam
+    after = outcome.beam
     maps = {
         f"As mounted: {_truth(outcome.design, before.score)}": before.weights,
         f"Calibrated: {_truth(outcome.design, after.score)}": after.weights,

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from optimizer.problems.angles.regions import sample_points
 from optimizer.problems.angles.scenario import Scenario
 from optimizer.problems.floor.scenario import FloorScenario
 
+Probes = Sequence[Mapping[str, object]]
+
 _PANEL_SIDE = 12
 _MOST_PANELS_A_SIDE = 12
 _STEPS_PER_TURN = 2048
@@ -35,18 +37,23 @@ _SOUND_RIG = {"backlash_percent": 0.5, "background_db": 70}
 
 
 @contextlib.contextmanager
-def demo_rig(design: Design, link: LinkKind, **simulator: object) -> Iterator[SimulatedSite]:
-    """A rig that fits the design. Its site file and state last only as long as it does."""
+def demo_rig(
+    design: Design, link: LinkKind, probes: Probes = (), **simulator: object
+) -> Iterator[SimulatedSite]:
+    """A rig that fits the design. Its site file and state last only as long as it does.
+
+    `probes` are [[probes]] for a floor, in place of the one in the middle of the beam.
+    """
     with tempfile.TemporaryDirectory(prefix="qsirs-demo-", ignore_cleanup_errors=True) as folder:
-        site = load_site(_write_site(Path(folder), design, link, simulator))
-        if simulator.get("imperfect"):
+        site = load_site(_write_site(Path(folder), design, link, probes, simulator))
+        if simulator.get("imperfect") and not probes:
             site = _fit_for_commissioning(site, design)
         with simulate(site) as rig:
             yield rig
 
 
 def _write_site(
-    folder: Path, design: Design, link: LinkKind, simulator: Mapping[str, object]
+    folder: Path, design: Design, link: LinkKind, probes: Probes, simulator: Mapping[str, object]
 ) -> Path:
     aperture, source, probe = design.aperture, design.source, _probe(design)
     columns, rows = (max(_PANEL_SIDE, math.ceil(n / _MOST_PANELS_A_SIDE)) for n in aperture.shape)
@@ -65,6 +72,10 @@ def _write_site(
     }
     if isinstance(design.scenario, FloorScenario):
         _add_the_plan(tables, design.scenario, folder)
+        if probes:
+            # The floor's powers are told in dBm, so the source sends what the scenario says.
+            tables["source"]["power_dbm"] = design.scenario.source.power_dbm
+            tables |= {"probe": None, "probes": probes}
     return write_site(
         folder,
         shape=aperture.shape,
