@@ -37,7 +37,7 @@ def sim(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Serve a site's panels and meter in simulation, until stopped.
+    """Serve a site's panels and meters in simulation, until stopped.
 
     It prints `ready` once they listen. With --do, --set or --phases-to it talks to the simulator
     that is already running for the site, and prints the truth about the rig.

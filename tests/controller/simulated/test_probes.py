@@ -2,6 +2,7 @@
 
 import asyncio
 
+import numpy as np
 import pytest
 
 from controller.errors import InputError
@@ -64,3 +65,17 @@ def test_a_meter_that_cannot_be_simulated_is_named(tmp_path):
     path = write_site(tmp_path, probes=probes, probe={"position_m": [4, 4, 1]}, **HALL)
     with pytest.raises(InputError, match=r"probes.meter.resource \(entry 2\)"), simulate(path):
         pass
+
+
+def test_a_modem_and_a_wrong_gear_ratio_reach_through_the_drivers(qsirs_rig):
+    rig = qsirs_rig(probes=PROBES, simulator={"modem_noise_db": 1, "gear_error_percent": 5}, **HALL)
+
+    async def turn():
+        async with Station(rig.site, "test") as station:
+            await station.home()
+            await station.move({name: np.full(16, 256) for name in rig.panels})
+
+    asyncio.run(turn())
+    np.testing.assert_allclose(rig.phases_deg(), 90 * 1.05, atol=0.4)
+    modem_dbm = read_dbm(rig)["probe-3"]
+    assert modem_dbm == pytest.approx(round(modem_dbm))
