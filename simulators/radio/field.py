@@ -1,11 +1,19 @@
 """The power at a probe, summed over an exact spherical wave for each element."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from simulators.radio.geometry import FRONT, Antenna, Complexes, Floats, Surface
+
+Band = tuple[float, ...]
+
+
+class Reception(Protocol):
+    def __call__(self, reflections: Complexes, shade: Complexes | None = None) -> float:
+        """Received over transmitted power. `shade` multiplies the way by each element."""
 
 
 @dataclass(frozen=True)
@@ -32,22 +40,29 @@ class Field:
         """From the transmitter's port by each element to the meter's, as an amplitude ratio."""
         return self._hop(self.source) * self._hop(probe)
 
-    def background(self, probe: Antenna, paths: Complexes) -> complex:
+    def background(self, probe: Antenna, paths: Complexes, frequency_hz: float) -> complex:
         focused = np.abs(paths).sum()
         way_m = np.linalg.norm(probe.direction * probe.distance_m - self.scatterer_m)
-        delay = np.exp(-2j * np.pi * way_m / self.surface.wavelength_m)
+        delay = np.exp(-2j * np.pi * way_m / (speed_of_light / frequency_hz))
         return complex(focused * 10 ** (-self.background_db / 20) * delay)
 
     def transmission(self, reflections: Complexes, probe: Antenna) -> float:
         """Received over transmitted power."""
-        paths = self.paths(probe)
-        return float(abs((paths * reflections).sum() + self.background(probe, paths)) ** 2)
+        return self.reception(probe, (self.surface.frequency_hz,))(reflections)
 
-    def mean_transmission(
-        self, reflections: Complexes, probe: Antenna, frequencies_hz: Sequence[float]
-    ) -> float:
-        each = [self.tuned(hz).transmission(reflections, probe) for hz in frequencies_hz]
-        return float(np.mean(each))
+    def reception(self, probe: Antenna, band: Band) -> Reception:
+        """The mean over the band. All that does not depend on the motors is worked out once."""
+        ways = [
+            (paths := self.tuned(hz).paths(probe), self.background(probe, paths, hz)) for hz in band
+        ]
+
+        def receive(reflections: Complexes, shade: Complexes | None = None) -> float:
+            passed = reflections if shade is None else reflections * shade
+            return float(
+                np.mean([abs((paths * passed).sum() + stray) ** 2 for paths, stray in ways])
+            )
+
+        return receive
 
     def tuned(self, frequency_hz: float) -> "Field":
         """At another frequency. The elements stay where they are."""
@@ -57,6 +72,11 @@ class Field:
         """Transmission without the probe's gain and the free-space loss from the centre."""
         ratio = self.transmission(reflections, replace(probe, gain_db=0.0)) / self._spreading(probe)
         return float(10 * np.log10(ratio))
+
+    def as_gain_db(self, transmission: float, probe: Antenna) -> float:
+        # Behind metal there may be nothing left to take the log of.
+        ratio = max(transmission / self._spreading(probe), 1e-300)
+        return float(10 * np.log10(ratio) - probe.gain_db)
 
     def _spreading(self, probe: Antenna) -> float:
         distances_m = np.array([self.source.distance_m, probe.distance_m])
