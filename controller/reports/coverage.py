@@ -31,7 +31,7 @@ RANGE_DB, HELP_RANGE_DB = 35, 50
 FLOOR_PIXELS = 100_000
 WANTED, UNWANTED = "#19d3e6", "white"
 # A board seen from above, with a point on the side that it faces.
-_FACING = Path([(-2, -5), (0, -5), (0, -2), (4, 0), (0, 2), (0, 5), (-2, 5), (-2, -5)], closed=True)
+FACING = Path([(-2, -5), (0, -5), (0, -2), (4, 0), (0, 2), (0, 5), (-2, 5), (-2, -5)], closed=True)
 
 Extent = tuple[float, float, float, float]
 """Left, right, bottom and top."""
@@ -45,14 +45,14 @@ def plot_coverage(
 
     The scale ends at `top`, or else at the highest value.
     """
-    view = _Plan(scenario) if isinstance(scenario, FloorScenario) else _Sky(scenario)
+    view = PlanView(scenario) if isinstance(scenario, FloorScenario) else SkyView(scenario)
     return _maps(view, {title: view.image(each) for title, each in weights.items()}, RANGE_DB, top)
 
 
 @plot
 def plot_help(scenario: FloorScenario, weights: Complexes) -> Figure:
     """The floors without the surface and with it, for a scenario that has a direct path."""
-    view = _Plan(scenario)
+    view = PlanView(scenario)
     images = view.image(weights, bare=True), view.image(weights)
     return _maps(
         view, dict(zip(("Without the surface", "With it"), images, strict=True)), HELP_RANGE_DB
@@ -60,7 +60,7 @@ def plot_help(scenario: FloorScenario, weights: Complexes) -> Figure:
 
 
 def _maps(
-    view: "_Plan | _Sky", images: Mapping[str, Floats], range_db: float, high: float | None = None
+    view: "PlanView | SkyView", images: Mapping[str, Floats], range_db: float, high: float | None = None
 ) -> Figure:
     left, right, bottom, top = view.extent
     tallness = float(np.clip(abs(top - bottom) / (right - left), 0.2, 0.7 * len(images)))
@@ -105,7 +105,7 @@ def zenith_range_deg(scenario: Scenario) -> tuple[float, float]:
     return max(min(low, zeniths.min() - 10), 0), min(max(high, zeniths.max() + 10), 180)
 
 
-class _Sky:
+class SkyView:
     quantity = "Gain (dB)"
 
     def __init__(self, scenario: Scenario) -> None:
@@ -129,7 +129,7 @@ class _Sky:
         return keys
 
 
-class _Plan:
+class PlanView:
     quantity = "Received power (dBm)"
 
     def __init__(self, scenario: FloorScenario) -> None:
@@ -181,7 +181,7 @@ class _Plan:
                 axes.text(inside.x, inside.y, name, ha="center", va="center", size=8, bbox=box)
         turned = Affine2D().rotate_deg(scenario.surface.heading_deg)
         marks: dict[str, tuple[MountedSurface | PlacedSource, MarkerStyle, int]] = {
-            "Surface": (scenario.surface, MarkerStyle(_FACING, transform=turned), 20)
+            "Surface": (scenario.surface, MarkerStyle(FACING, transform=turned), 20)
         }
         if self._shows_source:
             marks["Source"] = (scenario.source, MarkerStyle("*"), 14)
