@@ -129,23 +129,30 @@ def survey(
     receiver_gain_db: float | None = None,
     tolerance_db: float = 3.0,
     out: Path | str | None = None,
+    bandwidth_mhz: float | None = None,
+    target_dbm: float | None = None,
+    share: float | None = None,
+    before: Path | str | None = None,
 ) -> dict[str, Any]:
-    """Compare the coverage at a table of points with its prediction.
+    """Hold the coverage at a table of points against its target and its prediction.
 
     With `move_probe` the site's meter reads each point. Without it, the table is a walk test that
-    brings its own `power_dbm`, for the design in force or for `design`.
+    brings its own `power_dbm`, for the design in force or for `design`. `target_dbm` and `share`
+    replace the design's. `before` is a walk test that was taken without the surface.
     """
-    if not isinstance(points, str | PathLike):
+    if not (isinstance(points, str | PathLike) and isinstance(before, str | PathLike | None)):
         remedy = "Write them to a CSV file with azimuth_deg, zenith_deg and distance_m."
         raise InputError("the points are not the path of a table", remedy)
     loaded, walk = site_of(site), move_probe is None
     if design is not None:
         design = as_it_stands(design) if isinstance(design, Design) else load_design(Path(design))
-    if not walk and (design or receiver_gain_db is not None):
-        problem = "design and receiver_gain_db describe a walk test"
+    if not walk and (design or receiver_gain_db is not None or bandwidth_mhz is not None):
+        problem = "design, receiver_gain_db and bandwidth_mhz describe a walk test"
         raise InputError(problem, "Leave them out, or leave out move_probe.")
     folder = default_folder(loaded) if out is None else Path(out)
-    asked = Request(loaded, Path(points), folder, walk, design, receiver_gain_db, tolerance_db)
+    earlier = None if before is None else Path(before)
+    options = receiver_gain_db, tolerance_db, bandwidth_mhz, target_dbm, share, earlier
+    asked = Request(loaded, Path(points), folder, walk, design, *options)
     result = asked.without_station(Operator()) or perform(
         site, "survey", lambda station, call: asked.take(station, _operator(call, move_probe))
     )

@@ -13,8 +13,9 @@ from controller.wording import aligned
 if TYPE_CHECKING:
     from controller.survey.results import Survey
 
+MOST_LINES = 40
 _POINTS_HELP = (
-    "A table of azimuth_deg, zenith_deg and distance_m; or x_m and y_m for a design in metres."
+    "A table of azimuth_deg, zenith_deg and distance_m; or x_m and y_m on the floor plan."
 )
 
 
@@ -33,9 +34,29 @@ def survey(
         float | None,
         typer.Option(metavar="DB", help="The walk test's antenna, if not the site's probe."),
     ] = None,
+    bandwidth_mhz: Annotated[
+        float | None,
+        typer.Option(metavar="MHZ", help="The band of the walk test's readings; 0 is the carrier."),
+    ] = None,
     move_command: MoveCommand = None,
+    target_dbm: Annotated[
+        float | None,
+        typer.Option(metavar="DBM", help="What every floor must get, if not the design's target."),
+    ] = None,
+    share: Annotated[
+        float | None,
+        typer.Option(
+            "--share",
+            metavar="SHARE",
+            help="The share that must get it, if not the design's or 0.95.",
+        ),
+    ] = None,
+    before: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A walk test without the surface, by the same receiver."),
+    ] = None,
     tolerance_db: Annotated[
-        float, typer.Option(metavar="DB", help="How much may be missing at a point.")
+        float, typer.Option(metavar="DB", help="How far the readings may be from the prediction.")
     ] = 3.0,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the table, plot and report go.")
@@ -44,19 +65,20 @@ def survey(
 ) -> None:
     """Check the coverage at several points, or from a walk test.
 
-    Compares each point with its prediction, and moves no motor.
-    Exits 3 if a point is short, or none lies in the beam.
+    Holds the readings against the target and the prediction, and writes a report. Moves no motor.
+    Exits 3 if they are too weak, too strong, or too few to tell.
     """
     from controller.designs import load_design
     from controller.site import load_site
     from controller.survey.request import Request, default_folder
 
-    if not walk and (design or receiver_gain_db is not None):
-        problem = "--design and --receiver-gain-db describe a walk test"
+    if not walk and (design or receiver_gain_db is not None or bandwidth_mhz is not None):
+        problem = "--design, --receiver-gain-db and --bandwidth-mhz describe a walk test"
         raise InputError(problem, "Add --import, or leave them out.")
     loaded = load_site(site)
     chosen, folder = load_design(design) if design else None, out or default_folder(loaded)
-    asked = Request(loaded, points, folder, walk, chosen, receiver_gain_db, tolerance_db)
+    options = receiver_gain_db, tolerance_db, bandwidth_mhz, target_dbm, share, before
+    asked = Request(loaded, points, folder, walk, chosen, *options)
     with progress("Surveying") as step:
         hands = operator(move_command, step, attended=False)
         result = asked.without_station(hands) or on_site(
@@ -70,8 +92,14 @@ def survey(
 
 def _describe(result: "Survey") -> str:
     rows = [("point", "power", "gain", "predicted", "difference", "")]
-    for row in result.shown:
+    for row in result.shown(MOST_LINES):
         power = f"{'under ' * row.below_floor}{row.power_dbm:.1f} dBm"
         gains = f"{row.measured_db:.1f} dB", f"{row.predicted_db:.1f} dB"
         rows.append((row.place.name, power, *gains, f"{row.difference_db:+z.1f} dB", row.verdict))
-    return f"{aligned(rows)}\n{'PASS' if result.passed else 'SHORT'}: {result.summary()}"
+    lines = [aligned(rows), *(f"Note: {warning}" for warning in result.warnings)]
+    for check in result.checks:
+        lines += [
+            f"{check.outcome.upper()}: {check.detail}",
+            *[f"  {check.cause}"] * bool(check.cause),
+        ]
+    return "\n".join([*lines, f"Verdict: {result.outcome}"])

@@ -60,7 +60,10 @@ def plot_help(scenario: FloorScenario, weights: Complexes) -> Figure:
 
 
 def _maps(
-    view: "PlanView | SkyView", images: Mapping[str, Floats], range_db: float, high: float | None = None
+    view: "PlanView | SkyView",
+    images: Mapping[str, Floats],
+    range_db: float,
+    high: float | None = None,
 ) -> Figure:
     left, right, bottom, top = view.extent
     tallness = float(np.clip(abs(top - bottom) / (right - left), 0.2, 0.7 * len(images)))

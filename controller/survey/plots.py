@@ -1,153 +1,191 @@
-"""Measured points on the predicted map, and measured against predicted."""
-
-from dataclasses import dataclass
+"""A survey's points on the design's map, and its readings against their prediction."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import AutoLocator, PercentFormatter
+from matplotlib.transforms import Affine2D, Bbox
 
-from controller.reports.figures import BLUE, INK, MUTED, RED, plot
+from controller.errors import InputError
+from controller.reports.coverage import FACING, PlanView, SkyView
+from controller.reports.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, plot
+from controller.station.prediction import at_site
 from controller.survey.results import Survey
-from optimizer.model.arrays import Floats, decibels
-from optimizer.model.geometry import direction_cosines
-from optimizer.model.multipath import Multipath
-from optimizer.model.near_field import field_at
+from controller.survey.rows import Row, Verdict
+from optimizer.model.arrays import Floats
 from optimizer.problems.floor.scenario import FloorScenario
 
-PIXELS, TRACED_PIXELS = 180, 90
-RANGE_DB = 25
+# Narrow, so that the lettering can still be read on a phone.
+WIDTH_IN = 6.0
+RANGE_DB = 30
 MARGIN_DEG = 12
-
-
-@dataclass(frozen=True)
-class _Map:
-    """`places`, `outlines` and the two `axes` share the plot's coordinates."""
-
-    title: str
-    labels: tuple[str, str, str]
-    axes: tuple[Floats, Floats]
-    image: Floats
-    places: Floats
-    measured: Floats
-    predicted: Floats
-    outlines: list[Floats]
+MOST_NAMED, LONGEST_NAME = 60, 18
+# The words, the marker and the colour. Shapes tell the verdicts apart on grey paper too.
+MARKS: dict[Verdict, tuple[str, str, str]] = {
+    "good": ("Good", "o", GREEN),
+    "weak": ("Weak", "X", ORANGE),
+    "short": ("Short", "v", RED),
+    "over": ("Too strong", "^", RED),
+    "outside": ("Outside", "s", "white"),
+}
+_SIDES = (
+    (6, 0, "left", "center"),
+    (-6, 0, "right", "center"),
+    (0, 6, "center", "bottom"),
+    (0, -6, "center", "top"),
+)
 
 
 @plot
-def coverage(survey: Survey) -> Figure:
-    scenario = survey.design.scenario
-    plan = scenario if isinstance(scenario, FloorScenario) and survey.rows[0].place.plan_m else None
-    view = _plan(survey, plan) if plan else _sky(survey)
-    figure = Figure(figsize=(9.5, 4.3))
-    left, right = figure.subplots(1, 2, width_ratios=(1.25, 1))
-    top = np.ceil(np.nanmax([np.nanpercentile(view.image, 99), *view.measured]))
-    scale, size = Normalize(top - RANGE_DB, top), 70 if len(survey.rows) < 100 else 12
-    shown = left.pcolormesh(*view.axes, view.image, cmap="magma", norm=scale)
-    for ring in view.outlines:
-        left.plot(*np.vstack([ring, ring[:1]]).T, color="#19d3e6", linewidth=1.2)
-    left.scatter(*view.places.T, size, view.measured, cmap="magma", norm=scale, ec="w", zorder=3)
-    left.scatter(*view.places.T, 1.5 * size, "none", ec=INK, linewidths=0.6, zorder=3)
-    left.set(title=view.title, xlabel=view.labels[0], ylabel=view.labels[1], aspect="equal")
-    if not plan:
-        left.invert_yaxis()
-    figure.colorbar(shown, ax=left, label=view.labels[2], extend="min", shrink=0.8)
-    _against(right, survey, view)
+def plot_plan(survey: Survey) -> Figure:
+    """Needs points on the plan. A design in angles gives it no map."""
+    site, scenario = survey.basis.site, survey.basis.floor_plan
+    places_m = np.array([row.place.plan_m for row in survey.rows])[:, :2]
+    axes, keys = Figure().subplots(), []
+    if scenario:
+        view = PlanView(scenario)
+        _paint(axes, survey, view)
+        keys += view.annotate(axes)
+        corners_m = np.reshape(view.extent, (2, 2)).T
+    else:
+        assert site.pose
+        corners_m = np.array([site.pose.position_m[:2]])
+        facing = MarkerStyle(FACING, transform=Affine2D().rotate_deg(site.pose.heading_deg))
+        keys += axes.plot(*corners_m.T, ls="", marker=facing, ms=20, c=INK, label="Surface")
+    if site.room and not (scenario and scenario.room):
+        walls_m = [np.array(wall.path_m) for wall in site.room.all_walls]
+        keys += [axes.plot(*each.T, color=MUTED, lw=2, label="Wall")[0] for each in walls_m][:1]
+        corners_m = corners_m if scenario else np.vstack([corners_m, *walls_m])
+    margin_m = 0.06 * np.ptp(np.vstack([places_m, corners_m]), axis=0).max()
+    every = np.vstack([places_m - margin_m, places_m + margin_m, corners_m])
+    if not scenario:
+        every = np.vstack([every, corners_m - margin_m, corners_m + margin_m])
+    (left, bottom), (right, top) = every.min(axis=0), every.max(axis=0)
+    axes.set(xlabel="x (m)", ylabel="y (m)", xlim=(left, right), ylim=(bottom, top))
+    return _with_points(axes, survey.rows, places_m, keys)
+
+
+@plot
+def plot_sky(survey: Survey) -> Figure:
+    scenario = survey.basis.design.scenario
+    assert not isinstance(scenario, FloorScenario)
+    points = [row.place.point for row in survey.rows]
+    places_deg = np.array([(point.azimuth_deg, point.zenith_deg) for point in points])
+    every = np.vstack([places_deg, *(zone.corners_deg for zone in scenario.areas)])
+    left, top = np.maximum(every.min(axis=0) - MARGIN_DEG, (-90, 0))
+    right, bottom = np.minimum(every.max(axis=0) + MARGIN_DEG, (90, 180))
+    axes, view = Figure().subplots(), SkyView(scenario)
+    view.extent = left, right, bottom, top
+    _paint(axes, survey, view)
+    keys = view.annotate(axes)[:1]
+    axes.xaxis.set_major_locator(AutoLocator())
+    axes.set(xlim=(left, right), ylim=(bottom, top))
+    return _with_points(axes, survey.rows, places_deg, keys)
+
+
+def _paint(axes: Axes, survey: Survey, view: PlanView | SkyView) -> None:
+    site, design = survey.basis.site, survey.basis.design
+    try:
+        image = view.image(design.weights)
+    except InputError:  # A stored design outlives its file of channels.
+        return
+    image = image + at_site(site, design, design.score).gain_db - design.score.gain_db
+    if plan := survey.basis.floor_plan:
+        image += site.budget.sent_dbm - plan.budget.sent_dbm
+    high = float(np.ceil(np.nanpercentile(image, 99)))
+    shown = axes.imshow(
+        image, "magma", extent=view.extent, origin="lower", vmin=high - RANGE_DB, vmax=high
+    )
+    label = f"{view.quantity}, as designed"
+    axes.figure.colorbar(shown, ax=axes, label=label, extend="both", pad=0.02, aspect=25)
+
+
+def _with_points(axes: Axes, rows: list[Row], places: Floats, keys: list[Line2D]) -> Figure:
+    figure = axes.get_figure(root=True)
+    assert isinstance(figure, Figure)
+    tallness = abs(np.diff(axes.get_ylim())[0] / np.diff(axes.get_xlim())[0])
+    figure.set_size_inches(WIDTH_IN, (WIDTH_IN - 1.4) * np.clip(tallness, 0.35, 1.1) + 1.1)
+    figure.set(dpi=170, layout_engine="compressed")
+    axes.set_aspect("equal")
+    keys = keys + _mark(axes, rows, places)
+    figure.legend(handles=keys, loc="outside lower center", ncols=4)
+    if len(rows) <= MOST_NAMED:
+        figure.draw_without_rendering()
+        _name(axes, rows, places)
     return figure
 
 
-def _against(axes: Axes, survey: Survey, view: _Map) -> None:
-    verdicts = np.array([row.verdict for row in survey.rows])
-    both = np.concatenate([view.measured, view.predicted])
-    ends = np.array([both.min() - 3, both.max() + 3])
-    band = ends - survey.tolerance_db, ends + survey.tolerance_db
-    axes.fill_between(ends, *band, color=BLUE, alpha=0.08, label=f"±{survey.tolerance_db:g} dB")
-    axes.plot(ends, ends, color=MUTED, linewidth=0.8)
-    for verdict, colour in (("good", BLUE), ("outside", MUTED), ("short", RED)):
-        if (chosen := verdicts == verdict).any():
-            pairs = view.predicted[chosen], view.measured[chosen]
-            axes.plot(*pairs, "o", color=colour, markersize=4.5, alpha=0.8, label=verdict)
-    axes.set(xlabel=f"predicted {view.labels[2]}", ylabel=f"measured {view.labels[2]}")
-    axes.set(xlim=ends, ylim=ends, title="Measured against predicted")
-    axes.legend(loc="upper left")
+def _mark(axes: Axes, rows: list[Row], places: Floats) -> list[Line2D]:
+    keys: list[Line2D] = []
+    size, edge = (7, 0.8) if len(rows) <= MOST_NAMED else (3.5, 0.3)
+    for verdict, (words, marker, colour) in MARKS.items():
+        if (chosen := np.array([row.verdict == verdict for row in rows])).any():
+            keys += axes.plot(
+                *places[chosen].T, marker, ms=size, mfc=colour, mec=INK, mew=edge, label=words
+            )
+    return keys
+
+
+def _name(axes: Axes, rows: list[Row], places: Floats) -> None:
+    """Each name takes the first side of its point that is free, and is left out if none is."""
+    taken = [Bbox.from_bounds(x - 7, y - 7, 14, 14) for x, y in axes.transData.transform(places)]
+    taken += [text.get_window_extent() for text in axes.texts]
+    halo = [withStroke(linewidth=2.2, foreground="white")]
+    for row, (x, y) in sorted(zip(rows, places, strict=True), key=lambda p: p[0].verdict == "good"):
+        name = " ".join(row.place.name.split())
+        name = name if len(name) <= LONGEST_NAME else f"{name[: LONGEST_NAME - 1]}…"
+        for right, up, ha, va in _SIDES:
+            text = axes.annotate(
+                name, (x, y), (right, up), textcoords="offset points", ha=ha, va=va, size=8
+            )
+            text.set(path_effects=halo, in_layout=False)
+            box = text.get_window_extent()
+            if not box.count_overlaps(taken) and axes.bbox.count_contains(box.corners()) == 4:
+                taken.append(box)
+                break
+            text.remove()
+
+
+@plot
+def plot_agreement(survey: Survey) -> Figure:
+    figure = Figure((WIDTH_IN, 3.2), dpi=170)
+    axes = figure.subplots()
+    (_distributions if survey.basis.fading else _pairs)(axes, survey)
     axes.grid(True)
+    figure.legend(loc="outside lower center", ncols=5)
+    return figure
 
 
-def _sky(survey: Survey) -> _Map:
-    points, scenario = [row.place.point for row in survey.rows], survey.design.scenario
-    places = np.array([(point.azimuth_deg, point.zenith_deg) for point in points])
-    outlines = (
-        [] if isinstance(scenario, FloorScenario) else [a.corners_deg for a in scenario.areas]
-    )
-    every = np.vstack([places, *outlines])
-    low = np.maximum(every.min(axis=0) - MARGIN_DEG, (-89.9, 0.1))
-    high = np.minimum(every.max(axis=0) + MARGIN_DEG, (89.9, 179.9))
-    azimuths, zeniths = np.linspace(low, high, _pixels(survey)).T
-    units = np.stack(direction_cosines(*np.meshgrid(azimuths, zeniths)), axis=-1)
-    distance_m = float(np.median([point.distance_m or 0 for point in points]))
-    return _Map(
-        f"Points on the prediction for {distance_m:.3g} m",
-        ("azimuth (°)", "zenith (°)", "gain (dB)"),
-        (azimuths, zeniths),
-        _gain_db(survey, units * distance_m),
-        places,
-        np.array([row.measured_db for row in survey.rows]),
-        np.array([row.predicted_db for row in survey.rows]),
-        outlines,
-    )
+def _pairs(axes: Axes, survey: Survey) -> None:
+    pairs_dbm = np.array([(row.predicted_dbm, row.power_dbm) for row in survey.rows])
+    ends = np.array([pairs_dbm.min() - 3, pairs_dbm.max() + 3])
+    tolerance_db = survey.basis.tolerance_db
+    band = ends - tolerance_db, ends + tolerance_db
+    axes.fill_between(ends, *band, color=BLUE, alpha=0.1, label=f"±{tolerance_db:g} dB")
+    axes.plot(ends, ends, color=MUTED, linewidth=0.8)
+    _mark(axes, survey.rows, pairs_dbm)
+    axes.set(xlabel="Predicted (dBm)", ylabel="Measured (dBm)", xlim=ends, ylim=ends)
 
 
-def _plan(survey: Survey, scenario: FloorScenario) -> _Map:
-    places = np.array([row.place.plan_m for row in survey.rows])[:, :2]
-    outlines = [np.array(area.polygon_m) for area in scenario.floor]
-    every = np.vstack([places, *outlines])
-    margin_m = 0.1 * np.ptp(every, axis=0).max()
-    low, high = every.min(axis=0) - margin_m, every.max(axis=0) + margin_m
-    x_m, y_m = np.linspace(low, high, _pixels(survey)).T
-    points_m = scenario.plane.points_m(np.stack(np.meshgrid(x_m, y_m), axis=-1))
-    # The receiver's antenna is the one that the first point was measured with.
-    first, budget = survey.rows[0], survey.site.budget
-    antenna_db = first.power_dbm - first.measured_db - budget.dbm(first.place.point.distance_m or 0)
-    budget_db = budget.map_dbm(np.maximum(np.linalg.norm(points_m, axis=-1), 1e-3)) + antenna_db
-    return _Map(
-        "Points on the prediction",
-        ("x (m)", "y (m)", "power (dBm)"),
-        (x_m, y_m),
-        _gain_db(survey, points_m) + budget_db,
-        places,
-        np.array([row.power_dbm for row in survey.rows]),
-        np.array([row.predicted_dbm for row in survey.rows]),
-        outlines,
-    )
-
-
-def _gain_db(survey: Survey, points_m: Floats) -> Floats:
-    site, centre = survey.site, survey.design.centre
-    if isinstance(survey.channel, Multipath):
-        return _traced_db(survey, survey.channel, points_m)
-    # Tilts are taken toward the design's centre, which is close enough for a picture.
-    leaving = survey.channel.toward(centre) / site.aperture.leg(centre)
-    currents = (leaving * survey.weights).astype(np.complex64).ravel()
-    ahead = points_m[..., 0] > site.aperture.wavelength_m
-    gain_db = np.full(ahead.shape, np.nan)
-    gain_db[ahead] = decibels(np.abs(field_at(site.aperture, points_m[ahead], currents)) ** 2)
-    return gain_db
-
-
-def _traced_db(survey: Survey, channel: Multipath, points_m: Floats) -> Floats:
-    room, places_m = survey.site.room, channel.pose.position_m + points_m @ channel.pose.axes.T
-    shown = points_m[..., 0] > channel.aperture.wavelength_m
-    if room and room.floor:
-        shown &= places_m[..., 2] > 0
-    if room and room.ceiling and room.height_m:
-        shown &= places_m[..., 2] < room.height_m
-    heard = channel.hear(places_m[shown], np.array([channel.aperture.frequency_hz]))
-    fields = np.add(*heard.fields(survey.weights))[0]
-    gain_db = np.full(shown.shape, np.nan)
-    scale = channel.scale(np.linalg.norm(points_m[shown], axis=-1))
-    gain_db[shown] = decibels(np.abs(fields * scale) ** 2)
-    return gain_db
-
-
-def _pixels(survey: Survey) -> int:
-    return TRACED_PIXELS if isinstance(survey.channel, Multipath) else PIXELS
+def _distributions(axes: Axes, survey: Survey) -> None:
+    rows = [row for each in survey.services for row in each.rows] or survey.rows
+    before_dbm = [row.place.before_dbm for row in rows if row.place.before_dbm is not None]
+    for label, levels_dbm, colour, style in (
+        ("Measured", [row.power_dbm for row in rows], BLUE, "-"),
+        ("Predicted", [row.predicted_dbm for row in rows], INK, "--"),
+        ("Measured before", before_dbm, MUTED, ":"),
+    ):
+        if levels_dbm:
+            axes.ecdf(levels_dbm, complementary=True, color=colour, ls=style, label=label)
+    targets = {
+        (area.target_dbm + survey.advantage_db, area.share)
+        for area in survey.basis.floors
+        if area.target_dbm is not None
+    }
+    if targets:
+        axes.plot(*np.transpose(sorted(targets)), "D", color=GREEN, label="Target")
+    axes.set(xlabel="Received power (dBm)", ylabel="Points with at least that", ylim=(0, 1.03))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -1,97 +1,45 @@
-"""A survey's figures, as a table, as JSON and in words."""
+"""A finished survey: its verdict and its figures, as JSON and in words."""
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import get_args
 
 import numpy as np
 
-from controller.calibration import Calibration, site_channel
-from controller.designs import Design
-from controller.files.table import format_table
-from controller.site import Site
-from controller.station.prediction import beam_db
-from controller.station.results import Measurement
-from controller.survey.points import PLAN, Place
-from optimizer.model.arrays import Complexes
-from optimizer.model.channel import Channel
+from controller.survey.basis import Basis
+from controller.survey.checks import Check, Outcome, all_checks
+from controller.survey.points import Sample
+from controller.survey.rows import Row, graded
+from controller.survey.service import Service, service, with_targets
 
-MOST_LINES = 40
-
-
-@dataclass(frozen=True)
-class Row:
-    """`loss_db` is the missing field as a share of the beam's, so a deep sidelobe is no fault."""
-
-    place: Place
-    power_dbm: float
-    below_floor: bool
-    measured_db: float
-    predicted_db: float
-    loss_db: float
-    in_beam: bool
-    short: bool
-
-    @property
-    def difference_db(self) -> float:
-        return self.measured_db - self.predicted_db
-
-    @property
-    def predicted_dbm(self) -> float:
-        return self.power_dbm - self.difference_db
-
-    @property
-    def verdict(self) -> str:
-        return "short" if self.short else "good" if self.in_beam else "outside"
-
-    def as_json(self) -> dict[str, object]:
-        figures = ("power_dbm", "predicted_dbm", "measured_db", "predicted_db", "difference_db")
-        return {
-            "name": self.place.name,
-            **dict(zip(PLAN, self.place.plan_m or (), strict=False)),
-            **vars(self.place.point),
-            **{name: round(getattr(self, name), 3) for name in figures},
-            "below_floor": int(self.below_floor),
-            "verdict": self.verdict,
-        }
+# An antenna with more gain than this is taken to be aimed at the surface.
+AIMED_DB = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`weights` are what the surface is believed to reflect."""
-
-    site: Site
-    design: Design
-    calibration: Calibration | None
-    weights: Complexes
-    tolerance_db: float
-    rows: list[Row] = field(default_factory=list)
-
-    @cached_property
-    def channel(self) -> Channel:
-        return site_channel(self.site, self.calibration)
-
-    def add(self, place: Place, measurement: Measurement) -> None:
-        measurement = replace(measurement, beam_db=beam_db(self.site, self.design, place.point))
-        predicted_db = measurement.predicted_db
-        assert predicted_db is not None  # A survey has weights.
-        loss_db, in_beam = measurement.loss_db or 0.0, not measurement.outside_beam
-        short = loss_db > self.tolerance_db or (measurement.below_floor and in_beam)
-        figures = measurement.measured_db, predicted_db, loss_db
-        reading = measurement.power_dbm, measurement.below_floor
-        self.rows.append(Row(place, *reading, *figures, in_beam, short))
+    basis: Basis
+    rows: list[Row]
+    services: list[Service]
+    checks: list[Check]
+    advantage_db: float
+    """How much more the readings' antenna gets than the receiver that the targets speak of."""
+    warnings: list[str]
+    created: datetime
 
     @property
-    def short(self) -> list[Row]:
-        return [row for row in self.rows if row.short]
-
-    @property
-    def differences_db(self) -> list[float]:
-        return [row.difference_db for row in self.rows if row.in_beam]
+    def outcome(self) -> Outcome:
+        return min((check.outcome for check in self.checks), key=get_args(Outcome).index)
 
     @property
     def passed(self) -> bool:
-        """Points that all lie outside the beam prove nothing."""
-        return bool(self.differences_db) and not self.short
+        return self.outcome == "pass"
+
+    @property
+    def differences_db(self) -> list[float]:
+        """A reading under the noise floor is no measurement."""
+        return [row.difference_db for row in self.rows if row.in_beam and not row.below_floor]
 
     @property
     def mean_db(self) -> float | None:
@@ -102,33 +50,69 @@ class Survey:
         squares = np.square(self.differences_db)
         return float(np.sqrt(squares.mean())) if squares.size else None
 
-    @property
-    def shown(self) -> list[Row]:
+    def shown(self, most: int) -> list[Row]:
         """Every row of a short survey, and the worst of a long one."""
-        worst = sorted(self.rows, key=lambda row: -row.loss_db)[:MOST_LINES]
-        return self.rows if len(self.rows) <= MOST_LINES else worst
+        if len(self.rows) <= most:
+            return self.rows
+        order = "over", "short", "weak", "good", "outside"
+        return sorted(self.rows, key=lambda row: (order.index(row.verdict), row.power_dbm))[:most]
 
     def as_json(self) -> dict[str, object]:
+        calibration = self.basis.calibration
         return {
-            "design": self.design.name,
-            "calibration": self.calibration.version if self.calibration else None,
+            "design": self.basis.design.name,
+            "calibration": calibration.version if calibration else None,
             "passed": self.passed,
+            "verdict": self.outcome,
+            "checks": [vars(check) for check in self.checks],
+            "floors": [each.as_json() for each in self.services],
+            "warnings": self.warnings,
             "mean_difference_db": self.mean_db,
             "rms_difference_db": self.rms_db,
             "points": [row.as_json() for row in self.rows],
         }
 
-    def as_csv(self) -> str:
-        records = [row.as_json() for row in self.rows]
-        return format_table(list(records[0]), (record.values() for record in records))
-
     def summary(self) -> str:
-        if not self.differences_db:
-            return "No point lies in the beam, so the coverage is not verified."
-        agreement = (
-            f"In the beam ({len(self.differences_db)} of {len(self.rows)} points), measured less "
-            f"predicted is {self.mean_db:+z.2f} dB on average and {self.rms_db:.2f} dB rms."
+        """The checks that decided it."""
+        return " ".join(check.detail for check in self.checks if check.outcome == self.outcome)
+
+
+def judge(
+    basis: Basis, samples: Sequence[Sample], predicted_db: Sequence[float], before: Sequence[Sample]
+) -> Survey:
+    """`before` was read without the surface, by the same antenna."""
+    rows, advantage_db = graded(basis, samples, predicted_db), 0.0
+    if any(area.target_dbm is not None for area in basis.floors):
+        advantage_db = basis.advantage_db([row.place for row in rows if row.area in basis.floors])
+    rows = with_targets(rows, advantage_db)
+    places = [sample.place for sample in samples]
+    before = [*before, *(Sample(at, at.before_dbm) for at in places if at.before_dbm is not None)]
+    services = [service(basis, area, rows, before, advantage_db) for area in basis.floors]
+    checks, warnings = all_checks(basis, rows, services), list(_warnings(basis, rows, advantage_db))
+    return Survey(basis, rows, services, checks, advantage_db, warnings, datetime.now(UTC))
+
+
+def _warnings(basis: Basis, rows: list[Row], advantage_db: float) -> Iterator[str]:
+    antenna, receiver = basis.antenna, basis.receiver
+    if round(advantage_db, 1):
+        yield (
+            f"The target is for the design's receiver. The survey's antenna gets "
+            f"{abs(advantage_db):.1f} dB {'more' if advantage_db > 0 else 'less'}, "
+            f"so the readings are held to a target that much "
+            f"{'higher' if advantage_db > 0 else 'lower'}."
         )
-        if not self.short:
-            return agreement
-        return f"More than {self.tolerance_db:g} dB is missing at {len(self.short)}. {agreement}"
+    if basis.fading and antenna.gain_db > max(receiver.gain_db, AIMED_DB):
+        yield "An antenna aimed at the surface sees less fading than the design's receiver will."
+    if basis.fading and receiver.bandwidth_mhz and not antenna.bandwidth_mhz:
+        yield "The readings are at one frequency, which fades more deeply than the whole band."
+    if basis.fading and not basis.site.room:
+        yield "The site file has no [room], so the prediction lacks the walls and the direct path."
+    for area in basis.areas:
+        if area.limit_db is not None and not any(row.area is area for row in rows):
+            yield f"No point lies in {area.label}, so it was not checked."
+    inside = [row for row in rows if row.in_beam and row.place.plan_m]
+    places_m = np.array([row.place.plan_m for row in inside])
+    if inside and (bare_dbm := basis.bare_dbm(places_m, antenna)) is not None:
+        added_db = np.median([row.predicted_dbm for row in inside] - bare_dbm)
+        if added_db < basis.tolerance_db:
+            yield "The direct path reaches most points, so they say little about the surface."
