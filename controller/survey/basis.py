@@ -62,8 +62,17 @@ class Basis:
         return bool(self.site.room or (plan and (plan.room or plan.channels)))
 
     @property
+    def narrowband(self) -> bool:
+        """Whether the readings fade more deeply than the targets' receiver will."""
+        return self.fading and bool(self.receiver.bandwidth_mhz) and not self.antenna.bandwidth_mhz
+
+    @property
     def floors(self) -> list[Area]:
         return [area for area in self.areas if area.limit_db is None]
+
+    @property
+    def keep_outs(self) -> list[Area]:
+        return [area for area in self.areas if area.limit_db is not None]
 
     @property
     def receiver(self) -> PlacedProbe:

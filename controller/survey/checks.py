@@ -17,8 +17,8 @@ from controller.wording import count
 Outcome = Literal["over", "short", "unproven", "pass"]
 """From the worst. Readings that cannot be believed come first, since they void the rest."""
 
-# With fewer, a share of 95% is less than one point.
-FEWEST_FOR_TARGET = 20
+# With fewer, 5% of a floor is less than a point, and fading can hide a loss of twice the tolerance.
+FEWEST_TO_PASS = 20
 MOST_UNVISITED = 0.2
 # A shadow's edge that is drawn a little wrong lights a few points of any room.
 MOST_PEAKS = 0.05
@@ -41,7 +41,7 @@ def all_checks(basis: Basis, rows: Sequence[Row], services: Sequence[Service]) -
 
 def _point_by_point(basis: Basis, rows: Sequence[Row]) -> Iterator[Check]:
     tolerance = f"{basis.tolerance_db:g} dB"
-    if over := _too_strong(rows):
+    if over := _too_strong(basis, rows):
         most_db = max(row.difference_db for row in over)
         detail = (
             f"The reading is more than {tolerance} over its prediction at {len(over)} of "
@@ -69,9 +69,9 @@ def _in_a_room(basis: Basis, rows: Sequence[Row]) -> Iterator[Check]:
             weakest = _level(basis, spots, WEAK_SHARE)
             same = weakest.outcome == median.outcome
             yield Check(weakest.subject, weakest.outcome, weakest.detail) if same else weakest
-    over = _too_strong(rows)
+    over = _too_strong(basis, rows)
     for group in ([row for row in rows if row.in_beam], rows):
-        if (peaks := len(_too_strong(group))) > MOST_PEAKS * len(group):
+        if (peaks := len(_too_strong(basis, group))) > MOST_PEAKS * len(group):
             detail = (
                 f"{peaks} of {count(len(group), 'point')} read more than fading can explain, "
                 f"up to {max(row.difference_db for row in over):.1f} dB over the prediction."
@@ -85,7 +85,7 @@ def _level(basis: Basis, spots: list[Row], under: float) -> Check:
     predicted_dbm = np.array([row.predicted_dbm for row in spots])
     gap_db, margin_db = quantile_gap_db(measured_dbm, predicted_dbm, under)
     tolerance_db, is_median = basis.tolerance_db, under == 0.5
-    subject = "Median" if is_median else "Weakest tenth"
+    subject = "Typical level" if is_median else "Weakest points"
     # Where readings under the noise floor reach this level, it is only an upper bound.
     bound = sum(row.below_floor for row in spots) > math.floor(under * (len(spots) - 1))
     level_dbm = np.quantile(measured_dbm, under)
@@ -101,11 +101,13 @@ def _level(basis: Basis, spots: list[Row], under: float) -> Check:
         return Check(subject, "unproven", f"{detail} {more}")
     if not is_median:
         # Scatterers that no drawing has fill the fades, so a higher tail is no fault.
+        if abs(gap_db) > tolerance_db:
+            detail += " The rest may be chance." if gap_db < 0 else " More is no fault here."
         return Check(subject, "pass", detail)
     if gap_db - margin_db > tolerance_db:
         return Check(subject, "over", detail, likely_cause(basis, spots, over=True))
-    if len(spots) < FEWEST_TO_COMPARE:
-        more = f"Points in a room fade, so measure at least {FEWEST_TO_COMPARE}."
+    if len(spots) < FEWEST_TO_PASS:
+        more = f"Points in a room fade, so measure at least {FEWEST_TO_PASS}."
         return Check(subject, "unproven", f"{detail} {more}")
     if abs(gap_db) > tolerance_db:
         detail += " That may be chance, so measure more points."
@@ -132,14 +134,18 @@ def _floor(basis: Basis, service: Service) -> Check | None:
         detail += f" Readings too strong to believe ({over}) count as not served."
     if silent := sum(row.below_floor for row in service.rows):
         detail += f" Readings under the noise floor ({silent}) count as not served."
+    # One frequency has deeper fades than a band, but much the same median.
+    if basis.narrowband and after.value < area.share and high >= 0.5:
+        more = "One frequency fades more than the band that the target is for, so read the band."
+        return Check(subject, "unproven", f"{detail} {more}")
     if high < area.share:
         return Check(subject, "short", detail)
     if after.value < area.share:
         return Check(
             subject, "unproven", f"{detail} The miss may be chance, so measure more points."
         )
-    if after.total < FEWEST_FOR_TARGET:
-        return Check(subject, "unproven", f"{detail} Measure at least {FEWEST_FOR_TARGET} points.")
+    if after.total < FEWEST_TO_PASS:
+        return Check(subject, "unproven", f"{detail} Measure at least {FEWEST_TO_PASS} points.")
     if (far := area.unvisited([row.place for row in service.rows])) > MOST_UNVISITED:
         more = f"But {percent(far)} of it lies far from every point. Spread them over all of it."
         return Check(subject, "unproven", f"{detail} {more}")
@@ -152,8 +158,8 @@ def _floor(basis: Basis, service: Service) -> Check | None:
 
 
 def _keep_outs(basis: Basis, rows: Sequence[Row]) -> Iterator[Check]:
-    for area in basis.areas:
-        if area.limit_db is None or not (own := [row for row in rows if row.area is area]):
+    for area in basis.keep_outs:
+        if not (own := [row for row in rows if row.area is area]):
             continue
         over = sum(row.verdict == "over" for row in own)
         detail = (
@@ -170,10 +176,6 @@ def _keep_outs(basis: Basis, rows: Sequence[Row]) -> Iterator[Check]:
             yield Check("Keep-out", "over", detail, cause)
 
 
-def _too_strong(rows: Sequence[Row]) -> list[Row]:
+def _too_strong(basis: Basis, rows: Sequence[Row]) -> list[Row]:
     """Keep-outs have a check of their own."""
-    return [
-        row
-        for row in rows
-        if row.verdict == "over" and not (row.area and row.area.limit_db is not None)
-    ]
+    return [row for row in rows if row.verdict == "over" and row.area not in basis.keep_outs]

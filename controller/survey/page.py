@@ -68,5 +68,6 @@ def _asked(target_dbm: float, share: float) -> str:
 
 
 def _typeset(text: str) -> str:
-    """True minus signs, which no line breaks after."""
-    return re.sub(r"(?<![\w-])-(?=\d)", "−", text)
+    """True minus signs, and no line break between a number and its unit."""
+    text = re.sub(r"(?<![\w-])-(?=\d)", "−", text)
+    return re.sub(r"(?<=\d) (?=(dBm?|[MG]Hz|m|±)(?!\w))|(?<=±) ", "\u00a0", text)

@@ -11,7 +11,7 @@ from matplotlib.transforms import Affine2D, Bbox
 
 from controller.errors import InputError
 from controller.reports.coverage import FACING, PlanView, SkyView
-from controller.reports.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, plot
+from controller.reports.figures import BLUE, GREEN, INK, MUTED, RED, plot
 from controller.station.prediction import at_site
 from controller.survey.results import Survey
 from controller.survey.rows import Row, Verdict
@@ -20,16 +20,16 @@ from optimizer.problems.floor.scenario import FloorScenario
 
 # Narrow, so that the lettering can still be read on a phone.
 WIDTH_IN = 6.0
-RANGE_DB = 30
+RANGE_DB = 25
 MARGIN_DEG = 12
 MOST_NAMED, LONGEST_NAME = 60, 18
 # The words, the marker and the colour. Shapes tell the verdicts apart on grey paper too.
 MARKS: dict[Verdict, tuple[str, str, str]] = {
-    "good": ("Good", "o", GREEN),
-    "weak": ("Weak", "X", ORANGE),
+    "good": ("Good", "o", "white"),
+    "weak": ("Weak", "X", INK),
     "short": ("Short", "v", RED),
     "over": ("Too strong", "^", RED),
-    "outside": ("Outside", "s", "white"),
+    "outside": ("Outside", "s", MUTED),
 }
 _SIDES = (
     (6, 0, "left", "center"),
@@ -43,27 +43,32 @@ _SIDES = (
 def plot_plan(survey: Survey) -> Figure:
     """Needs points on the plan. A design in angles gives it no map."""
     site, scenario = survey.basis.site, survey.basis.floor_plan
+    pose = scenario.pose if scenario else site.pose
+    assert pose
     places_m = np.array([row.place.plan_m for row in survey.rows])[:, :2]
-    axes, keys = Figure().subplots(), []
+    outlines_m = [area.polygon_m for _, area in scenario.labelled] if scenario else []
+    # The source may stand far off, and would leave the points little room.
+    every = np.vstack([places_m, pose.position_m[:2], *outlines_m])
+    margin_m = max(0.08 * np.ptp(every, axis=0).max(), 0.5)
+    (left, bottom), (right, top) = every.min(axis=0) - margin_m, every.max(axis=0) + margin_m
+    axes = Figure().subplots()
     if scenario:
-        view = PlanView(scenario)
-        _paint(axes, survey, view)
-        keys += view.annotate(axes)
-        corners_m = np.reshape(view.extent, (2, 2)).T
+        _paint(axes, survey, view := PlanView(scenario))
+        keys = view.annotate(axes)
+        x_m, y_m, _ = scenario.source.position_m
+        if not (left < x_m < right and bottom < y_m < top):
+            keys = [key for key in keys if key.get_label() != "Source"]
+        if len(scenario.labelled) == 1:  # Its name would only hide points.
+            for text in list(axes.texts):
+                text.remove()
     else:
-        assert site.pose
-        corners_m = np.array([site.pose.position_m[:2]])
-        facing = MarkerStyle(FACING, transform=Affine2D().rotate_deg(site.pose.heading_deg))
-        keys += axes.plot(*corners_m.T, ls="", marker=facing, ms=20, c=INK, label="Surface")
+        facing = MarkerStyle(FACING, transform=Affine2D().rotate_deg(pose.heading_deg))
+        keys = axes.plot(
+            *pose.position_m[:2], ls="", marker=facing, ms=20, mfc="w", mec=INK, label="Surface"
+        )
     if site.room and not (scenario and scenario.room):
-        walls_m = [np.array(wall.path_m) for wall in site.room.all_walls]
-        keys += [axes.plot(*each.T, color=MUTED, lw=2, label="Wall")[0] for each in walls_m][:1]
-        corners_m = corners_m if scenario else np.vstack([corners_m, *walls_m])
-    margin_m = 0.06 * np.ptp(np.vstack([places_m, corners_m]), axis=0).max()
-    every = np.vstack([places_m - margin_m, places_m + margin_m, corners_m])
-    if not scenario:
-        every = np.vstack([every, corners_m - margin_m, corners_m + margin_m])
-    (left, bottom), (right, top) = every.min(axis=0), every.max(axis=0)
+        walls_m = [np.transpose(wall.path_m) for wall in site.room.all_walls]
+        keys += [axes.plot(*each, color=MUTED, lw=2, label="Wall")[0] for each in walls_m][:1]
     axes.set(xlabel="x (m)", ylabel="y (m)", xlim=(left, right), ylim=(bottom, top))
     return _with_points(axes, survey.rows, places_m, keys)
 
@@ -99,6 +104,7 @@ def _paint(axes: Axes, survey: Survey, view: PlanView | SkyView) -> None:
     shown = axes.imshow(
         image, "magma", extent=view.extent, origin="lower", vmin=high - RANGE_DB, vmax=high
     )
+    shown.set_alpha(0.6)  # Pale, so that the points and their names stand out.
     label = f"{view.quantity}, as designed"
     axes.figure.colorbar(shown, ax=axes, label=label, extend="both", pad=0.02, aspect=25)
 
@@ -120,7 +126,7 @@ def _with_points(axes: Axes, rows: list[Row], places: Floats, keys: list[Line2D]
 
 def _mark(axes: Axes, rows: list[Row], places: Floats) -> list[Line2D]:
     keys: list[Line2D] = []
-    size, edge = (7, 0.8) if len(rows) <= MOST_NAMED else (3.5, 0.3)
+    size, edge = (7.5, 0.8) if len(rows) <= MOST_NAMED else (3.5, 0.3)
     for verdict, (words, marker, colour) in MARKS.items():
         if (chosen := np.array([row.verdict == verdict for row in rows])).any():
             keys += axes.plot(

@@ -103,12 +103,12 @@ def _warnings(basis: Basis, rows: list[Row], advantage_db: float) -> Iterator[st
         )
     if basis.fading and antenna.gain_db > max(receiver.gain_db, AIMED_DB):
         yield "An antenna aimed at the surface sees less fading than the design's receiver will."
-    if basis.fading and receiver.bandwidth_mhz and not antenna.bandwidth_mhz:
+    if basis.narrowband:
         yield "The readings are at one frequency, which fades more deeply than the whole band."
     if basis.fading and not basis.site.room:
         yield "The site file has no [room], so the prediction lacks the walls and the direct path."
-    for area in basis.areas:
-        if area.limit_db is not None and not any(row.area is area for row in rows):
+    for area in basis.keep_outs:
+        if not any(row.area is area for row in rows):
             yield f"No point lies in {area.label}, so it was not checked."
     inside = [row for row in rows if row.in_beam and row.place.plan_m]
     places_m = np.array([row.place.plan_m for row in inside])

@@ -68,8 +68,8 @@ def graded(basis: Basis, samples: Sequence[Sample], predicted_db: Sequence[float
     rows = [_beside(basis, *pair) for pair in zip(samples, predicted_db, strict=True)]
     if basis.fading:
         rows = _with_peaks(basis, rows)
-    for area in basis.areas:
-        if area.limit_db is not None and (own := [row for row in rows if row.area is area]):
+    for area in basis.keep_outs:
+        if own := [row for row in rows if row.area is area]:
             limit_dbm = keep_out_dbm(basis, area, own) + basis.tolerance_db
             rows = [_capped(row, limit_dbm) if row.area is area else row for row in rows]
     return rows
@@ -98,10 +98,12 @@ def _beside(basis: Basis, sample: Sample, predicted_db: float) -> Row:
         reading = Measurement(power_dbm, measured_db, silent, predicted_db, beam_db=level_db)
         in_beam = not reading.outside_beam
         # As for `loss_db`, a surplus of field counts as a share of the beam's.
-        surplus = (_field(measured_db) - _field(predicted_db)) / _field(max(level_db, predicted_db))
+        surplus = _field(measured_db) - _field(predicted_db)
+        surplus -= _field(_before_dbm(place) - basis.budget_dbm(place.point))
+        surplus_db = 20 * math.log10(1 + max(surplus, 0) / _field(max(level_db, predicted_db)))
         if (reading.loss_db or 0.0) > basis.tolerance_db or (silent and in_beam):
             verdict = "short"
-        elif not silent and 20 * math.log10(1 + max(surplus, 0)) > basis.tolerance_db:
+        elif not (silent or area in basis.keep_outs) and surplus_db > basis.tolerance_db:
             verdict = "over"
         else:
             verdict = "good" if in_beam else "outside"
@@ -113,7 +115,17 @@ def _with_peaks(basis: Basis, rows: list[Row]) -> list[Row]:
     floor_dbm = [row.predicted_dbm for row in rows if row.in_beam]
     strong_dbm = float(np.quantile(floor_dbm, STRONG_SHARE)) if floor_dbm else math.inf
     room_db = FADING_PEAK_DB + basis.tolerance_db
-    return [_capped(row, max(row.predicted_dbm, strong_dbm) + room_db) for row in rows]
+    return [
+        _capped(row, max(row.predicted_dbm, strong_dbm, _before_dbm(row.place)) + room_db)
+        if row.area not in basis.keep_outs
+        else row
+        for row in rows
+    ]
+
+
+def _before_dbm(place: Place) -> float:
+    """What was there without the surface explains that much of a reading."""
+    return -math.inf if place.before_dbm is None else place.before_dbm
 
 
 def _capped(row: Row, most_dbm: float) -> Row:

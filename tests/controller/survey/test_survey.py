@@ -9,6 +9,7 @@ import pytest
 from controller import api
 from controller.designs import assess_phases, load_scenario, save_design
 from controller.files.table import format_table
+from controller.files.toml import format_toml, read_toml
 from optimizer.model.geometry import Point
 
 SURFACE = """frequency_ghz = 3.5
@@ -100,6 +101,17 @@ def test_measured_points_agree_and_their_table_imports_again(applied, qsirs, wal
     qsirs("survey", site, out / "survey.csv", "--import", "--out", out, status=2)
 
 
+def test_the_first_of_many_probes_is_carried(qsirs_rig, tmp_path):
+    rig = qsirs_rig(motors=None)
+    rig.set_by_hand(focused_design(tmp_path, ANGULAR).phases_deg)
+    tables = read_toml(rig.site.path)
+    tables["probes"] = [tables.pop("probe") | {"name": "cart", "meter": tables.pop("meter")}]
+    (site := tmp_path / "site.toml").write_text(format_toml(tables), encoding="utf-8")
+    api.apply(site, tmp_path / "design")
+    result = api.survey(site, table(tmp_path, ANGLES, PLACES), move_probe=rig.move_probe)
+    assert result["passed"] and result["rms_difference_db"] < 0.1
+
+
 def test_a_surface_out_of_phase_is_short(applied, qsirs, walker, tmp_path):
     applied.drift("P1", 180)
     walker(applied, list(PLACES))
@@ -155,6 +167,8 @@ def test_points_outside_the_beam_prove_nothing(applied, qsirs, tmp_path):
         (ANGLES, PLACES[0], ["--import"], "no column power_dbm"),
         (ANGLES, PLACES[0], ["--design", "x"], "Add --import"),
         (ANGLES, PLACES[0], ["--tolerance-db", "nan"], "out of range"),
+        (ANGLES, PLACES[0], ["--target-dbm", "-60", "--share", "95"], "--share from 0.5 to 1"),
+        (ANGLES, PLACES[0], ["--share", "0.9"], "Add --target-dbm"),
     ],
 )
 def test_bad_points_are_refused(applied, qsirs, tmp_path, header, row, options, words):
