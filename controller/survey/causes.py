@@ -23,11 +23,14 @@ def likely_cause(basis: Basis, rows: Sequence[Row], over: bool) -> str:
     offset_db = float(np.median(differences_db)) if heard else 0.0
     off_db = differences_db if over else -differences_db
     everywhere = bool(heard) and np.mean(off_db > basis.tolerance_db / 2) >= MOST
+    if basis.fading:  # There single points say little.
+        everywhere = (offset_db if over else -offset_db) > basis.tolerance_db / 2
     if not everywhere:
         if over:
             return (
                 "Only some points are too strong, so the direct path, a reflection that is not "
-                "drawn or another cell probably reaches them. Read them with the source off."
+                "drawn or another cell probably reaches them. Another cell shows with the source "
+                "off."
             )
         return (
             "Only some points are weak, so the beam probably has the wrong shape or something "

@@ -126,7 +126,7 @@ def _floor(basis: Basis, service: Service) -> Check | None:
         return None
     low, high = after.interval
     detail = (
-        f"On {area.label}, {after.count} of {count(after.total, 'point')} ({percent(after.value)}) "
+        f"{area.title}: {after.count} of {count(after.total, 'point')} ({percent(after.value)}) "
         f"have the target of {area.target_dbm:.1f} dBm, and {100 * area.share:g}% must. "
         f"Of the whole area, {percent(low)} to {percent(high)} has it."
     )

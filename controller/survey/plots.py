@@ -19,7 +19,7 @@ from optimizer.model.arrays import Floats
 from optimizer.problems.floor.scenario import FloorScenario
 
 # Narrow, so that the lettering can still be read on a phone.
-WIDTH_IN = 6.0
+WIDTH_IN, DPI = 6.0, 160
 RANGE_DB = 25
 MARGIN_DEG = 12
 MOST_NAMED, LONGEST_NAME = 60, 18
@@ -29,13 +29,17 @@ MARKS: dict[Verdict, tuple[str, str, str]] = {
     "weak": ("Weak", "X", INK),
     "short": ("Short", "v", RED),
     "over": ("Too strong", "^", RED),
-    "outside": ("Outside", "s", MUTED),
+    "outside": ("Outside", "d", MUTED),
 }
 _SIDES = (
     (6, 0, "left", "center"),
     (-6, 0, "right", "center"),
     (0, 6, "center", "bottom"),
     (0, -6, "center", "top"),
+    (4, 4, "left", "bottom"),
+    (-4, 4, "right", "bottom"),
+    (4, -4, "left", "top"),
+    (-4, -4, "right", "top"),
 )
 
 
@@ -51,7 +55,7 @@ def plot_plan(survey: Survey) -> Figure:
     every = np.vstack([places_m, pose.position_m[:2], *outlines_m])
     margin_m = max(0.08 * np.ptp(every, axis=0).max(), 0.5)
     (left, bottom), (right, top) = every.min(axis=0) - margin_m, every.max(axis=0) + margin_m
-    axes = Figure().subplots()
+    axes = Figure(dpi=DPI).subplots()
     if scenario:
         _paint(axes, survey, view := PlanView(scenario))
         keys = view.annotate(axes)
@@ -82,10 +86,10 @@ def plot_sky(survey: Survey) -> Figure:
     every = np.vstack([places_deg, *(zone.corners_deg for zone in scenario.areas)])
     left, top = np.maximum(every.min(axis=0) - MARGIN_DEG, (-90, 0))
     right, bottom = np.minimum(every.max(axis=0) + MARGIN_DEG, (90, 180))
-    axes, view = Figure().subplots(), SkyView(scenario)
+    axes, view = Figure(dpi=DPI).subplots(), SkyView(scenario)
     view.extent = left, right, bottom, top
     _paint(axes, survey, view)
-    keys = view.annotate(axes)[:1]
+    keys = view.annotate(axes)
     axes.xaxis.set_major_locator(AutoLocator())
     axes.set(xlim=(left, right), ylim=(bottom, top))
     return _with_points(axes, survey.rows, places_deg, keys)
@@ -114,10 +118,10 @@ def _with_points(axes: Axes, rows: list[Row], places: Floats, keys: list[Line2D]
     assert isinstance(figure, Figure)
     tallness = abs(np.diff(axes.get_ylim())[0] / np.diff(axes.get_xlim())[0])
     figure.set_size_inches(WIDTH_IN, (WIDTH_IN - 1.4) * np.clip(tallness, 0.35, 1.1) + 1.1)
-    figure.set(dpi=170, layout_engine="compressed")
+    figure.set_layout_engine("compressed")
     axes.set_aspect("equal")
     keys = keys + _mark(axes, rows, places)
-    figure.legend(handles=keys, loc="outside lower center", ncols=4)
+    figure.legend(handles=keys, loc="outside lower center", ncols=3)
     if len(rows) <= MOST_NAMED:
         figure.draw_without_rendering()
         _name(axes, rows, places)
@@ -157,7 +161,7 @@ def _name(axes: Axes, rows: list[Row], places: Floats) -> None:
 
 @plot
 def plot_agreement(survey: Survey) -> Figure:
-    figure = Figure((WIDTH_IN, 3.2), dpi=170)
+    figure = Figure((WIDTH_IN, 3.2), dpi=DPI)
     axes = figure.subplots()
     (_distributions if survey.basis.fading else _pairs)(axes, survey)
     axes.grid(True)
