@@ -22,7 +22,7 @@ def likely_cause(basis: Basis, rows: Sequence[Row], over: bool) -> str:
         return "The receiver saw only noise. Check that the source is on, and the frequency."
     offset_db = float(np.median(differences_db)) if heard else 0.0
     off_db = differences_db if over else -differences_db
-    everywhere = bool(heard) and np.mean(off_db > basis.tolerance_db / 2) >= MOST
+    everywhere = bool(heard and np.mean(off_db > basis.tolerance_db / 2) >= MOST)
     if basis.fading:  # There single points say little.
         everywhere = (offset_db if over else -offset_db) > basis.tolerance_db / 2
     if not everywhere:
