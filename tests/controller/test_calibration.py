@@ -12,7 +12,7 @@ from controller.site import load_site
 @pytest.fixture
 def site(tmp_path):
     site = load_site(write_site(tmp_path))
-    written = as_written(site, [site.probe.point])
+    written = as_written(site)
     calibration.save(site, written)
     found = edit_panels(written, {"P1": {"orientation_deg": 90, "offset_deg": 12.5}})
     calibration.save(site, found.model_copy(update={"handedness": "left"}))

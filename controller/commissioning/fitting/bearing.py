@@ -43,6 +43,22 @@ class Bearings:
             int, np.unravel_index(self.chances[guess].argmax(), self.chances.shape[1:])
         )
 
+    @property
+    def shift(self) -> Floats:
+        """The mean around the likeliest, which is finer than the grid."""
+        guess, u, v = self.best
+        near = slice(max(u - 2, 0), u + 3), slice(max(v - 2, 0), v + 3)
+        chances = self.chances[guess][near] / self.chances[guess][near].sum()
+        return np.array([chances.sum(1 - n) @ self.shifts[n][near[n]] for n in (0, 1)])
+
+    @property
+    def rivals(self) -> list[Calibration]:
+        """The other guesses that still have a chance."""
+        chances = self.chances.sum(axis=(1, 2))
+        return [
+            g for g, own in zip(self.guesses, chances, strict=True) if 0.01 < own < chances.max()
+        ]
+
     def aimed(self, draft: Draft, index: Sequence[int]) -> Draft:
         guess, u, v = index
         shift = np.array([self.shifts[0][u], self.shifts[1][v]])

@@ -135,6 +135,11 @@ class Estimate:
         return float(np.median(list(self.unexplained.values())))
 
     @property
+    def echoes(self) -> bool:
+        """Whether any leg has reflections, drawn or found."""
+        return any(len(self.draft.legs[end].shapes) for end in (SOURCE, *self.model.spots))
+
+    @property
     def gains_db(self) -> dict[int, float]:
         return {k: float(self.draft.values["gain", k][0] / NEPERS_PER_DB) for k in self.model.spots}
 
@@ -229,7 +234,9 @@ def _spreads(solution: Solution, least_tilt_deg: float) -> Mapping[Key, float]:
     problem, found = solution.problem, dict[Key, float]()
     at, variances = problem.model.at, np.diag(solution.covariance)
     lit = solution.x[at["amplitude"]] >= DARK_AMPLITUDE
-    for key, least in (("amplitude", LEAST_AMPLITUDE_SIGMA), ("tilt", least_tilt_deg)):
+    # To one probe an exchange looks like a tilt, and only the allowed tilt tells them apart.
+    tilts = {"tilt": least_tilt_deg} if len(problem.model.spots) > 1 else {}
+    for key, least in ({"amplitude": LEAST_AMPLITUDE_SIGMA} | tilts).items():
         own = np.arange(at[key].start, at[key].stop).reshape(len(lit), -1)[lit].ravel()
         if problem.sigma[own].any():
             off, sigma = (solution.x - problem.mean)[own], problem.sigma[own]

@@ -32,6 +32,8 @@ RULED_OUT = 2 * np.log(100)
 # Probes that disagree by this much about a panel's phase show that it is not where it should be.
 TELLING_DEG = 45.0
 WEAK = 0.85
+# Times what the probes disagree about a typical panel.
+DISPUTED = 2.0
 # Radians at a panel's edge. The fit follows a smaller squint, and sees it as a tilt.
 DARK_EDGE_PHASE = 1.5
 MOST_TRIED = 3
@@ -88,13 +90,30 @@ def misses(best: Estimate, pair: Pair) -> bool:
 
 def unsettled(best: Estimate) -> list[Pair]:
     """The exchanges that these probes could not show and the tilts allow, the likeliest first."""
-    draft, support = best.draft, _tilt_support(best)
-    hidden = hidden_pairs(best.scene.site, [draft.point(spot) for spot in best.model.spots])
-    return _ranked(best, hidden & (support > -RULED_OUT), -support)
+    support, alike = _tilt_support(best), _likeness(best) > np.cos(np.radians(TELLING_DEG / 2))
+    return _ranked(
+        best, _interchangeable(best.scene.site) & alike & (support > -RULED_OUT), -support
+    )
+
+
+def _likeness(best: Estimate) -> Floats:
+    """How alike two places' coefficients are over all probes, but for a phase and a tilt."""
+    tiling, model, x = best.scene.tiling, best.model, best.solution.x
+    rows = np.zeros((len(tiling.sizes), len(model.spots), tiling.sizes.max()), np.complex64)
+    for index, spot in enumerate(model.spots):
+        _, lit, heard = model.factors(x, spot)
+        ratios = (lit * heard)[0, lit.shape[1] // 2]
+        extra_m = tiling.gather(tiling.aperture.way(best.draft.point(spot))[1])
+        middles = np.exp(-1j * tiling.wavenumber * tiling.sums(extra_m) / tiling.sizes)
+        for row, own, middle in zip(rows[:, index], tiling.slices, middles, strict=True):
+            row[: own.stop - own.start] = ratios[own] * middle / np.linalg.norm(ratios)
+    flat = rows.reshape(len(rows), -1)
+    flat /= np.linalg.norm(flat, axis=1, keepdims=True) + 1e-30
+    return np.asarray(np.abs(flat @ flat.conj().T), np.float64)
 
 
 def hidden_pairs(site: Site, probes: Sequence[Point]) -> Flags:
-    """The exchanges about which all these probes would agree."""
+    """The exchanges about which all these probes would agree, in free space."""
     hidden = _interchangeable(site)
     for first, other in itertools.combinations(probes, 2):
         hidden &= np.abs(phase_changes_deg(site, first, other)) < TELLING_DEG
@@ -120,7 +139,21 @@ def phase_changes_deg(site: Site, first: Point, other: Point) -> Floats:
 def _suspects(best: Estimate) -> list[Pair]:
     support = _tilt_support(best)
     tilted = _ranked(best, _interchangeable(best.scene.site) & (support > PRIOR / 3), -support)
-    return [*dark_pairs(best), *tilted[:MOST_TRIED]]
+    return [*dark_pairs(best), *_disputed(best)[:MOST_TRIED], *tilted[:MOST_TRIED]]
+
+
+def _disputed(best: Estimate) -> list[Pair]:
+    """Pairs of the panels about whose phase or strength the probes disagree most."""
+    solution, at = best.solution, best.model.at
+    gained = np.zeros(len(best.model.weights))
+    for spot, predicted in solution.predicted.items():
+        for key in ("amplitude", "phase"):
+            rows = predicted.jacobian[:, np.isin(predicted.columns, np.r_[at[key]])].T
+            rows = rows / solution.problem.noise[spot]
+            gained += (rows @ solution.errors[spot]) ** 2 / (np.sum(rows**2, axis=1) + 1e-30)
+    marked = gained > DISPUTED * np.median(gained) + 2 * len(solution.predicted)
+    pairs = _interchangeable(best.scene.site) & (marked | marked[:, None])
+    return _ranked(best, pairs, -gained - gained[:, None])
 
 
 def _tilt_support(best: Estimate) -> Floats:

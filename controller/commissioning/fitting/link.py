@@ -10,8 +10,11 @@ from controller.commissioning.fitting.samples import DIFFUSE
 
 # A probe's gain is seldom known better than this.
 PROBE_SIGMA_DB = 1.0
-# A budget is either about right or simply wrong, and each is as likely.
-BUDGET_SIGMAS_DB = np.array([0.5, 6.0])
+# A budget is either about right or simply wrong. A link that beats it is the rarer kind of wrong.
+BUDGET_SIGMAS_DB = np.array([0.4, 6.0])
+WRONG_ODDS_UNDER, WRONG_ODDS_OVER = 1.0, 0.1
+# Reflections that a fit misses, or makes up, move all probes' gains by about this.
+ECHO_SIGMA_DB = 0.6
 DB_PER_VARIANCE = 10 / np.log(10)
 
 
@@ -68,15 +71,17 @@ def element_error_deg(found: Scatter, gains_db: Sequence[float], usual_deg: floa
     return max(Scatter(max(loss_db, 0), 0).error_deg, usual_deg)
 
 
-def link_db(gains_db: Sequence[float], error_deg: float) -> tuple[float, float]:
+def link_db(gains_db: Sequence[float], error_deg: float, echoes: bool) -> tuple[float, float]:
     """What the link has over its budget, and the sigma of that."""
     seen_db = np.mean(gains_db) + np.radians(error_deg) ** 2 * DB_PER_VARIANCE
-    variances = BUDGET_SIGMAS_DB**2 + _error_db(gains_db) ** 2
+    error_db = np.hypot(_error_db(gains_db), ECHO_SIGMA_DB * echoes)
+    variances = BUDGET_SIGMAS_DB**2 + error_db**2
     logs = -(seen_db**2) / variances / 2 - np.log(variances) / 2
+    logs[1] += np.log(WRONG_ODDS_OVER if seen_db > 0 else WRONG_ODDS_UNDER)
     chances = np.exp(logs - np.logaddexp(*logs))
     shares = BUDGET_SIGMAS_DB**2 / variances
     mean_db = chances @ shares * seen_db
-    variance = chances @ (shares * _error_db(gains_db) ** 2 + (shares * seen_db - mean_db) ** 2)
+    variance = chances @ (shares * error_db**2 + (shares * seen_db - mean_db) ** 2)
     return float(mean_db), float(np.sqrt(variance))
 
 

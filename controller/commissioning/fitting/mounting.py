@@ -14,9 +14,11 @@ from controller.commissioning.fitting.estimate import Estimate, fit
 from controller.commissioning.fitting.parameters import edit_panels
 from controller.commissioning.fitting.search import rephase, search
 from controller.site import Site
+from optimizer.model.geometry import Point
 
 # In the units of Estimate.surprise: odds of about 150 to 1.
 CONVINCING = 10.0
+DESCENTS = 2
 QUARTERS_DEG = (0, 180, 90, 270)
 
 
@@ -69,6 +71,15 @@ def wholly(site: Site, written: Calibration) -> tuple[list[Calibration], list[fl
     return guesses, [0.84, 0.12, 0.02, 0.02][: len(guesses)]
 
 
+def near_mirror(site: Site, probe: Point) -> bool:
+    """Where the panels need no steering to reach the probe, no mistake can steer them off it."""
+    panel = max(site.panels, key=lambda each: each.columns * each.rows)
+    paths = site.channel.toward(probe)[panel.placement.area]
+    wrong = [paths.conj(), np.rot90(paths)] if panel.columns == panel.rows else [paths.conj()]
+    alike = max(abs(np.vdot(each, paths)) for each in wrong) / np.vdot(paths, paths).real
+    return bool(min(paths.shape) >= 4 and alike > 0.6)
+
+
 def remounted(best: Estimate, guess: Calibration) -> Estimate:
     """The fit with the panels hanging as in the guess."""
     scene, evidence, was = best.scene, best.evidence, best.draft.mounting
@@ -78,7 +89,7 @@ def remounted(best: Estimate, guess: Calibration) -> Estimate:
     trial = fit(evidence, rephase(evidence, draft, places), rounds=4)
     if trial.rough and best.rough and len(evidence.listening) == 1:
         # The wrong mounting may have led the other panels astray too.
-        return min(trial, search(evidence, draft), key=lambda each: each.surprise)
+        return min(trial, search(evidence, draft, DESCENTS), key=lambda each: each.surprise)
     return trial
 
 
@@ -110,7 +121,7 @@ def simplest(best: Estimate, others: Sequence[Calibration] = ()) -> Estimate:
             or oddness(site, rival) < oddness(site, best.draft.mounting)
             or len(best.unexplained) == 1
         ):
-            trial = search(best.evidence, replace(best.draft, mounting=rival))
+            trial = search(best.evidence, replace(best.draft, mounting=rival), DESCENTS)
             best = min(best, trial, key=lambda e: e.surprise + oddness(site, e.draft.mounting))
     return best
 

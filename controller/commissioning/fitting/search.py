@@ -1,5 +1,6 @@
 """Starting points for the fit. Power readings hide phase, so it has many false minima."""
 
+import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -19,20 +20,20 @@ WIDEST_SHIFT = 0.1
 # A descent first takes the noise to be so many times the readings' spread, which smooths the cost.
 ANNEALING = 2.5, 1.5
 # It also takes the panels to be alike, since false minima feed on their differences.
-FIRST_SPREADS: dict[Key, float] = {"amplitude": 0.06, "tilt": 0.3}
+FIRST_SPREADS: dict[Key, float] = {"tilt": 0.3}
 # In the units of the surprise: two fits this close have found the same minimum.
 SAME = 3.0
 TURNS = 12
 
 
-def search(evidence: Evidence, draft: Draft, attempts: int = 1) -> Estimate:
+def search(evidence: Evidence, draft: Draft, descents: int) -> Estimate:
     """The best fit from many random phases of the panels.
 
-    It ends once a fit is smooth, or the best has been reached twice.
+    It ends sooner if a fit is smooth, or the best has been reached twice.
     """
     rng, found = np.random.default_rng(len(evidence.samples)), list[float]()
     best: Estimate | None = None
-    for start in _starts(evidence, draft, attempts, rng):
+    for start in itertools.islice(_starts(evidence, draft, rng), descents):
         trial = _descend(evidence, start)
         best = trial if best is None or trial.surprise < best.surprise else best
         found.append(trial.surprise)
@@ -42,31 +43,27 @@ def search(evidence: Evidence, draft: Draft, attempts: int = 1) -> Estimate:
     return best
 
 
-def _starts(
-    evidence: Evidence, draft: Draft, attempts: int, rng: np.random.Generator
-) -> Iterator[Draft]:
-    """Every other attempt goes by one probe, which holds even if they all stand far off."""
+def _starts(evidence: Evidence, draft: Draft, rng: np.random.Generator) -> Iterator[Draft]:
     yield from _retrieve(evidence, draft, rng)
     spots, reach = (
         list(evidence.listening),
-        min(draft.legs[SOURCE].sigma, _panel_beam(evidence) / 8),
+        min(draft.legs[SOURCE].sigma, _panel_beam(evidence) / 12),
     )
-    for attempt in range(1, attempts):
+    while True:
         shift = draft.values.get(("shift", SOURCE), 0) + rng.normal(0, reach, 2)
         moved = draft.edited({("shift", SOURCE): shift})
-        if len(spots) == 1 or attempt % 2 == 0:
-            yield from _retrieve(evidence, moved, rng)
-            continue
-        alone = evidence.only([first := int(rng.choice(spots))])
-        fits = [_descend(alone, each) for each in _retrieve(alone, moved, rng)]
-        start = min(fits, key=lambda each: each.surprise).draft
-        for spot in set(spots) - {first}:
-            start = locate(evidence, start, spot, rng, tries=1).draft
-        yield start
+        # One probe alone gives a start even if they all stand far off, unless it has a room to learn.
+        if len(spots) > 1 and not draft.legs[first := int(rng.choice(spots))].drawn:
+            start = search(evidence.only([first]), moved, FINALISTS).draft
+            for spot in set(spots) - {first}:
+                start = locate(evidence, start, spot, rng, reach=WIDEST_SHIFT / 2).draft
+            yield start
+        yield from _retrieve(evidence, moved, rng)
 
 
 def _descend(evidence: Evidence, start: Draft) -> Estimate:
     problem, x = evidence.pose(replace(start, spreads=FIRST_SPREADS))
+    problem.sigma[problem.model.at["amplitude"]] = 0
     # The priors would outweigh fewer readings at the same noise.
     scale = np.sqrt(sum(map(len, evidence.measured.values())) / len(evidence.scene.site.panels)) / 6
     for level in ANNEALING:
@@ -75,7 +72,9 @@ def _descend(evidence: Evidence, start: Draft) -> Estimate:
             for k, m in evidence.measured.items()
         }
         x = solve(replace(problem, noise=noise), x, 6).x
-    return fit(evidence, replace(start.edited(problem.model.unpack(x)), noise={}), iterations=6)
+    return fit(
+        evidence, replace(start.edited(problem.model.unpack(x)), noise={}, spreads={}), iterations=6
+    )
 
 
 def locate(

@@ -19,9 +19,11 @@ from controller.commissioning.measuring.recorder import FURTHER, Recorder, compu
 from controller.commissioning.procedures.acquire import MOST_READINGS, check_strength, find_signal
 from controller.commissioning.procedures.positions import visit
 
-ATTEMPTS = 3
+DESCENTS = 6
 # A source found this far from where its leg was traced is traced again.
 RETRACE_DEG = 2.0
+# Before the first fit its direction is known only roughly, so it has to be further off.
+ASTRAY_DEG = 6.0
 # Shares of the planned readings that may be added: for `target_error_deg`, and for an error that
 # costs the coverage 0.2 dB or more.
 FOR_TARGET, FOR_COVERAGE, COSTLY_DEG = 0.16, 0.45, 12.0
@@ -30,7 +32,7 @@ SUSPECT_DEG, SCATTER_READINGS = 20.0, 18
 ECHO_ROUNDS, ECHO_ROUNDS_UNDRAWN = 4, 16
 # A probe of whose readings the fit explains less than half is no witness.
 USELESS = 0.5
-MOUNTING = "mounting"
+PROBING, MOUNTING = "probing", "mounting"
 
 
 async def calibrate(recorder: Recorder, draft: Draft) -> exchange.Placed:
@@ -55,6 +57,7 @@ async def calibrate(recorder: Recorder, draft: Draft) -> exchange.Placed:
     )
     for position in range(1, recorder.positions):
         placed = await compute(exchange.place, await visit(recorder, placed.estimate, position))
+    check_strength(recorder, placed.estimate.gains_db)
     return placed
 
 
@@ -71,52 +74,53 @@ def _taken(recorder: Recorder) -> int:
 
 
 async def _first_fit(recorder: Recorder, written: Draft, found: Bearings) -> Estimate:
-    scene, plan, draft = recorder.scene, recorder.plan, found.aimed(written, found.best)
+    plan, draft = recorder.plan, _aimed(written, found)
     draft = await compute(_retraced, recorder, draft, written)
-    wanted = max(
-        plan.blind - len(recorder.samples), 3 * plan.blind // 4 - recorder.count("probing")
-    )
-    recorder.expect(
-        max(len(recorder.samples) + wanted + plan.batch - plan.blind - plan.chosen, 0)
-        * (wanted > 0),
-        "since the source took long to find",
-    )
-    chances = found.chances.sum(axis=(1, 2))
-    others = [
-        g for g, chance in zip(found.guesses, chances, strict=True) if 0.01 < chance < chances.max()
-    ]
+    wanted = max(plan.blind - len(recorder.samples), 3 * plan.blind // 4 - recorder.count(PROBING))
+    over = _taken(recorder) + wanted + plan.batch - plan.blind - plan.chosen
+    recorder.expect(max(min(over, wanted), 0), "since the source took long to find")
     while True:
-        for first in range(0, recorder.room(wanted), MOST_READINGS):
-            size = recorder.room(min(wanted - first, MOST_READINGS))
-            await recorder.take(
-                "probing",
-                draft.mounting,
-                0,
-                scattered(scene, draft, recorder.spots(0), size, recorder.rng),
-            )
-        estimate = await compute(_searched, recorder, draft, others)
+        await _probe(recorder, PROBING, draft, wanted)
+        estimate = await compute(_searched, recorder, draft)
         wanted = recorder.room(min(plan.batch, plan.blind + plan.chosen - _taken(recorder)))
         if not (estimate.rough and wanted):
             break
+    if estimate.rough:
+        estimate = await compute(mounting.simplest, estimate, found.rivals)
     if (again := await compute(_retraced, recorder, estimate.draft, draft)) is estimate.draft:
         return estimate
-    return min(
-        estimate,
-        await compute(search, estimate.evidence, again, ATTEMPTS),
-        key=lambda e: e.surprise,
+    return await compute(_refound, estimate, again)
+
+
+async def _probe(recorder: Recorder, stage: str, draft: Draft, wanted: int) -> None:
+    """A few configurations at a time, since a large surface's would fill the memory."""
+    for first in range(0, wanted := recorder.room(wanted), MOST_READINGS):
+        size = min(wanted - first, MOST_READINGS)
+        phases = scattered(recorder.scene, draft, recorder.spots(0), size, recorder.rng)
+        await recorder.take(stage, draft.mounting, 0, phases)
+
+
+def _aimed(draft: Draft, found: Bearings) -> Draft:
+    """In a room, an echo may pull the bearing by some degrees, and the drawing is the better bet."""
+    aimed = found.aimed(draft, found.best).edited({("shift", SOURCE): found.shift})
+    astray = aimed.point(SOURCE).apart_deg(draft.point(SOURCE)) > ASTRAY_DEG
+    return (
+        aimed if astray or not draft.legs[SOURCE].drawn else replace(draft, mounting=aimed.mounting)
     )
 
 
-def _searched(recorder: Recorder, draft: Draft, others: list[Calibration]) -> Estimate:
+def _searched(recorder: Recorder, draft: Draft) -> Estimate:
     evidence = recorder.evidence()
     some = replace(evidence, samples=evidence.samples[: 2 * MOST_READINGS])
     found = bearing.bearings(some, replace(draft, values={}), [draft.mounting], [1.0])
-    estimate = search(evidence, found.aimed(draft, found.best), ATTEMPTS)
+    if draft.values:
+        draft = draft.edited({("shift", SOURCE): found.shift})
+    estimate = search(evidence, _aimed(draft, found), DESCENTS)
     # These mistakes light a panel in readings that were already taken, and roughen the fit.
     for turn_deg in (0, 180):
-        if estimate.rough:
+        if estimate.rough and 4 * len(estimate.dark) <= max(len(estimate.model.weights), 8):
             estimate = mounting.explain(estimate, turn_deg)
-    return mounting.simplest(estimate, others) if estimate.rough else estimate
+    return estimate
 
 
 def _retraced(recorder: Recorder, draft: Draft, traced: Draft) -> Draft:
@@ -126,6 +130,10 @@ def _retraced(recorder: Recorder, draft: Draft, traced: Draft) -> Draft:
         return draft
     legs = {**draft.legs, SOURCE: recorder.scene.drawn_leg(SOURCE, point)}
     return replace(draft, legs=legs).edited({("parts", SOURCE): np.zeros(0)})
+
+
+def _refound(estimate: Estimate, draft: Draft) -> Estimate:
+    return min(estimate, search(estimate.evidence, draft, DESCENTS), key=lambda e: e.surprise)
 
 
 async def sift(recorder: Recorder, estimate: Estimate) -> Estimate:
@@ -158,8 +166,7 @@ async def _drive(
     recorder.expect(
         wanted := recorder.room(min(6 + 3 * suspects, MOST_READINGS)), "to try a mounting mistake"
     )
-    phases = scattered(recorder.scene, estimate.draft, recorder.spots(0), wanted, recorder.rng)
-    await recorder.take(MOUNTING, guess, 0, phases)
+    await _probe(recorder, MOUNTING, replace(estimate.draft, mounting=guess), wanted)
     return await _refit(recorder, estimate, pool=False)
 
 
@@ -198,18 +205,14 @@ async def _sharpen(recorder: Recorder, estimate: Estimate, wanted: int) -> Estim
     phases = await compute(informative, estimate, spots, wanted, recorder.rng)
     await recorder.take("refining", estimate.draft.mounting, 0, phases)
     estimate = await _refit(recorder, estimate)
-    return await compute(_escape, estimate) if estimate.rough else estimate
-
-
-def _escape(estimate: Estimate) -> Estimate:
-    """More readings may show that an earlier fit was a false minimum."""
-    fresh = search(estimate.evidence, replace(estimate.draft, spreads={}), ATTEMPTS)
-    fresh = fit(fresh.evidence, fresh.draft, pool=True)
     # Of two mistakes that light a panel alike, few readings may have picked the wrong one.
-    return mounting.explain(min(estimate, fresh, key=lambda each: each.surprise), 0)
+    return await compute(mounting.explain, estimate, 0) if estimate.rough else estimate
 
 
 def _polish(estimate: Estimate) -> Estimate:
+    if estimate.rough and len(estimate.model.spots) == 1:
+        # More readings may show that the first fit was a false minimum.
+        estimate = _refound(estimate, estimate.draft)
     estimate = unstick(estimate, np.random.default_rng(0))
     return with_echoes(estimate, ECHO_ROUNDS if estimate.scene.site.room else ECHO_ROUNDS_UNDRAWN)
 

@@ -2,16 +2,17 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import shapely
 
 from controller.commissioning.fitting import exchange
-from controller.commissioning.fitting.estimate import Estimate, fit
+from controller.commissioning.fitting.estimate import Estimate, Evidence, fit
+from controller.commissioning.fitting.mounting import remounted
 from controller.commissioning.fitting.search import WIDEST_SHIFT, locate
 from controller.commissioning.measuring.patterns import scattered
 from controller.commissioning.measuring.recorder import FURTHER, Recorder, RefusedError, compute
-from controller.commissioning.procedures.acquire import check_strength
 from controller.commissioning.settings import read_settings
 from controller.site import Site
 from controller.site.schema import Probe
@@ -23,6 +24,7 @@ from optimizer.model.geometry import Point, Pose
 PROBE_OFF_DEG = 1.0, 3.0
 # The share of a position's readings that the fit may leave unexplained.
 POOREST = 0.4
+MOST_PAIRS = 6
 # A probe is carried so far over the floor, and held up to this much higher or lower.
 STRIDES_M, LIFTS_M = (-4, -2, -1, 0, 1, 2, 4), (-0.7, 0.0, 0.7)
 REACH_M = 0.4, 2.0
@@ -103,14 +105,26 @@ async def visit(recorder: Recorder, estimate: Estimate, position: int) -> Estima
     evidence = recorder.evidence(None).only(heard)
     if position not in evidence.listening:
         return await compute(fit, evidence, draft, pool=True)
-    own = await compute(locate, evidence, draft, position, recorder.rng, reach=WIDEST_SHIFT)
+    try:
+        return await compute(_joined, recorder, estimate, evidence, position)
+    except RefusedError:
+        # On a small surface, one exchange is enough to spoil the fit there.
+        for pair in exchange.unsettled(estimate)[:MOST_PAIRS]:
+            guess = await compute(remounted, estimate, exchange.swapped(draft.mounting, pair))
+            with suppress(RefusedError):
+                return await compute(_joined, recorder, guess, evidence, position)
+        raise
+
+
+def _joined(recorder: Recorder, estimate: Estimate, evidence: Evidence, position: int) -> Estimate:
+    scene, draft = recorder.scene, estimate.draft
+    own = locate(evidence, draft, position, recorder.rng, reach=WIDEST_SHIFT)
     here, before = scene.spots[position].point, scene.spots[position - 1].point
     if own.roughness > max(POOREST, 3 * estimate.roughness):
         raise RefusedError(
             f"poor fit with the probe at {describe_point(here)}",
             "Check that it stood there, facing the surface, with nothing moving in the path.",
         )
-    check_strength(recorder, own.gains_db)
     seemed = own.draft.point(position)
     off_deg = seemed.apart_deg(here)
     if off_deg > np.clip(seemed.apart_deg(draft.point(position - 1)), *PROBE_OFF_DEG):
@@ -119,4 +133,4 @@ async def visit(recorder: Recorder, estimate: Estimate, position: int) -> Estima
             f"{describe_point(here)}",
             "Check that it was moved as asked. Move a simulated one with `qsirs sim --do`.",
         )
-    return await compute(fit, evidence, own.draft, pool=True)
+    return fit(evidence, own.draft, pool=True)

@@ -14,7 +14,7 @@ from controller.commissioning.procedures.acquire import check_strength
 from controller.commissioning.procedures.full import sift
 
 # With so few readings for each panel, a search may end in a false minimum.
-ATTEMPTS = 8
+DESCENTS = 32
 
 
 async def rephase(recorder: Recorder, old: Draft) -> Placed:
@@ -22,7 +22,7 @@ async def rephase(recorder: Recorder, old: Draft) -> Placed:
     await recorder.take(
         "probing", old.mounting, 0, scattered(scene, old, recorder.spots(), plan.blind, rng)
     )
-    estimate = await compute(search, recorder.evidence(), old, ATTEMPTS)
+    estimate = await compute(search, recorder.evidence(), old, DESCENTS)
     check_strength(recorder, estimate.gains_db)
     if estimate.rough:
         phases = scattered(scene, old, recorder.spots(), plan.chosen, rng)
@@ -31,7 +31,7 @@ async def rephase(recorder: Recorder, old: Draft) -> Placed:
     await recorder.take("refining", old.mounting, 0, phases)
     estimate = await compute(fit, recorder.evidence(), estimate.draft)
     if estimate.rough:
-        fresh = await compute(search, recorder.evidence(), old, ATTEMPTS)
+        fresh = await compute(search, recorder.evidence(), old, DESCENTS)
         estimate = min(estimate, fresh, key=lambda each: each.surprise)
     return Placed(_in_step(await sift(recorder, estimate), old))
 

@@ -89,7 +89,9 @@ def calibration(
         s.name: np.mean([t.gain_db for t in found.spots if t.name == s.name]) for s in found.spots
     }
     figures["link_db"], figures["link_sigma_db"] = link.link_db(
-        [*map(float, by_name.values())], error_deg
+        [*map(float, by_name.values())],
+        error_deg,
+        estimate.echoes or bool(estimate.scene.site.room),
     )
     return found.model_copy(update=figures | {"element_error_deg": error_deg})
 

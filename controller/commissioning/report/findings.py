@@ -10,6 +10,7 @@ import numpy as np
 from controller.calibration import Calibration, PanelCalibration
 from controller.commissioning.fitting.estimate import Estimate
 from controller.commissioning.fitting.exchange import Pair, Placed
+from controller.commissioning.fitting.mounting import near_mirror
 from controller.commissioning.fitting.scene import SOURCE, Scene
 from controller.site.schema import PanelSettings
 from optimizer.model.geometry import Point
@@ -96,8 +97,7 @@ def reservations(estimate: Estimate) -> Iterator[str]:
             "Nothing checks the one probe's position. If it stands 1° from where the site file "
             "says, every beam points 1° off with it. Add probes, or carry it to further positions."
         )
-    echoes = estimate.rough or any(len(draft.legs[end].shapes) for end in (SOURCE, *spots))
-    if echoes and len(spots) < FEWEST_FOR_ECHOES:
+    if (estimate.rough or estimate.echoes) and len(spots) < FEWEST_FOR_ECHOES:
         yield (
             "There are reflections, and so few probes cannot tell those near the source from "
             "their own. Coverage may be several dB under its prediction. Use six [[probes]]."
@@ -107,7 +107,7 @@ def reservations(estimate: Estimate) -> Iterator[str]:
             "There are reflections, and the site file has no [room]. The source's were learned, "
             "but predictions know none on the way to the floor."
         )
-    if len(spots) == 1 and _near_mirror(estimate, spots[0]):
+    if len(spots) == 1 and near_mirror(estimate.scene.site, draft.point(spots[0])):
         yield (
             "The probe stands where a plain mirror or a turned panel would send the beam too, so "
             "handedness and mounting cannot be told from there. Move it about 10° to one side."
@@ -150,19 +150,6 @@ def _losses(estimate: Estimate, found: Calibration) -> Iterator[Finding]:
             f"{found.fit_loss_db:.1f} dB from the coverage. Use more probes, spread over the floor."
         )
         yield Finding("uncertain", (), False, text)
-
-
-def _near_mirror(estimate: Estimate, spot: int) -> bool:
-    """Where the panels need no steering to reach the probe, no mistake can steer them off it."""
-    site = estimate.scene.site
-    panel = max(site.panels, key=lambda each: each.columns * each.rows)
-    paths = site.aperture.leg(estimate.draft.point(SOURCE)) * site.aperture.leg(
-        estimate.draft.point(spot)
-    )
-    paths = paths[panel.placement.area]
-    wrong = [paths.conj(), np.rot90(paths)] if panel.columns == panel.rows else [paths.conj()]
-    alike = max(abs(np.vdot(each, paths)) for each in wrong) / np.vdot(paths, paths).real
-    return bool(min(paths.shape) >= 4 and alike > 0.6)
 
 
 def _mounting(written: PanelSettings, panel: PanelCalibration) -> Iterator[Finding]:

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from controller.designs import Design
-from controller.errors import InputError
 from controller.files.output import write_file
 from controller.simulated.serving import SimulatedSite, simulate
 from controller.simulated.sites import LinkKind, write_site
@@ -114,7 +113,7 @@ def _probe(design: Design) -> Point:
 
 def _fit_for_commissioning(site: Site, design: Design) -> Site:
     """Move the probe aside, within the beam if possible, where a mirror would reach it too."""
-    from controller.commissioning.procedures.acquire import check_geometry
+    from controller.commissioning.fitting.mounting import near_mirror
 
     assert site.probe is not None
     centre, channel, least_db = site.probe.point, design.channel, design.score.gain_db - 3
@@ -126,8 +125,7 @@ def _fit_for_commissioning(site: Site, design: Design) -> Site:
     places = [place for place in places if _is_in_the_room(site, place)]
     in_beam = (place for place in places if channel.gain_db(design.weights, place) >= least_db)
     for place in itertools.chain(in_beam, places):
-        with contextlib.suppress(InputError):
-            check_geometry(site, place)
+        if not near_mirror(site, place):
             return site.model_copy(update={"probe": site.probe.moved_to(place)})
     return site
 

@@ -15,7 +15,7 @@ ALLOWED_DEG = 6.0
 
 
 def test_offsets_tilts_source_and_budget_come_back_within_their_uncertainty(imperfect):
-    site = {"shape": (24, 24), "panel_shape": (12, 12)}
+    site = {"shape": (24, 24), "panel_shape": (12, 12), "probe": {"position_error_m": 0}}
     rig = imperfect(site, panel_offset_deg=0, element_error_deg=0, stuck_percent=0)
     offsets_deg = {"P1": 170, "P2": -100, "P3": 25, "P4": 0}
     for panel, offset_deg in offsets_deg.items():
@@ -63,11 +63,13 @@ def test_predictions_include_a_strong_background(imperfect):
     rig = imperfect(background_db=25)
     found, probe = run(rig).calibration, rig.site.probe.point
     focus = np.abs(site_channel(rig.site, found).toward(probe)).sum()
-    assert 20 * np.log10(abs(found.background(probe)) / focus) == pytest.approx(-25, abs=1.5)
+    assert 20 * np.log10(np.hypot(*found.spot(probe).background) / focus) == pytest.approx(
+        -25, abs=1.5
+    )
     api.home(rig.site)  # A flat surface sends its beam elsewhere, which leaves the background.
     measured = api.measure(rig.site)
     assert measured.predicted_db == pytest.approx(measured.measured_db, abs=1.5)
-    assert found.background(Point(5, 125, 20)) == 0
+    assert site_channel(rig.site, found).paths([Point(5, 125, 20)]).static == 0
 
 
 def test_coarse_steps_and_unequal_panels(imperfect):
