@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,8 @@ _READING_OR_ERROR = re.compile(r"[+-]?[\d.]+(e[+-]?\d+)?\s*(,.*|[a-z]{1,3})?", r
 _SESSION_TABLES = ("sessions", "_last_status_in_session", "_ignore_warning_in_session")
 _MOST_LATE_LINES = 8
 _MOST_QUEUED_ERRORS = 64
+# pyvisa loads a backend and makes its one manager unguarded, and many meters connect at once.
+_LOADING = threading.Lock()
 
 
 class LinkError(HardwareError):
@@ -110,11 +113,13 @@ class Session:
 
 def _connect(settings: MeterSettings) -> "MessageBasedResource":
     # pyvisa takes 0.2 s to import, and most commands never read the meter.
-    import pyvisa
-    from pyvisa.resources import MessageBasedResource, SerialInstrument
+    with _LOADING:
+        import pyvisa
+        from pyvisa.resources import MessageBasedResource, SerialInstrument
 
     try:
-        manager = pyvisa.ResourceManager(settings.visa_library)
+        with _LOADING:
+            manager = pyvisa.ResourceManager(settings.visa_library)
         resource = manager.open_resource(
             settings.resource, open_timeout=round(settings.timeout_s * 1000)
         )
