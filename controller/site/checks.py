@@ -1,14 +1,20 @@
 """Rules that span several tables of the site file."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from controller.files.names import quote
+from controller.files.schema import Key
 from controller.files.toml import key_error
 from controller.site.panels import Written
-from controller.site.schema import MQTT_LINK, PanelSettings, SiteFile
+from controller.site.schema import LONE_PROBE, MQTT_LINK, PanelSettings, PlacedProbe, SiteFile
 from drivers.elements import TableElement
+from optimizer.errors import SettingError
+from optimizer.model.schema import check_band
 
 MAX_TRAVEL_STEPS = 1_000_000
 
@@ -16,7 +22,10 @@ MAX_TRAVEL_STEPS = 1_000_000
 def check_site(site: SiteFile, written: Sequence[Written], path: Path) -> None:
     if site.meter and not site.probe:
         remedy = "Add a [probe] table with position_m, or azimuth_deg, zenith_deg and distance_m."
+        if site.probes:
+            remedy = "Remove [meter]: each of the [[probes]] has its own, in [probes.meter]."
         raise key_error(path, ("meter",), "a meter needs the position of its antenna", remedy)
+    _check_probes(site, path)
     if site.motors and not written:
         remedy = "Add [panel_grid], or a [[panels]] table for each."
         raise key_error(path, ("motors",), "there are motors but no panels", remedy)
@@ -39,6 +48,36 @@ def check_travel(element: TableElement, path: Path) -> None:
         problem = f"the table's whole range comes to {steps:,} motor steps"
         remedy = f"Give the steps for one unit of setting; the range may have {MAX_TRAVEL_STEPS:,}."
         raise key_error(path, ("element", "steps_per_unit"), problem, remedy)
+
+
+def _check_probes(site: SiteFile, path: Path) -> None:
+    names = {LONE_PROBE: "[probe]"} if site.probe else {}
+    meters = {_instrument(site.meter.resource): "[meter]"} if site.meter else {}
+    for index, probe in enumerate(site.probes):
+        name = unicodedata.normalize("NFKC", probe.name).casefold()
+        if name in names:
+            problem = f"{names[name]} is called {quote(probe.name)} too"
+            remedy = "Give each probe its own name; letter case makes no difference."
+            raise key_error(path, ("probes", index, "name"), problem, remedy)
+        if (instrument := _instrument(probe.meter.resource)) in meters:
+            problem = f"{meters[instrument]} has the same resource"
+            remedy = "Give each probe a meter of its own, since all are read at once."
+            raise key_error(path, ("probes", index, "meter", "resource"), problem, remedy)
+        names[name], meters[instrument] = f"entry {index + 1}", f"probe {quote(probe.name)}"
+    placed: list[tuple[Key, PlacedProbe]] = [(("probe",), site.probe)] if site.probe else []
+    placed += [(("probes", index), probe) for index, probe in enumerate(site.probes)]
+    for key, antenna in placed:
+        try:
+            check_band(site.frequency_ghz, antenna.bandwidth_mhz)
+        except SettingError as error:
+            problem, _, remedy = str(error).partition(". ")
+            raise key_error(path, (*key, "bandwidth_mhz"), problem, remedy) from None
+
+
+def _instrument(resource: str) -> str:
+    """One spelling for VISA's many: any letter case, and board 0 and INSTR written or not."""
+    plain = resource.strip().upper().removesuffix("::INSTR").replace("LOCALHOST", "127.0.0.1")
+    return re.sub(r"^([A-Z]+)0::", r"\1::", plain)
 
 
 def _panel_fault(

@@ -1,6 +1,7 @@
 """The site file and its tables."""
 
 import re
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -27,6 +28,7 @@ from optimizer.model.schema import (
 )
 
 MQTT_LINK = "mqtt"
+LONE_PROBE = "probe"
 USUAL_BAUD = 115_200
 Offset = Annotated[int, Field(ge=0, lt=MAX_SIDE)]
 Orientation = Literal[0, 90, 180, 270]
@@ -116,6 +118,14 @@ class Probe(PlacedProbe):
     name: str = Field(min_length=1, max_length=64, coerce_numbers_to_str=True)
     meter: MeterSettings
 
+    @field_validator("name")
+    @classmethod
+    def _readable(cls, value: str) -> str:
+        name = " ".join(value.split())
+        if not name or any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
+            raise ValueError(f'{value!r} is no name for a probe. Write one such as "north door".')
+        return name
+
 
 class SiteFile(Settings):
     """The daemon stores digests of these keys, so a new one is QUIET."""
@@ -162,8 +172,13 @@ class SiteFile(Settings):
         """Every probe that has a meter. [probe] with [meter] is the first, and is named "probe"."""
         if not (self.probe and self.meter):
             return self.probes
-        only = Probe.model_construct(**dict(self.probe), name="probe", meter=self.meter)
+        only = Probe.model_construct(**dict(self.probe), name=LONE_PROBE, meter=self.meter)
         return only, *self.probes
+
+    @property
+    def first_probe(self) -> PlacedProbe | None:
+        """The one that is meant where only one can be. A [probe] may be without a meter."""
+        return next(iter(self.all_probes), self.probe)
 
     @property
     def pose(self) -> Pose | None:
