@@ -176,7 +176,7 @@ class Connection:
         return done
 
     def read(self) -> Measurement:
-        """A fresh reading beside its prediction. Raises if a panel is silent or has moved."""
+        """A fresh reading of every probe. Raises if none answers, or a panel is silent or moved."""
         return self._session.step(lambda station, _: read_gain(station))
 
 

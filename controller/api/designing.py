@@ -119,16 +119,18 @@ def predict(
     *,
     calibrated: bool = False,
 ) -> Prediction:
-    """What the site's probe would read, where it stands or `at` (azimuth, zenith, distance).
+    """What the site's first probe would read, where it stands or `at` (azimuth, zenith, distance).
 
     A design is taken as `apply` sets it, and an array as `set_phases` does with `calibrated`.
     No motor is taken to be stuck. On a site without a probe, the antenna has no gain.
     """
     site = site_of(site)
+    probe = site.first_probe
     if at is not None:
         point = place_point(at)
-    elif site.probe:
-        point = site.probe.point
+        probe = probe and probe.moved_to(point)
+    elif probe:
+        point = probe.point
     else:
         remedy = "Give at=(azimuth_deg, zenith_deg, distance_m)."
         raise InputError("this site has no probe", remedy, site.path)
@@ -140,8 +142,11 @@ def predict(
     else:
         used = required_calibration(site) if calibrated else None
         weights = array_weights(site, check_phases(phases, site.aperture.shape), used, calibration)
-    gain_db = calibrations.site_channel(site, calibration).gain_db(weights, point)
-    antenna_db = site.probe.net_gain_db if site.probe else 0.0
+    if probe:
+        paths = calibrations.probe_paths(site, calibration, probe)
+    else:
+        paths = calibrations.site_channel(site, calibration).paths([point])
+    gain_db, antenna_db = float(paths.gains_db(weights)[0]), probe.net_gain_db if probe else 0.0
     return Prediction(gain_db, gain_db + site.budget.dbm(point.distance_m or 0, antenna_db))
 
 

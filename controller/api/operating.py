@@ -95,7 +95,7 @@ def apply(
 
 
 def measure(site: Where) -> Measurement:
-    """The realized gain at the site's probe, beside its prediction."""
+    """The realized gain at each of the site's probes, beside its prediction."""
     return perform(site, "measure", lambda station, _: measure_gain(station))
 
 

@@ -13,7 +13,7 @@ from controller.wording import aligned, count
 def check(
     site_path: SiteArg,
     zero: Annotated[
-        bool, typer.Option("--zero", help="Zero the meter first. Most need the transmitter off.")
+        bool, typer.Option("--zero", help="Zero the meters first. Most need the transmitter off.")
     ] = False,
     conformance: Annotated[
         bool, typer.Option("--conformance", help="Test the panels' firmware against the protocol.")
@@ -27,7 +27,7 @@ def check(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check the site file, every link and the meter."""
+    """Check the site file, every link and every meter."""
     from controller.commissioning.settings import read_settings
     from controller.daemon.config.loading import read_config
     from controller.site import load_site

@@ -41,7 +41,8 @@ def history(
         write_file(csv, format_table(names, (row.values() for row in rows)))
         text = f"Wrote {count(len(rows), 'row')} to {csv}."
     else:
-        shown = sorted((n for n in names if n not in _ONLY_EXPORTED), key=lambda n: n == "detail")
+        hidden = _ONLY_EXPORTED if site.probes else (*_ONLY_EXPORTED, "probe")
+        shown = sorted((n for n in names if n not in hidden), key=lambda n: n == "detail")
         table = aligned([shown, *([_cell(row[name]) for name in shown] for row in rows)])
         text = table if rows else "Nothing is on record yet."
     emit(as_json, {subject: rows}, text)

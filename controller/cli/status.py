@@ -80,4 +80,15 @@ def _text(data: dict[str, Any]) -> str:
     problems = {panel["id"]: panel["problem"] for panel in data["panels"] if panel["problem"]}
     failed = "\n".join(f"FAILED {line}" for line in describe_failures(problems))
     parts = aligned(fact for fact in facts if fact[1]), table if rows else "", failed
-    return "\n\n".join(filter(None, parts))
+    return "\n\n".join(filter(None, (*parts, _probes(data["probes"]))))
+
+
+def _probes(probes: list[dict[str, Any]]) -> str:
+    rows = [("probe", "last read", "power")]
+    for probe in probes:
+        if seen := probe["last_reading"]:
+            power = f"{'at most ' * seen['below_floor']}{seen['power_dbm']:.2f} dBm"
+            rows.append((probe["name"], seen["time"], power))
+        else:
+            rows.append((probe["name"], "never", ""))
+    return aligned(rows) if probes[1:] else ""

@@ -28,9 +28,11 @@ CREATE TABLE move (
 CREATE TABLE targets (panel TEXT PRIMARY KEY, steps BLOB NOT NULL);
 CREATE TABLE last_design (id INTEGER PRIMARY KEY CHECK (id = 1), key TEXT NOT NULL);
 """
+# Until then a site had one probe, which still goes by this name.
+_NAME_PROBES = "ALTER TABLE gains ADD COLUMN probe TEXT NOT NULL DEFAULT 'probe'"
 # Step N brings a database to version N. To change the schema append one, and never edit another.
 # Each is split into statements at the semicolons that end a line.
-MIGRATIONS: tuple[str, ...] = (_FIRST_SCHEMA,)
+MIGRATIONS: tuple[str, ...] = (_FIRST_SCHEMA, _NAME_PROBES)
 TABLES = {"runs", "gains", "panels", "move", "targets", "last_design"}
 
 

@@ -1,9 +1,9 @@
 """Past runs and gain readings."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Literal
 
 from controller.errors import RunError
@@ -44,6 +44,7 @@ class Gain:
     azimuth_deg: float
     zenith_deg: float
     distance_m: float
+    probe: str
 
 
 class History:
@@ -99,26 +100,33 @@ class History:
             rows = sql.execute("SELECT * FROM runs ORDER BY id DESC LIMIT ?", (limit or -1,))
             return [Run(**row) for row in rows]
 
-    def add_gain(self, gain: Gain) -> None:
+    def add_gains(self, gains: Sequence[Gain]) -> None:
+        """The readings of one moment. The first is that of the run under way."""
         with self._database.transaction() as sql:
-            sql.execute("INSERT INTO gains VALUES (?,?,?,?,?,?,?,?,?,?)", [*asdict(gain).values()])
+            sql.executemany("INSERT INTO gains VALUES (?,?,?,?,?,?,?,?,?,?,?)", map(astuple, gains))
         if run := self.current:
-            run.design = gain.design
-            run.measured_db, run.predicted_db = gain.measured_db, gain.predicted_db
+            run.design = gains[0].design
+            run.measured_db, run.predicted_db = gains[0].measured_db, gains[0].predicted_db
 
     def gains(
-        self, since_s: float = 0, limit: int | None = None, bucket_s: float | None = None
+        self,
+        since_s: float = 0,
+        limit: int | None = None,
+        bucket_s: float | None = None,
+        probe: str | None = None,
     ) -> list[Gain]:
         """Newest first. With `bucket_s`, only the worst reading of each such interval."""
         # SQLite takes the bare columns from the row that holds the minimum.
-        query = """
-            SELECT *, min(measured_db - coalesce(predicted_db, measured_db)) FROM gains
-            WHERE time_s >= ? GROUP BY coalesce(CAST(time_s / ? AS INTEGER), rowid)
-            ORDER BY time_s DESC, rowid DESC LIMIT ?"""
+        worst, grouped = "", ""
+        if bucket_s:
+            worst = ", min(measured_db - coalesce(predicted_db, measured_db))"
+            grouped = "GROUP BY CAST(time_s / :bucket_s AS INTEGER)"
+        query = f"""
+            SELECT * {worst} FROM gains WHERE time_s >= :since_s AND probe = coalesce(:probe, probe)
+            {grouped} ORDER BY time_s DESC, rowid DESC LIMIT :limit"""
+        values = {"since_s": since_s, "bucket_s": bucket_s, "probe": probe, "limit": limit or -1}
         with self._database.transaction() as sql:
-            found = [
-                Gain(*row[:-1]) for row in sql.execute(query, (since_s, bucket_s, limit or -1))
-            ]
+            found = [Gain(*row[: len(fields(Gain))]) for row in sql.execute(query, values)]
         return [replace(gain, below_floor=bool(gain.below_floor)) for gain in found]
 
     def prune(self, before_s: float) -> None:

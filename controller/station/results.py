@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from controller.site.schema import LONE_PROBE
 from controller.station.motors.fleet import PanelState
 from controller.station.motors.mapping import Move
 from drivers.errors import HardwareError
@@ -81,7 +82,7 @@ class PhasesSet:
 
 @dataclass(frozen=True)
 class Measurement:
-    """Gains include the source antenna's, as a design's do."""
+    """Of the first probe that answered. Gains include the source antenna's, as a design's do."""
 
     power_dbm: float
     measured_db: float
@@ -95,6 +96,12 @@ class Measurement:
     calibration: int | None = None
     panel_problems: Mapping[str, HardwareError] = field(default_factory=dict)
     """Panels that are silent, not homed or off the design, unless its move left them out."""
+    probe: str = LONE_PROBE
+    """The name of the probe that these figures are of."""
+    probes: Mapping[str, "Measurement"] = field(default_factory=dict, repr=False)
+    """Every probe that answered, by name, in the order of the site file."""
+    probe_problems: Mapping[str, HardwareError] = field(default_factory=dict)
+    """The probes that did not, and why."""
 
     @property
     def outside_beam(self) -> bool:

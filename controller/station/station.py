@@ -1,8 +1,10 @@
 """The station: what commands, commissioning and the daemon do to a site."""
 
 import asyncio
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,7 @@ from controller import calibration as calibrations
 from controller.designs import Design, as_it_stands
 from controller.designs.store import AppliedDesigns
 from controller.files.phases import check_phases
+from controller.site.schema import Probe
 from controller.state.history import Gain
 from controller.state.positions import Intent
 from controller.station import prediction
@@ -22,6 +25,7 @@ from controller.station.fitting import (
     panel_response,
     phase_cautions,
 )
+from controller.station.meters import MeterThreads, none_answered
 from controller.station.motors import mapping
 from controller.station.motors.drive import Drive
 from controller.station.motors.fleet import PanelState
@@ -33,8 +37,11 @@ from drivers.elements import Complexes, wrap_deg
 from drivers.errors import HardwareError
 from drivers.meters import Reading, Receiver, make_receiver
 from optimizer.model.arrays import angles_deg
+from optimizer.model.channel import Paths
 from optimizer.model.schema import Antenna
 from optimizer.results import Progress
+
+T = TypeVar("T")
 
 _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring it back."
 _UNSET = "it is no longer where its phases put it", "Set them again."
@@ -42,7 +49,7 @@ _CUT_SHORT = "the move to its phases was cut short", "Set them again."
 
 
 class Station(Drive):
-    """The drive, together with designs, the calibration and the meter."""
+    """The drive, together with designs, the calibration and the meters."""
 
     _phases_set: Intent | None = None
     """The move of the latest `set_phases`, which a measurement holds the panels to."""
@@ -177,21 +184,23 @@ class Station(Drive):
 
     async def read_all(self, names: Collection[str]) -> dict[str, Reading | HardwareError]:
         """These probes at once. One that fails gives its error, and holds up no other's reading."""
+        return await self.each_meter(names, lambda meter: meter.read())
 
-        def read(name: str) -> Reading | HardwareError:
-            try:
-                return self.meters[name].read()
-            except HardwareError as error:
-                return error
-
-        readings = await asyncio.gather(*(asyncio.to_thread(read, name) for name in names))
-        return dict(zip(names, readings, strict=True))
+    async def each_meter(
+        self, names: Collection[str], action: Callable[[Receiver], T]
+    ) -> dict[str, T | HardwareError]:
+        """Do something that blocks to the meters of these probes, all at once."""
+        return await self._meter_threads.each({name: self.meters[name] for name in names}, action)
 
     async def measure(self, probe: Antenna | None = None) -> Measurement:
-        """The realized gain beside its prediction. Waits for motors to rest, and moves none."""
-        calibration, meter = calibrations.current(self.site), self.meter
-        probe = probe or self.site.probe
-        assert probe is not None  # A site with a meter has a probe.
+        """The realized gain beside its prediction. Waits for motors to rest, and moves none.
+
+        It reads every probe, and fails only if none answers. With `probe` it reads just the first,
+        which has been carried there.
+        """
+        calibration, probes = calibrations.current(self.site), self.site.require_probes()
+        if probe:
+            probes = (probes[0].model_copy(update=dict(probe)),)
         intent, design = self.ledger.intent, self.design()
         held = intent if design or intent is self._phases_set else None
         states = await self._mover.rest(held.targets if held else self.fleet.panels)
@@ -199,21 +208,48 @@ class Station(Drive):
         if held and held.state != "done":
             why = _CUT_SHORT
         problems = {name: HardwareError(f"panel {name}", *why) for name in moved}
-        reading = await asyncio.to_thread(meter.read)
-        site, weights, point = self.site, self.weights(calibration), probe.point
-        paths = calibrations.site_channel(site, calibration, probe).paths([point])
-        result = Measurement(
-            reading.power_dbm,
-            reading.power_dbm - site.budget_dbm(probe),
-            reading.below_floor,
-            float(paths.gains_db(weights)[0]) if np.any(weights) else None,
-            design.name if design else None,
-            prediction.beam_db(site, design, point) if design else float(paths.focused_db[0]),
-            calibration.version if calibration else None,
-            problems | self._mover.unready(states),
-        )
-        self._note_gain(result, probe)
-        return result
+        problems |= self._mover.unready(states)
+        readings = await self.read_all([each.name for each in probes])
+        lost = {name: x for name, x in readings.items() if isinstance(x, HardwareError)}
+        if len(lost) == len(readings):
+            raise none_answered(lost)
+        site, weights, found = self.site, self.weights(calibration), {}
+        for each in probes:
+            if isinstance(reading := readings[each.name], HardwareError):
+                continue
+            paths, point = await self._probe_paths(calibration, each), each.point
+            found[each.name] = Measurement(
+                reading.power_dbm,
+                reading.power_dbm - site.budget_dbm(each),
+                reading.below_floor,
+                float(paths.gains_db(weights)[0]) if np.any(weights) else None,
+                design.name if design else None,
+                prediction.beam_db(site, design, point) if design else float(paths.focused_db[0]),
+                calibration.version if calibration else None,
+                problems,
+                each.name,
+            )
+        self._note_gains([(each, found[each.name]) for each in probes if each.name in found])
+        return replace(next(iter(found.values())), probes=found, probe_problems=lost)
+
+    async def _probe_paths(
+        self, calibration: calibrations.Calibration | None, probe: Probe
+    ) -> Paths:
+        """Kept, since tracing a room for each probe takes far longer than reading it."""
+        basis = calibration and (calibration.version, calibration.created), probe
+        kept = self._traced.get(probe.name)
+        if kept is None or kept[0] != basis:
+            paths = await asyncio.to_thread(calibrations.probe_paths, self.site, calibration, probe)
+            kept = self._traced[probe.name] = basis, paths
+        return kept[1]
+
+    @cached_property
+    def _traced(self) -> dict[str, tuple[object, Paths]]:
+        return {}
+
+    @cached_property
+    def _meter_threads(self) -> MeterThreads:
+        return MeterThreads()
 
     @cached_property
     def _designs(self) -> AppliedDesigns:
@@ -253,15 +289,13 @@ class Station(Drive):
 
     async def _close(self) -> None:
         await super()._close()
-        for meter in vars(self).get("meters", {}).values():
-            try:
-                await asyncio.to_thread(meter.close)
-            except RuntimeError:  # Python is exiting with a connection open, and starts no thread.
-                meter.close()
+        await self._meter_threads.close(vars(self).get("meters", {}))
 
-    def _note_gain(self, result: Measurement, probe: Antenna) -> None:
-        run = self.store.history.current
-        figures = result.power_dbm, result.measured_db, result.predicted_db, result.below_floor
-        place = probe.azimuth_deg, probe.zenith_deg, probe.distance_m
-        gain = Gain(self._now(), run.id if run else None, result.design, *figures, *place)
-        self.store.history.add_gain(gain)
+    def _note_gains(self, results: list[tuple[Probe, Measurement]]) -> None:
+        run, now, gains = self.store.history.current, self._now(), []
+        for probe, seen in results:
+            figures = seen.power_dbm, seen.measured_db, seen.predicted_db, seen.below_floor
+            place = probe.azimuth_deg, probe.zenith_deg, probe.distance_m
+            run_id = run.id if run else None
+            gains.append(Gain(now, run_id, seen.design, *figures, *place, probe.name))
+        self.store.history.add_gains(gains)

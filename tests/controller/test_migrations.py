@@ -14,7 +14,7 @@ from controller.state import database
 from controller.state.database import Database
 
 RELEASED = Path(__file__).parents[1] / "stored/version-1/state/state.db"
-ADD_PROBE = "ALTER TABLE gains ADD COLUMN probe TEXT;\nUPDATE gains SET probe = 'first';\n"
+ADD_NOTE = "ALTER TABLE gains ADD COLUMN note TEXT;\nUPDATE gains SET note = 'first';\n"
 
 
 @pytest.mark.parametrize(
@@ -41,7 +41,7 @@ def released(tmp_path):
 
 def test_a_database_is_migrated_once_however_many_open_it(released, monkeypatch):
     _, before = dump(released, "SELECT * FROM gains")
-    monkeypatch.setattr(database, "MIGRATIONS", steps := (*database.MIGRATIONS, ADD_PROBE))
+    monkeypatch.setattr(database, "MIGRATIONS", steps := (*database.MIGRATIONS, ADD_NOTE))
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: Database(released).close(), range(4)))
     version, after = dump(released, "SELECT * FROM gains")
@@ -52,11 +52,17 @@ def test_a_database_is_migrated_once_however_many_open_it(released, monkeypatch)
 
 def test_a_migration_that_fails_changes_nothing(released, monkeypatch):
     before = dump(released, "SELECT * FROM gains")
-    steps = (*database.MIGRATIONS, ADD_PROBE, "DELETE FROM nowhere;\n")
+    steps = (*database.MIGRATIONS, ADD_NOTE, "DELETE FROM nowhere;\n")
     monkeypatch.setattr(database, "MIGRATIONS", steps)
     with pytest.raises(RunError, match="left as it is"):
         Database(released)
     assert dump(released, "SELECT * FROM gains") == before
+
+
+def test_released_readings_become_those_of_the_one_probe(released):
+    _, before = dump(released, "SELECT * FROM gains")
+    Database(released).close()
+    assert dump(released, "SELECT * FROM gains")[1] == [(*row, "probe") for row in before]
 
 
 def test_a_new_database_has_the_schema_of_a_migrated_one(released, tmp_path):

@@ -87,20 +87,33 @@ async def read_gain(station: Station) -> Measurement:
 async def measure_gain(station: Station) -> Measurement:
     """As `read_gain`, for a run that is short if the gain is."""
     result = await read_gain(station)
-    if problem := shortfall(result):
-        station.store.history.conclude("short", problem)
+    problem, lost = shortfall(result), ", ".join(result.probe_problems)
+    if details := [*filter(None, [problem]), *[f"No reading from {lost}."] * bool(lost)]:
+        station.store.history.conclude("short" if problem else "passed", " ".join(details))
     return result
 
 
 def shortfall(result: Measurement) -> str | None:
-    """What is wrong with a measurement, and what to do."""
-    if result.below_floor:
+    """What is wrong with a measurement, and what to do. Any one probe can fall short."""
+    probes = result.probes.values()
+    if all(each.below_floor for each in probes):
+        if len(probes) > 1:
+            return "Every meter sees only noise. Check the transmitter and its cable."
         return "The meter sees only noise. Check the transmitter, the probe and its cable."
-    if (result.loss_db or 0) <= SHORT_DB:
+    short = [
+        each.probe
+        for each in probes
+        if (each.loss_db or 0) > SHORT_DB or (each.below_floor and not each.outside_beam)
+    ]
+    if not short:
         return None
+    where = f" at {', '.join(short)}" * (len(probes) + len(result.probe_problems) > 1)
+    remedy = "Check the link budget, then `qsirs commission`."
     if result.calibration:
-        return "The gain is short of its prediction. Try `qsirs home`, then `commission --refresh`."
-    return "The gain is short of its prediction. Check the link budget, then `qsirs commission`."
+        remedy = "Try `qsirs home`, then `commission --refresh`."
+    if len(short) == 1 < len(probes):
+        remedy = f"Check that probe's path, place and cable first. {remedy}"
+    return f"The gain is short of its prediction{where}. {remedy}"
 
 
 async def _dark_and_dead(station: Station, without: Collection[str]) -> dict[str, str]:

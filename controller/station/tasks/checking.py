@@ -3,9 +3,11 @@
 import asyncio
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 
 from controller import calibration as calibrations
 from controller.errors import InputError
+from controller.station.meters import meter_label
 from controller.station.motors.fleet import AllStuckError, PanelState
 from controller.station.station import Station
 from drivers.errors import HardwareError
@@ -42,13 +44,22 @@ async def check_site(
 
 async def check_hardware(station: Station, *, zero: bool = False) -> list[Check]:
     """Tries everything, and moves nothing."""
-    meter = station.meter if zero or station.site.meter else None
-    status, read = await asyncio.gather(station.status(), asyncio.to_thread(_meter, meter, zero))
+    site = station.site
+    names = [probe.name for probe in (site.require_probes() if zero else site.all_probes)]
+    status, read = await asyncio.gather(
+        station.status(), station.each_meter(names, partial(_try_meter, zero=zero))
+    )
+    meters = [
+        Check(meter_label(name), False, found.detail)
+        if isinstance(found, HardwareError)
+        else Check(meter_label(name), True, found)
+        for name, found in read.items()
+    ]
     speed = station.site.motors.speed_steps_per_s if station.site.motors else 0
     panels = [
         _panel(station.fleet.panels[name], state, speed) for name, state in status.panels.items()
     ]
-    return [*panels, *read, *_calibration(station)]
+    return [*panels, *meters, *_calibration(station)]
 
 
 async def check_firmware(station: Station, names: Collection[str], *, move: bool) -> list[Check]:
@@ -82,18 +93,13 @@ def _panel(panel: PanelDriver, state: PanelState, speed_steps_per_s: int) -> Che
     return Check(subject, True, f"{state.state}, {motors}, firmware {identity.firmware}")
 
 
-def _meter(meter: Receiver | None, zero: bool) -> list[Check]:
-    if meter is None:
-        return []
-    try:
-        if zero:
-            meter.zero()
-        reading = meter.read()
-    except HardwareError as error:
-        return [Check("meter", False, error.detail)]
+def _try_meter(meter: Receiver, zero: bool) -> str:
+    if zero:
+        meter.zero()
+    reading = meter.read()
     level = f"{'under ' * reading.below_floor}{reading.power_dbm:.2f} dBm"
     zeroed = (", zeroed" if meter.can_zero else ", which has no zero") * zero
-    return [Check("meter", True, f"{meter.identity}{zeroed}, reading {level}")]
+    return f"{meter.identity}{zeroed}, reading {level}"
 
 
 def _calibration(station: Station) -> list[Check]:

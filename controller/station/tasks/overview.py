@@ -5,6 +5,7 @@ from typing import Any
 
 from controller.calibration.store import current_version
 from controller.site import Site
+from controller.site.schema import Probe
 from controller.state.export import timestamp
 from controller.state.latch import Latch
 from controller.state.lock import BusyError
@@ -21,16 +22,17 @@ async def overview(site: Site) -> dict[str, Any]:
             return await overview_held(drive)
     except BusyError as busy:
         with closing(Store(site.state_dir)) as store:
-            return _overview(site, Ledger(site, store.positions), {}, busy.holder)
+            return _overview(site, store, Ledger(site, store.positions), {}, busy.holder)
 
 
 async def overview_held(drive: Drive) -> dict[str, Any]:
     """For the holder of the site's lock."""
-    return _overview(drive.site, drive.ledger, dict((await drive.status()).panels), None)
+    states = dict((await drive.status()).panels)
+    return _overview(drive.site, drive.store, drive.ledger, states, None)
 
 
 def _overview(
-    site: Site, ledger: Ledger, states: dict[str, PanelState], holder: str | None
+    site: Site, store: Store, ledger: Ledger, states: dict[str, PanelState], holder: str | None
 ) -> dict[str, Any]:
     intent, off_target = ledger.intent, ledger.off_target()
     panels = []
@@ -62,4 +64,17 @@ def _overview(
             "outdated": ledger.outdated,
         },
         "panels": panels,
+        "probes": [_probe(store, probe) for probe in site.all_probes],
+    }
+
+
+def _probe(store: Store, probe: Probe) -> dict[str, Any]:
+    """From the history: a meter that is slow or dead must not hold up the status."""
+    latest = next(iter(store.history.gains(limit=1, probe=probe.name)), None)
+    figures = "design", "power_dbm", "measured_db", "predicted_db", "below_floor"
+    return {
+        "name": probe.name,
+        "resource": probe.meter.resource,
+        "last_reading": latest
+        and {"time": timestamp(latest.time_s)} | {key: getattr(latest, key) for key in figures},
     }
