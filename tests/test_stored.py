@@ -60,6 +60,6 @@ def test_stored_digests_still_match_their_site(untouched):
     config, memory = read_config(site), Memory.load(site.state_dir)
     assert memory.placed.geometry == config.geometry
     assert config.sensing.startswith("9e5d528d36f3f9b5c8bb ")  # As version 1's last writer had it.
-    assert set(memory.usual.own_db) == {beam.key for beam in config.sources}
+    assert set(memory.usual.probes["probe"].own_db) == {beam.key for beam in config.sources}
     with closing(Store(site.state_dir)) as store:
         assert Ledger(site, store.positions).latest("done").design == "night"

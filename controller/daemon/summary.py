@@ -14,6 +14,7 @@ _UNITS_S = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 _PART = re.compile(r"(\d+(?:\.\d+)?) *(d|h|m|s)(?:(?<=m)in)? *")
 _VERDICTS = {
     "changed": "changed from its usual level",
+    "link": "the beam is sound, but the link has changed",
     "outside": "probe outside the beam",
     "silent": "the meter sees only noise",
 }
@@ -49,7 +50,7 @@ def describe(status: Mapping[str, Any]) -> str:
         ("daemon", f"{status['state']}, {status['loop']} loop"),
         ("beam", _beam(status)),
         *(("expect", _expected(placed)) for placed in [status["in_force"]] if placed),
-        ("probe", _gain(status)),
+        *_probes(status),
         ("next", f"{coming[0]['name']} at {show_time(coming[0]['time'])}" if coming else "none"),
         ("panels", f"{len(panels) - len(unwell)} of {len(panels)} ready, faulty motors: {faulty}"),
         *(("", f"{panel['id']} {panel['health']}: {panel['detail']}") for panel in unwell),
@@ -80,10 +81,25 @@ def _expected(placed: Mapping[str, Any]) -> str:
     )
 
 
-def _gain(status: Mapping[str, Any]) -> str:
-    reading = status["reading"]
+def _probes(status: Mapping[str, Any]) -> list[tuple[str, str]]:
+    # A daemon that was started before an upgrade sends no probes.
+    reading, probes = status["reading"], status.get("probes", [])
     if reading is None:
-        return "not checked: no meter" if status["loop"] == "open" else "not measured yet"
+        open_loop = status["loop"] == "open"
+        return [("probe", "not checked: no meter" if open_loop else "not measured yet")]
+    if len(probes) < 2:
+        return [("probe", _gain(reading))]
+    answered = sum(bool(probe["answered"]) for probe in probes)
+    verdict = _VERDICTS.get(reading["verdict"], reading["verdict"])
+    return [
+        ("probes", f"{answered} of {len(probes)} answer ({verdict})"),
+        *(("", f"{probe['name']}: {probe['problem'] or _gain(probe)}") for probe in probes),
+    ]
+
+
+def _gain(reading: Mapping[str, Any]) -> str:
+    if reading["predicted_db"] is None:
+        return "not measured yet"
     verdict = _VERDICTS.get(reading["verdict"], reading["verdict"])
     return (
         f"{reading['measured_db']:.1f} dB measured, {reading['predicted_db']:.1f} dB predicted "

@@ -67,6 +67,12 @@ class Format:
             raise damaged from None
 
 
+def _usual_by_probe(memory: Record) -> Record:
+    """Version 1 knew one probe, which still goes by this name."""
+    level = dict(memory.get("usual", {}))
+    return memory | {"usual": {"basis": level.pop("basis", ""), "probes": {"probe": level}}}
+
+
 SITE = Format("site")
 SCENARIO = Format("scenario")
 DESIGN = Format("design")
@@ -79,7 +85,7 @@ CALIBRATION = Format("calibration")
 CALIBRATION_POINTER = Format("calibration pointer")
 JOURNAL = Format("commissioning journal")
 CACHED_FIT = Format("cached fit")
-DAEMON_MEMORY = Format("daemon state")
+DAEMON_MEMORY = Format("daemon state", (_usual_by_probe,))
 DAEMON_ADDRESS = Format("daemon address")
 SIMULATOR_ADDRESS = Format("simulator address")
 

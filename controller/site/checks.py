@@ -54,7 +54,7 @@ def _check_probes(site: SiteFile, path: Path) -> None:
     names = {LONE_PROBE: "[probe]"} if site.probe else {}
     meters = {_instrument(site.meter.resource): "[meter]"} if site.meter else {}
     for index, probe in enumerate(site.probes):
-        name = unicodedata.normalize("NFKC", probe.name).casefold()
+        name = " ".join(unicodedata.normalize("NFKC", probe.name).casefold().split())
         if name in names:
             problem = f"{names[name]} is called {quote(probe.name)} too"
             remedy = "Give each probe its own name; letter case makes no difference."

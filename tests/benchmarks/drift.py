@@ -72,7 +72,7 @@ def trial(bench, drifts_deg):
     bench.run(bench.daemon.resume())
     # Each trial starts from what the quiet day taught, whatever the one before it did.
     memory.usual = usual
-    bench.clock.time = usual.time
+    bench.clock.time = max(level.time for level in usual.probes.values())
     assert not bench.advance(NOTICE_H).alerts
     return when, *changes_db
 

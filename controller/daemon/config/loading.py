@@ -22,7 +22,7 @@ from controller.station.cautions import link_cautions, source_caution
 from drivers.config import Section
 
 _NOT_HARDWARE = {"name", "daemon", "schedule", "simulator"}
-_NOT_GEOMETRY = {"mqtt", "meter", "probe", "motors", "commissioning"}
+_NOT_GEOMETRY = {"mqtt", "meter", "probe", "probes", "motors", "commissioning"}
 _SENSING = {"frequency_ghz", "bandwidth_mhz", "surface", "room", "element", "source", "probe"}
 _YEARS = range(2000, 3000)
 
@@ -69,11 +69,15 @@ class Config:
     def sensing(self) -> str:
         """Changes when a sound beam may read otherwise."""
         site = self.site.digest(set(Site.model_fields) - _SENSING)
-        return f"{site} {self.site.meter.resource}" if self.site.meter else site
+        parts = [site, self.site.meter.resource] if self.site.meter else [site]
+        for probe in self.site.probes:
+            antenna = probe.model_dump_json(exclude={"meter", "position_error_m"})
+            parts.append(digest(antenna, probe.meter.resource))
+        return " ".join(parts)
 
     def warnings(self, now: float) -> list[str]:
         found = []
-        if self.site.meter is None:
+        if not self.site.all_probes:
             found.append("The site has no meter, so the daemon runs open-loop and checks no beam.")
         if not self.timetable.entries:
             found.append("The site has no [[schedule]], so the design last applied stays in force.")

@@ -1,4 +1,4 @@
-"""Notices that the probe reads other than it usually does, whether less or more.
+"""Notices that a probe reads other than it usually does, whether less or more.
 
 Few of the panels light any one spot of a shaped beam, so drift that spoils the beam may move the
 reading by only a dB, and upward as often as not. The usual reading, less its prediction, is the sum
@@ -12,14 +12,15 @@ from collections import deque
 from dataclasses import dataclass
 
 from controller.daemon.control.context import Context
-from controller.daemon.control.memory import Placed, Usual
+from controller.daemon.control.memory import Level, Placed
+from controller.daemon.control.noise import FEWEST_STEPS, Noise
 from controller.station.results import Measurement
 
 # The link is followed with this lag, and may wander this fast while nobody reads it.
 FOLLOW_S, WANDER_DB_PER_H = 1200.0, 0.25
-# The median step from one reading to the next is 0.95 standard deviations of the noise.
-NOISE_STEPS, FEWEST_STEPS, KEPT_STEPS = 5.0, 3, 48
 KEPT_BEAMS = 64
+# A change may be small, so it takes enough readings in a row to tell the meter's noise.
+CONFIRMING = FEWEST_STEPS + 2
 
 
 @dataclass(frozen=True)
@@ -35,87 +36,112 @@ class Change:
 
 
 class DriftWatch:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._steps_db: deque[float] = deque(maxlen=KEPT_STEPS)
-        self._before: tuple[float, float] | None = None
-        self._unconfirmed: tuple[float, float, Usual] | None = None
+    """Of one probe. Among several it is `backed`: the others guard against its false alarms."""
+
+    def __init__(self, context: Context, name: str, *, backed: bool) -> None:
+        self._context, self._name, self._backed = context, name, backed
+        self._noise = Noise()
+        self._latest: deque[Change] = deque(maxlen=CONFIRMING)
+        self._unconfirmed: tuple[float, float, Level] | None = None
         """A move's time, its only offset so far, and what was usual before that was learned."""
 
-    def compare(self, placed: Placed, reading: Measurement) -> Change | None:
-        """None where nothing can be told. A reading that is as usual is learned from."""
-        memory, settings = self._context.memory, self._context.config.settings
-        usual = self._usual(placed)
-        known = not (reading.below_floor or reading.panel_problems)
-        if not known or reading.predicted_db is None or reading.loss_db is None:
+    @property
+    def level(self) -> Level:
+        return self._context.memory.usual.probes.setdefault(self._name, Level())
+
+    @property
+    def departure(self) -> Change | None:
+        """From the usual level, as the mean of enough readings in a row."""
+        if len(self._latest) < CONFIRMING:
             return None
-        excess = None
-        if _modelled(placed):
-            most_db = settings.good_within_db if memory.drifted else settings.shortfall_db
-            excess = Change(max(-reading.loss_db, 0.0), most_db)
-        if reading.outside_beam or (excess and excess.marked):
-            return excess
+        mean_db = statistics.fmean(change.by_db for change in self._latest)
+        return Change(mean_db, self._latest[-1].allowed_db)
+
+    def usual_db(self, placed: Placed) -> float:
+        """For a beam that is new to it, that of the one last learned."""
+        own_db = self.level.own_db
+        return self.level.link_db + own_db.get(_key(placed), next(reversed(own_db.values()), 0.0))
+
+    def compare(
+        self, placed: Placed, reading: Measurement, loss_db: float | None, *, learn: bool
+    ) -> Change | None:
+        """None where nothing can be told. With `learn`, a reading that is as usual is learned."""
+        memory, settings = self._context.memory, self._context.config.settings
+        excess = change = None
+        if not (reading.below_floor or reading.panel_problems or loss_db is None):
+            if _modelled(placed):
+                most_db = settings.good_within_db if memory.drifted else settings.shortfall_db
+                excess = Change(max(-loss_db, 0.0), most_db)
+            too_strong = excess is not None and excess.marked
+            # Several probes tell a stronger link by how far each has left its usual level.
+            if not reading.outside_beam and (self._backed or not too_strong):
+                change = self._from_usual(placed, reading, learn and not too_strong)
+        if change:
+            self._latest.append(change)
+        else:
+            self.forget()
+        return next((each for each in (change, excess) if each and each.marked), change or excess)
+
+    def forget(self) -> None:
+        self._latest.clear()
+
+    def _from_usual(self, placed: Placed, reading: Measurement, learn: bool) -> Change | None:
+        assert reading.predicted_db is not None
         offset_db = reading.measured_db - reading.predicted_db
         # On the beam's skirt the same stray field is worth more dB.
         under_db = max((reading.beam_db or 0) - reading.predicted_db, 0.0)
-        allowed_db = max(settings.change_db * 10 ** (under_db / 20), self._noise_db())
-        if self._before and self._before[0] == placed.time:
-            self._steps_db.append(abs(offset_db - self._before[1]))
-        self._before = placed.time, offset_db
-        usual = memory.usual = self._undisturbed(usual, placed, offset_db)
-        before = usual.model_copy(deep=True)
-        change = self._against(usual, placed, offset_db, allowed_db)
-        self._unconfirmed = (placed.time, offset_db, before) if usual.move != before.move else None
-        return change or excess
+        least_db = self._context.config.settings.change_db * 10 ** (under_db / 20)
+        noise_db = self._noise.reach_db(backed=self._backed)
+        self._noise.add(placed.time, offset_db, reading.power_dbm)
+        level = self._undisturbed(self.level, placed, offset_db)
+        self._context.memory.usual.probes[self._name], before = level, level.model_copy(deep=True)
+        change = self._against(level, placed, offset_db, least_db, noise_db, learn)
+        learned = level.move != before.move
+        self._unconfirmed = (placed.time, offset_db, before) if learned else None
+        return change
 
-    def _undisturbed(self, usual: Usual, placed: Placed, offset_db: float) -> Usual:
+    def _undisturbed(self, level: Level, placed: Placed, offset_db: float) -> Level:
         """Unlearn a move's first reading if a passer-by weakened it, as the second one shows."""
         if self._unconfirmed is None:
-            return usual
+            return level
         move, first_db, before = self._unconfirmed
         expected_db = before.link_db + before.own_db.get(_key(placed), 0.0)
         recovered = offset_db - first_db > self._context.config.settings.change_db
         nearer = abs(offset_db - expected_db) < abs(first_db - expected_db)
-        same = move == placed.time == usual.move and before.basis == usual.basis
-        return before if same and recovered and nearer else usual
+        return before if move == placed.time == level.move and recovered and nearer else level
 
     def _against(
-        self, usual: Usual, placed: Placed, offset_db: float, allowed_db: float
+        self,
+        level: Level,
+        placed: Placed,
+        offset_db: float,
+        least_db: float,
+        noise_db: float,
+        learn: bool,
     ) -> Change | None:
         context, memory, now = self._context, self._context.memory, self._context.clock.now()
-        key, unread_s = _key(placed), abs(now - usual.time)
-        wander_db, usual.time = WANDER_DB_PER_H * unread_s / 3600, now
-        by_db = offset_db - usual.link_db - usual.own_db.get(key, 0.0)
+        key, unread_s, allowed_db = _key(placed), abs(now - level.time), max(least_db, noise_db)
+        wander_db, level.time = WANDER_DB_PER_H * unread_s / 3600, now
+        by_db = offset_db - level.link_db - level.own_db.get(key, 0.0)
         if memory.drifted or memory.repairing:
             # Hysteresis: once drift is seen nothing is learned, and the reading must come back.
-            return Change(by_db, allowed_db / 2) if key in usual.own_db else None
-        moved = usual.move != placed.time
-        if key not in usual.own_db or (moved and not _modelled(placed)):
-            # After a long gap the link is too uncertain to relate this beam to the others.
-            others = usual.own_db if wander_db < context.config.settings.change_db else {}
-            kept = dict([*others.items()][1 - KEPT_BEAMS :])
-            usual.own_db, usual.move = kept | {key: offset_db - usual.link_db}, placed.time
+            # All of several probes must, which half of their noise's reach would seldom allow.
+            back_db = max(allowed_db / 2, noise_db * 0.8 * self._backed)
+            return Change(by_db, back_db) if key in level.own_db else None
+        moved = level.move != placed.time
+        if key not in level.own_db or (moved and not _modelled(placed)):
+            if learn:
+                # After a long gap the link is too uncertain to relate this beam to the others.
+                others = level.own_db if wander_db < context.config.settings.change_db else {}
+                kept = dict([*others.items()][1 - KEPT_BEAMS :])
+                level.own_db, level.move = kept | {key: offset_db - level.link_db}, placed.time
             return None
         # Each move has errors of its own.
         change = Change(by_db, allowed_db * (2 if moved else 1) + wander_db)
-        if not change.marked:
-            usual.link_db += by_db * (1 if moved else -math.expm1(-unread_s / FOLLOW_S))
-            usual.move = placed.time
+        if learn and not change.marked:
+            level.link_db += by_db * (1 if moved else -math.expm1(-unread_s / FOLLOW_S))
+            level.move = placed.time
         return change
-
-    def _usual(self, placed: Placed) -> Usual:
-        """It holds for one calibration, one link budget and one meter."""
-        context, memory = self._context, self._context.memory
-        basis = f"{context.config.sensing} {placed.calibration}"
-        if memory.usual.basis != basis:
-            memory.usual, memory.drifted = Usual(basis=basis), None
-            context.clear("drift")
-        return memory.usual
-
-    def _noise_db(self) -> float:
-        """A change that noise does not make. The median ignores the one step of a real change."""
-        enough = len(self._steps_db) >= FEWEST_STEPS
-        return NOISE_STEPS * statistics.median(self._steps_db) if enough else 0.0
 
 
 def _key(placed: Placed) -> str:

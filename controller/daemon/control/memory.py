@@ -45,15 +45,23 @@ class Alert(Section):
     message: str
 
 
-class Usual(BaseModel):
+class Level(BaseModel):
     """Measured less predicted gain while all is well: the link's part, and each beam's own."""
 
-    basis: str = ""
     link_db: float = 0.0
     own_db: dict[str, float] = Field(default_factory=dict)
     move: float = 0.0
     """The `time` of the latest move that read as usual."""
     time: float = 0.0
+    sound_db: float | None = None
+    """The sum of both parts before the whole link changed, for as long as it stays changed."""
+
+
+class Usual(BaseModel):
+    """What each probe usually reads, by its name."""
+
+    basis: str = ""
+    probes: dict[str, Level] = Field(default_factory=dict)
 
 
 class Memory(BaseModel):

@@ -21,6 +21,7 @@ FIRST_RETRY_S, LAST_RETRY_S = 30.0, 3600.0
 STOPPED_POLL_S = 2.0
 
 _COMMANDS = {"schedule": "switch", "kept": "switch", "override": "override", "fallback": "fallback"}
+_PROBES_FOR_ALERT = {"meter": 1, "probes": 2, "link": 2}
 
 
 class Reconciler:
@@ -44,9 +45,9 @@ class Reconciler:
 
     async def begin(self) -> None:
         """Call when a configuration has come into force."""
-        context = self.context
+        context, probes = self.context, len(self.context.config.site.all_probes)
         for key in list(context.memory.alerts):
-            gone = key == "meter" and context.config.site.meter is None
+            gone = probes < _PROBES_FOR_ALERT.get(key, 0)
             if gone or key == "config" or key.startswith("beam:"):
                 context.clear(key)
         self._failed = None

@@ -13,6 +13,7 @@ from controller.daemon.control.placer import Placer
 from controller.errors import InputError, RunError
 from controller.site import Site
 from controller.state.latch import StoppedError
+from controller.station.results import Measurement
 from drivers.errors import HardwareError
 
 
@@ -25,7 +26,7 @@ class Repairer:
     async def respond(self, wanted: Wanted, reading: Reading) -> bool:
         """Act on the latest reading. Returns whether there may be more to do at once."""
         memory = self._context.memory
-        as_usual = reading.change and not reading.change.marked
+        as_usual = reading.finding.change and not reading.finding.change.marked
         if as_usual and reading.confirmed and reading.beam == memory.drifted:
             self.end_drift()
         if reading.verdict == "good":
@@ -61,7 +62,7 @@ class Repairer:
         self._context.clear("drift")
 
     def resume(self) -> None:
-        """An operator has seen the alerts, so what the probe reads next counts as usual."""
+        """An operator has seen the alerts, so what the probes read next counts as usual."""
         memory = self._context.memory
         if memory.drifted or memory.failing:
             memory.usual = Usual()
@@ -110,17 +111,17 @@ class Repairer:
     async def _test_silence(self, reading: Reading) -> bool:
         """Once for each silence, home half the panels: that fills a null, but mends no link."""
         context, memory, panels = self._context, self._context.memory, self._health.steady
-        lost = (reading.measurement.loss_db or 0) > context.config.settings.shortfall_db
+        lost = (reading.finding.witnesses[0].loss_db or 0) > context.config.settings.shortfall_db
         due = lost and reading.confirmed and memory.silence == "untested" and not memory.failing
         if not (due and self._may_move() and context.spend("repair")):
             return False
         memory.silence = "link"
         with context.run("listen", reading.beam, "no signal") as run, context.doing("homing"):
             await context.station.home(panels[: (len(panels) + 1) // 2])
-            with suppress(HardwareError):
-                if not (await context.station.read()).below_floor:
-                    memory.silence, run.detail = "null", "the probe lies in a null"
-                    context.clear("meter")
+            readings = (await context.station.read_all(reading.measurement.probes)).values()
+            if any(not (isinstance(x, HardwareError) or x.below_floor) for x in readings):
+                memory.silence, run.detail = "null", "the probe lies in a null"
+                context.clear("meter")
             self._checker.forget()
             await self._placer.place(reading.beam)
         return True
@@ -166,7 +167,7 @@ class Repairer:
         after = await self._checker.read(before.beam)
         if after and after.verdict == "good" and before.verdict == "changed":
             return None  # Drift may have raised the reading, while it spoiled the beam elsewhere.
-        worse = after and after.measurement.measured_db < before.measurement.measured_db
+        worse = after and _gained_db(before.measurement, after.measurement) < 0
         return "the beam was no better" if worse else None
 
     def _give_up(self, wanted: Wanted, reading: Reading) -> None:
@@ -203,9 +204,19 @@ def _commissioned(site: Site, calibration: Calibration) -> Calibration:
     return calibration
 
 
+def _gained_db(before: Measurement, after: Measurement) -> float:
+    """Summed over the probes that answered both times."""
+    both = before.probes.keys() & after.probes.keys()
+    return sum(after.probes[name].measured_db - before.probes[name].measured_db for name in both)
+
+
 def _finding(reading: Reading) -> str:
-    measurement, change = reading.measurement, reading.change
+    (worst, *others), change = reading.finding.witnesses, reading.finding.change
+    several = len(reading.measurement.probes) + len(reading.measurement.probe_problems) > 1
+    where = f"probe {worst.probe}" if several else "the probe"
+    if others:
+        where += f", and off at {', '.join(each.probe for each in others)} too"
     if change and change.marked:
         way = "stronger" if change.by_db > 0 else "weaker"
-        return f"{abs(change.by_db):.1f} dB {way} than usual at the probe"
-    return f"{(measurement.predicted_db or 0) - measurement.measured_db:.1f} dB short at the probe"
+        return f"{abs(change.by_db):.1f} dB {way} than usual at {where}"
+    return f"{(worst.predicted_db or 0) - worst.measured_db:.1f} dB short at {where}"

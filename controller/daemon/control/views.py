@@ -8,6 +8,7 @@ import numpy as np
 
 from controller import calibration as calibrations
 from controller.daemon.clock import stamp
+from controller.daemon.control.checker import Reading
 from controller.daemon.control.context import Context
 from controller.daemon.control.reconciler import Reconciler
 from controller.designs import AnyScenario
@@ -16,6 +17,7 @@ from optimizer.model.arrays import Complexes
 VERSION = 1
 CHART_POINTS = 600
 RUNS_LISTED = 11
+_FIGURES = ("measured_db", "predicted_db", "power_dbm")
 
 Json = dict[str, Any]
 When = Callable[[float], str]
@@ -30,7 +32,7 @@ def status(reconciler: Reconciler) -> Json:
         "time": when(context.clock.now()),
         "timezone": config.settings.timezone,
         "state": "stopped" if context.station.latch.is_set() else context.activity,
-        "loop": "closed" if site.meter and "meter" not in context.memory.alerts else "open",
+        "loop": "closed" if site.all_probes and "meter" not in context.memory.alerts else "open",
         "wanted": wanted
         and {
             "name": wanted.beam.name,
@@ -60,17 +62,25 @@ def status(reconciler: Reconciler) -> Json:
         "designs": [beam.name for beam in config.sources],
         "surface": {"columns": site.surface.columns, "rows": site.surface.rows},
         "panels": _panels(reconciler),
+        "probes": _probes(reconciler),
     }
 
 
 def history(context: Context, span_s: float) -> Json:
-    """The latest runs, and the readings of this span, thinned to the worst of each interval."""
+    """The latest runs, and the readings of this span, thinned to the worst of each interval.
+
+    They are of the first probe that answered the latest time.
+    """
     records, when = context.station.store.history, _when(context)
-    gains = records.gains(context.clock.now() - span_s, CHART_POINTS + 1)
+    latest = records.gains(limit=len(context.config.site.all_probes) or 1)
+    probe = next((gain.probe for gain in latest[::-1] if gain.time_s == latest[0].time_s), None)
+    since_s = context.clock.now() - span_s
+    gains = records.gains(since_s, CHART_POINTS + 1, probe=probe)
     if len(gains) > CHART_POINTS:
-        gains = records.gains(context.clock.now() - span_s, bucket_s=span_s / CHART_POINTS)
+        gains = records.gains(since_s, bucket_s=span_s / CHART_POINTS, probe=probe)
     figures = ("design", "measured_db", "predicted_db")
     return {
+        "probe": probe,
         "gains": [
             {"time": when(gain.time_s)} | _fields(gain, *figures)
             for gain in reversed(gains)
@@ -110,8 +120,29 @@ def _reading(reconciler: Reconciler, when: When) -> Json | None:
     reading = reconciler.checker.latest
     if reading is None or reading.measurement.predicted_db is None:
         return None
-    figures = _fields(reading.measurement, "measured_db", "predicted_db", "power_dbm")
-    return {"time": when(reading.time), **figures, "verdict": reading.verdict}
+    figures = _fields(reading.measurement, "probe", *_FIGURES)
+    verdict = _told(reading.verdict, reading)
+    return {"time": when(reading.time), **figures, "verdict": verdict}
+
+
+def _probes(reconciler: Reconciler) -> list[Json]:
+    """`answered` is null until a reading of the beam in force has been tried."""
+    reading, rows = reconciler.checker.latest, []
+    for probe in reconciler.context.config.site.all_probes:
+        seen = reading.measurement.probes.get(probe.name) if reading else None
+        problem = reconciler.checker.problems.get(probe.name)
+        rows.append(
+            {"name": probe.name, "answered": False if problem else seen and True}
+            | {key: getattr(seen, key, None) for key in (*_FIGURES, "below_floor")}
+            | {"verdict": reading and seen and _told(reading.finding.verdicts[probe.name], reading)}
+            | {"problem": problem}
+        )
+    return rows
+
+
+def _told(verdict: str, reading: Reading) -> str:
+    """A sound beam on a link that has changed is not simply good."""
+    return "link" if verdict == "good" and reading.finding.link_shift_db else verdict
 
 
 def _panels(reconciler: Reconciler) -> list[Json]:

@@ -34,6 +34,7 @@ class _Status(Collector):
         yield _by("panel", "panel_ready", "The panel answers and is homed", up)
         faulty = {panel["id"]: panel["faulty_motors"] for panel in status["panels"]}
         yield _by("panel", "panel_faulty_motors", "Motors reported as faulty", faulty)
+        yield from _probes(status["probes"])
         moves = CounterMetricFamily("qsirs_moves", "Moves since the start", labels=["kind"])
         for kind, count in status["moves"]["since_start"].items():
             moves.add_metric([kind], count)
@@ -52,6 +53,25 @@ def _gauges(status: Mapping[str, Any]) -> Iterator[tuple[str, str, float]]:
         yield "reading_timestamp_seconds", "Time of the latest reading", _seconds(reading)
     for coming in status["next_switches"][:1]:
         yield "next_switch_timestamp_seconds", "Time of the next switch", _seconds(coming)
+
+
+def _probes(probes: list[Mapping[str, Any]]) -> Iterator[Metric]:
+    """What is not known has no sample, so a probe that drops out leaves no stale level."""
+    for name, meaning, key in (
+        ("answered", "The probe's meter gave the latest reading", "answered"),
+        ("power_dbm", "Power at the probe's meter", "power_dbm"),
+        ("measured_gain_db", "Gain measured at each probe", "measured_db"),
+        ("predicted_gain_db", "Gain predicted at each probe", "predicted_db"),
+        ("below_floor", "The meter sees only noise, so its levels are upper bounds", "below_floor"),
+    ):
+        known = {probe["name"]: probe[key] for probe in probes if probe[key] is not None}
+        yield _by("probe", f"probe_{name}", meaning, known)
+    meaning = "What each probe by itself says of the beam"
+    verdicts = GaugeMetricFamily("qsirs_probe_verdict", meaning, labels=["probe", "verdict"])
+    for probe in probes:
+        if probe["verdict"]:
+            verdicts.add_metric([probe["name"], probe["verdict"]], 1)
+    yield verdicts
 
 
 def _seconds(event: Mapping[str, Any]) -> float:

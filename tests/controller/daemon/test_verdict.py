@@ -1,7 +1,7 @@
 import pytest
 
 from controller.daemon.config.settings import DaemonSettings
-from controller.daemon.control.checker import judge
+from controller.daemon.control.verdicts import judge
 from controller.station.results import Measurement
 
 

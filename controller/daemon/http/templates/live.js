@@ -1,7 +1,7 @@
 // Polls the daemon, and sends the operator's commands.
 const REASONS = { schedule: "by the schedule", override: "manual override", fallback: "last good configuration", kept: "no schedule" };
-const VERDICT_TONES = { good: "good", marginal: "warn", changed: "warn", short: "bad", silent: "warn" };
-const VERDICT_NOTES = { changed: ", not as usual", outside: ", probe outside the beam", silent: ", only noise seen" };
+const VERDICT_TONES = { good: "good", marginal: "warn", changed: "warn", link: "warn", short: "bad", silent: "warn" };
+const VERDICT_NOTES = { changed: ", not as usual", link: ", link changed", outside: ", probe outside the beam", silent: ", only noise seen" };
 const OUTCOME_TONES = { passed: "good", short: "warn", aborted: "warn", killed: "warn", failed: "bad", error: "bad" };
 const shown = {};
 let formatTime, gains = [];
@@ -36,7 +36,7 @@ function setTile(id, value, note, tone = "") {
   noteNode.textContent = note;
 }
 
-function showTiles({ in_force, wanted, converged, reading, loop, next_switches, panels }) {
+function showTiles({ in_force, wanted, converged, reading, loop, next_switches, panels, probes }) {
   const until = wanted?.until && wanted.reason !== "schedule" ? ` until ${when(wanted.until)}` : "";
   const why = !wanted ? "nothing is scheduled" : converged ? REASONS[wanted.reason] + until : `wanted: ${wanted.name}`;
   setTile("beam", in_force?.name ?? "none", why, wanted && !converged ? "warn" : "");
@@ -44,7 +44,8 @@ function showTiles({ in_force, wanted, converged, reading, loop, next_switches, 
   if (loop === "open") setTile("gain", "open loop", "no meter checks the beam", "warn");
   else if (!reading) setTile("gain", "–", "not measured yet");
   else {
-    const note = `predicted ${decibels(reading.predicted_db)}${VERDICT_NOTES[reading.verdict] ?? ""}`;
+    const verdict = probes.length > 1 ? ` at ${reading.probe}; all probes: ${reading.verdict}` : VERDICT_NOTES[reading.verdict];
+    const note = `predicted ${decibels(reading.predicted_db)}${verdict ?? ""}`;
     setTile("gain", decibels(reading.measured_db), note, VERDICT_TONES[reading.verdict]);
   }
   const next = next_switches[0];
@@ -54,6 +55,14 @@ function showTiles({ in_force, wanted, converged, reading, loop, next_switches, 
   const faulty = panels.reduce((sum, panel) => sum + panel.faulty_motors, 0);
   const note = `${faulty || "no"} faulty motor${faulty === 1 ? "" : "s"}`;
   setTile("health", `${ready} of ${panels.length} ready`, note, ready < panels.length ? "bad" : "");
+}
+
+function showProbes(probes) {
+  byId("probe-list").hidden = probes.length < 2;
+  const level = (value, bound = false, unit = "") => value === null ? "–" : `${bound ? "≤ " : ""}${decibels(value)}${unit}`;
+  byId("probes").replaceChildren(...probes.map(({ name, power_dbm, measured_db, predicted_db, below_floor, verdict, problem }) =>
+    row(name, level(power_dbm, below_floor, "m"), level(measured_db, below_floor), level(predicted_db),
+      Object.assign(element("td", problem ? "bad" : VERDICT_TONES[verdict] ?? "", problem ? "no answer" : verdict ?? "–"), { title: problem ?? "" }))));
 }
 
 function setState(text, tone) {
@@ -83,6 +92,7 @@ function showCoverage(move) {
 async function showHistory() {
   const history = await read(`api/history?hours=${byId("span").value}`);
   drawChart((gains = history.gains), formatTime);
+  byId("charted").textContent = `Gain at ${byId("probe-list").hidden ? "the probe" : history.probe ?? "the probes"}`;
   byId("runs").replaceChildren(...history.runs.map((run) =>
     row(when(run.time), run.command, clipped([run.design, run.detail].filter(Boolean).join(": ")),
       run.measured_db === null ? "" : decibels(run.measured_db), element("td", OUTCOME_TONES[run.outcome] ?? "", run.outcome))));
@@ -102,6 +112,7 @@ async function show(status) {
     `today ${moves.switches} of ${moves.max_switches} switches and ${moves.repairs} of ${moves.max_repairs} repairs`;
   await onChange("alerts", { alerts, stopped }, showAlerts);
   await onChange("panels", { surface: status.surface, panels: status.panels }, drawPanels);
+  await onChange("probes", status.probes, showProbes);
   await onChange("designs", status.designs, showDesigns);
   await onChange("coverage", status.in_force?.move ?? null, showCoverage);
   await onChange("switches", status.next_switches, (coming) =>
