@@ -6,6 +6,9 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag, emit
+from controller.errors import InputError
+
+MOST_PROBES = 100
 
 
 def init(
@@ -18,6 +21,15 @@ def init(
             help="Write the site that this scenario describes, and a scenario that names it.",
         ),
     ] = None,
+    probes: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=MOST_PROBES,
+            metavar="N",
+            help="With --from: spread this many probes over the area, each with its own meter.",
+        ),
+    ] = None,
     imperfect: Annotated[
         bool, typer.Option("--imperfect", help="Give the simulated rig errors to commission away.")
     ] = False,
@@ -26,10 +38,12 @@ def init(
     """Write an example site that runs on the simulator."""
     from controller.starter import write_from_scenario, write_starter
 
+    if scenario is None and probes:
+        raise InputError("--probes needs an area to spread them over", "Add --from SCENARIO.")
     if scenario is None:
         written = write_starter(folder, imperfect=imperfect)
     else:
-        written = write_from_scenario(folder, scenario, imperfect=imperfect)
+        written = write_from_scenario(folder, scenario, imperfect=imperfect, probes=probes)
     site, *scenarios = (path for path in written if path.suffix == ".toml")
     text = f"""Wrote {", ".join(map(str, written[:-1]))} and {written[-1]}.
 

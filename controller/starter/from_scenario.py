@@ -17,8 +17,9 @@ from controller.site import Site
 from controller.site.load import parse_site
 from controller.site.panels import MAX_GRID_PANELS, even_panels
 from controller.site.places import InstalledSurface
+from controller.site.schema import PlacedProbe
 from controller.starter.folder import MARGIN, SITE_FILE, free_ports, write_new
-from controller.starter.probe import probe_table
+from controller.station.placing import suggest_probes
 from optimizer.model.schema import InstalledSource
 from optimizer.problems.floor.scenario import FloorScenario
 
@@ -41,26 +42,42 @@ _HEADER = """\
 """
 
 
-def write_from_scenario(folder: Path, given: Path, *, imperfect: bool = False) -> list[Path]:
-    """Returns the site file, the scenario, and any other file written. Overwrites nothing."""
+def write_from_scenario(
+    folder: Path, given: Path, *, imperfect: bool = False, probes: int | None = None
+) -> list[Path]:
+    """Returns the site file, the scenario, and any other file written. Overwrites nothing.
+
+    The site has that many [[probes]], or else [probe] and [meter].
+    """
     path = find_scenario(given)
     tables = merge_site(read_toml(path), path)
     scenario = parse_scenario(tables, path)
     site = _described(scenario)
     # The element comes last, since its curve cannot be read before it is written.
     site |= {"element": None, "motors": {"takeup_steps": 24}}
-    panels, meter_port = _panels(site["surface"], path)
+    panels, meter_ports = _panels(site["surface"], probes or 1, path)
     site |= panels
     loaded = parse_site(_given(site), folder / SITE_FILE)
-    site["probe"] = probe_table(loaded, scenario)
-    site["meter"] = _meter(parse_site(_given(site), folder / SITE_FILE), meter_port)
+    try:
+        placed = suggest_probes(loaded, scenario, probes or 1)
+    except InputError as error:
+        raise InputError(error.problem, error.remedy, path) from None
+    meters = [_meter(loaded, *pair) for pair in zip(placed, meter_ports, strict=True)]
+    if probes:
+        site["probes"] = [
+            {"name": f"probe-{number}", **_probe(probe), "meter": meter}
+            for number, (probe, meter) in enumerate(zip(placed, meters, strict=True), 1)
+        ]
+    else:
+        site["probe"], site["meter"] = _probe(placed[0]), meters[0]
     site["element"] = element = _element(scenario)
     site["simulator"] = {"speed": 200, "imperfect": imperfect}
 
     wanted = _rebased(_wanted(tables), path.parent, folder / SCENARIOS)
     if imperfect:
         wanted.setdefault("tolerance", MARGIN)
-    guessed = "[element], [motors], the panels, [probe] and [meter]"
+    guessed = "[element], [motors], the panels, "
+    guessed += "[[probes]]" if probes else "[probe] and [meter]"
     if not isinstance(scenario, FloorScenario):
         guessed += ", and the source's power" + " and distance" * loaded.source.plane_wave
     contents = {
@@ -133,29 +150,29 @@ def _element(scenario: AnyScenario) -> dict[str, Any]:
     return {"handedness": surface.handedness if surface else "right", "steps_per_turn": 2048}
 
 
-def _panels(surface: dict[str, Any], path: Path) -> tuple[dict[str, Any], int]:
-    """The tables that give the panels, and a port for the meter. A grid goes before a list."""
+def _panels(surface: dict[str, Any], meters: int, path: Path) -> tuple[dict[str, Any], list[int]]:
+    """The tables that give the panels, and a port for each meter. A grid goes before a list."""
     shape = columns, rows = surface["columns"], surface["rows"]
     wide, high = (max(PANEL_SIDE, math.ceil(side / MOST_PANELS_A_SIDE)) for side in shape)
     across = surface.get("panel_columns") or _divisor(columns, wide)
     up = surface.get("panel_rows") or _divisor(rows, high)
     if not (across and up):
         panels = even_panels(shape, (across or wide, up or high))
-        *ports, meter_port = _ports(len(panels), path)
-        links = ({"link": f"{_LINK}{port}"} for port in ports)
-        return {"panels": [a | b for a, b in zip(panels, links, strict=True)]}, meter_port
-    ports = _ports(columns // across * (rows // up), path)
+        ports = _ports(len(panels), meters, path)
+        links = ({"link": f"{_LINK}{port}"} for port in ports[:-meters])
+        return {"panels": [a | b for a, b in zip(panels, links, strict=True)]}, ports[-meters:]
+    ports = _ports(columns // across * (rows // up), meters, path)
     return {
         "surface": surface | {"panel_columns": across, "panel_rows": up},
         "panel_grid": {"id": "P{number}", "link": _LINK + "{port}", "first_port": ports[0]},
-    }, ports[-1]
+    }, ports[-meters:]
 
 
-def _ports(panels: int, path: Path) -> list[int]:
+def _ports(panels: int, meters: int, path: Path) -> list[int]:
     if panels > MAX_GRID_PANELS:
         problem = f"the surface has {panels:,} panels, and {MAX_GRID_PANELS:,} is the most"
         raise InputError(problem, "Raise panel_columns and panel_rows.", path, "surface")
-    return list(free_ports(panels + 1))
+    return list(free_ports(panels + meters))
 
 
 def _divisor(side: int, usual: int) -> int | None:
@@ -166,13 +183,15 @@ def _divisor(side: int, usual: int) -> int | None:
     return min(sizes, key=lambda size: abs(size - usual), default=None)
 
 
-def _meter(site: Site, port: int) -> dict[str, Any]:
+def _probe(probe: PlacedProbe) -> dict[str, Any]:
+    """Its table, with its place given once."""
+    angles = set(vars(probe.point)) if probe.position_m else set()
+    return probe.model_dump(exclude_unset=True, exclude=angles)
+
+
+def _meter(site: Site, probe: PlacedProbe, port: int) -> dict[str, Any]:
     """With a range that suits the link, however weak or strong that is."""
-    assert site.probe is not None
-    paths = site.channel.toward(site.probe.point)
-    focused_dbm = site.budget_dbm(site.probe) + site.channel.gain_db(
-        np.exp(-1j * np.angle(paths)), site.probe.point
-    )
+    focused_dbm = site.budget_dbm(probe) + float(site.channel.paths([probe.point]).focused_db[0])
     top_dbm = int(
         np.clip(10 * round(focused_dbm / 10), METER_RANGE_DB - 200, 100 - METER_HEADROOM_DB)
     )

@@ -3,12 +3,12 @@
 import pytest
 from PIL import Image
 
-from controller.commissioning.procedures.acquire import check_geometry
 from controller.designs import load_scenario
 from controller.examples import example_names, example_path
 from controller.files.toml import read_toml
 from controller.site import load_site
 from controller.station.cautions import link_cautions, source_caution
+from optimizer.model.geometry import Point
 from tests.controller.site import hall
 from tests.input.samples import FLOOR, SCENARIO, assert_refusal, changed, write
 
@@ -58,7 +58,7 @@ def test_the_site_runs_on_the_simulator(qsirs, qsirs_rig, tmp_path, name):
 def test_the_probe_steps_aside_from_the_mirror_image_of_the_source(qsirs, tmp_path):
     text = changed(SCENARIOS["square"], "-45\nzenith_deg = 144", "0\nzenith_deg = 55")
     site, scenario = split(qsirs, write(tmp_path / "beam.toml", text), "--imperfect")
-    check_geometry(site, probe := site.probe.point)
+    assert (probe := site.probe.point).apart_deg(Point(0, 125)) >= 10
     scenario = load_scenario(scenario)
     assert scenario.target.covers(probe.azimuth_deg, probe.zenith_deg)
     assert scenario.tolerance.keep_margin and site.simulator["imperfect"]
