@@ -1,6 +1,10 @@
 """`qsirs init --from`: a scenario split into a site and what is wanted there."""
 
+import itertools
+import math
+
 import pytest
+import shapely
 from PIL import Image
 
 from controller.designs import load_scenario
@@ -8,7 +12,9 @@ from controller.examples import example_names, example_path
 from controller.files.toml import read_toml
 from controller.site import load_site
 from controller.station.cautions import link_cautions, source_caution
+from controller.station.placing import suggest_probes
 from optimizer.model.geometry import Point
+from optimizer.model.room import Room
 from tests.controller.site import hall
 from tests.input.samples import FLOOR, SCENARIO, assert_refusal, changed, write
 
@@ -84,3 +90,48 @@ def test_a_bad_scenario_leaves_no_folder(qsirs, tmp_path):
     refused = qsirs("init", tmp_path / "new", "--from", path, status=2)
     assert_refusal(refused, path, "line 5", "out of range")
     assert not (tmp_path / "new").exists()
+
+
+GARAGE = """
+frequency_ghz = 3.5
+surface = {columns = 16, rows = 16, position_m = [0, 0, 2.4], heading_deg = 0}
+source = {position_m = [6, -6, 2.4], power_dbm = 30, gain_db = 10}
+receiver = {height_m = 1.2, gain_db = 2}
+floor = [{polygon_m = [[-3, -10], [24, -10], [24, 10], [-3, 10]]}]
+
+[room]
+floor = "concrete"
+pillars = [{position_m = [8, 0], size_m = [2, 2], material = "concrete"}]
+walls = [
+  {path_m = [[0, -10], [0, 10]], material = "concrete"},
+  {path_m = [[12, -10], [12, -5]], material = "brick"},
+  {path_m = [[3, -10], [3, 10]], material = "brick", height_m = 0.5},
+]
+"""
+
+
+def test_probes_spread_over_the_floor_that_the_surface_sees(qsirs, tmp_path):
+    site, _ = split(qsirs, write(tmp_path / "beam.toml", GARAGE), "--probes", "8")
+    assert len(site.probes) == 8 and site.probe is site.meter is None
+    solid = shapely.box(7, -1, 9, 1) | shapely.LineString([(12, -10), (12, -5)])
+    for probe in site.probes:
+        x_m, y_m, z_m = probe.position_m
+        assert 0 < x_m < 24 and abs(y_m) < 10 and (z_m, probe.gain_db) == (1.2, 2)
+        assert not solid.intersects(shapely.LineString([(0, 0), (x_m, y_m)]))
+        assert solid.distance(shapely.Point(x_m, y_m)) > 0.5
+        assert probe.point.apart_deg(Point(45, 90)) >= 10
+    for one, other in itertools.combinations(site.probes, 2):
+        assert one.point.apart_deg(other.point) > 6
+        assert math.dist(one.position_m, other.position_m) > 2
+
+
+def test_probes_in_angles_stand_in_the_target_and_in_a_room_within_reach(qsirs, tmp_path):
+    site, new = split(qsirs, write(tmp_path / "beam.toml", SCENARIOS["square"]), "--probes", "6")
+    scenario = load_scenario(new)
+    assert all(scenario.target.covers(p.azimuth_deg, p.zenith_deg) for p in site.probes)
+    assert all(a.point.apart_deg(b.point) > 8 for a, b in itertools.combinations(site.probes, 2))
+    hung = site.surface.model_copy(update={"position_m": (0, 0, 5), "heading_deg": 0})
+    indoors = site.model_copy(update={"surface": hung, "room": Room(floor="concrete")})
+    heights_m = [indoors.pose.place(p.point)[2] for p in suggest_probes(indoors, scenario, 6)]
+    assert heights_m == pytest.approx([1.5] * 6, abs=0.01)
+    assert "--from" in qsirs("init", tmp_path / "other", "--probes", "2", status=2).err
