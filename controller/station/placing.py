@@ -24,7 +24,7 @@ HAND_HEIGHT_M, REACH_M = 1.5, 2.0
 # From a wall's face, for the tripod and for whoever sets it up.
 CLEARANCE_M = 0.5
 # A plain mirror lights this direction too, so a reading there says little about the elements.
-MIRROR_DEG = 10.0
+MIRROR_DEG, MIRROR_WORTH = 10.0, 0.7
 # A beam falls off at its edge. This is a share of the root of its area.
 INSET = 0.08
 _PLACES_A_SIDE = 41
@@ -62,10 +62,13 @@ def suggest_probes(site: Site, scenario: AnyScenario, count: int) -> list[Placed
     units = places.seen_m / np.linalg.norm(places.seen_m, axis=1, keepdims=True)
     mirror = site.source.point.unit * [1, -1, -1]
     allowed = places.possible
-    for wish in (*places.wishes, units @ mirror < math.cos(math.radians(MIRROR_DEG))):
+    for wish in places.wishes:
         if (allowed & wish).sum() >= count:
             allowed = allowed & wish
-    chosen = np.flatnonzero(allowed)[_spread(count, places.at[allowed], units[allowed])]
+    # Only a handicap, since a surface is often hung so that most of the floor lies that way.
+    worth = np.where(units @ mirror < math.cos(math.radians(MIRROR_DEG)), 1.0, MIRROR_WORTH)
+    picks = _spread(count, places.at[allowed], units[allowed], worth[allowed])
+    chosen = np.flatnonzero(allowed)[picks]
     return [_probe(site, scenario, places.at[index], places.seen_m[index]) for index in chosen]
 
 
@@ -168,16 +171,15 @@ def _clear_and_in_sight(
     return clear, in_sight
 
 
-def _spread(count: int, *spaces: Floats) -> list[int]:
-    """Farthest-point sampling. Two places count as near if they are so in either space.
+def _spread(count: int, at: Floats, units: Floats, worth: Floats) -> list[int]:
+    """Farthest-point sampling, by a product of the distances in place and in direction.
 
-    Each space is scaled by its own extent: the far half of a floor lies in few directions.
+    Place counts for more, or the far half of a floor, which lies in few directions, would get none.
     """
-    scaled = [space / (np.linalg.norm(np.ptp(space, axis=0)) or 1) for space in spaces]
-    chosen, apart = [0], np.full(len(scaled[0]), np.inf)
+    chosen, apart = [int(worth.argmax())], np.full(len(at), np.inf)
     while len(chosen) < count:
-        distances = [np.linalg.norm(space - space[chosen[-1]], axis=1) for space in scaled]
-        apart = np.minimum(apart, np.min(distances, axis=0).round(9))
+        place, direction = (np.linalg.norm(x - x[chosen[-1]], axis=1) for x in (at, units))
+        apart = np.minimum(apart, (place**2 * direction) ** (1 / 3))
         apart[chosen] = -1
-        chosen.append(int(apart.argmax()))
+        chosen.append(int((apart * worth).round(9).argmax()))
     return chosen

@@ -141,7 +141,8 @@ class Jury:
         if problems:
             worse = self._told is not None and not self._told.issuperset(problems)
             name, why = next(iter(problems.items()))
-            message = f"The beam is judged without {', '.join(problems)}. Probe {name}: {why}"
+            every = f"Check the probes {', '.join(problems)}. " * (len(problems) > 1)
+            message = f"{every}Probe {name}: {why}"
             self._context.alert("probes", message, again=worse)
             self._told = set(problems)
         elif not lost and "short" not in verdicts.values():

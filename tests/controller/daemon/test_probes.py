@@ -75,7 +75,7 @@ def test_probes_that_drop_out_are_named_and_the_rest_close_the_loop(make):
     bench.rig.weaken_probe(150, "d")
     status = bench.advance(0.4).status
     assert bench.runs() == ["switch", "alert"] and bench.alerts == ["probes"]
-    assert "without a, d" in status["alerts"][0]["message"]
+    assert "probes a, d." in status["alerts"][0]["message"]
     assert (status["loop"], status["reading"]["probe"]) == ("closed", ODD)
     assert "4 of 5 answer (good)" in describe(status)
     assert samples(bench, "qsirs_probe_answered") == {name: name != "a" for name in PLACES}

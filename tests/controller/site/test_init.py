@@ -119,7 +119,6 @@ def test_probes_spread_over_the_floor_that_the_surface_sees(qsirs, tmp_path):
         assert 0 < x_m < 24 and abs(y_m) < 10 and (z_m, probe.gain_db) == (1.2, 2)
         assert not solid.intersects(shapely.LineString([(0, 0), (x_m, y_m)]))
         assert solid.distance(shapely.Point(x_m, y_m)) > 0.5
-        assert probe.point.apart_deg(Point(45, 90)) >= 10
     for one, other in itertools.combinations(site.probes, 2):
         assert one.point.apart_deg(other.point) > 6
         assert math.dist(one.position_m, other.position_m) > 2

@@ -50,7 +50,7 @@ def test_only_the_loss_of_every_probe_fails_a_measurement(rig, qsirs):
     checks = qsirs("check", rig.site.path, "--zero", "--json", status=1).json["checks"]
     failed = [each["subject"] for each in checks if not each["passed"]]
     assert "meter of probe north" in failed
-    rig.weaken_probe(6, "Süd <b>")
+    rig.weaken_probe(12, "Süd <b>")
     assert "prediction at Süd <b>." in qsirs("measure", rig.site.path, status=3).err
     for name in NAMES:
         rig.switch_meter("offline", name)
