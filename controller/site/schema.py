@@ -121,7 +121,7 @@ class Probe(PlacedProbe):
     @field_validator("name")
     @classmethod
     def _readable(cls, value: str) -> str:
-        name = value.strip()
+        name = value.replace("\N{NO-BREAK SPACE}", " ").strip()
         if not name or any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
             raise ValueError(f'{value!r} is no name for a probe. Write one such as "north door".')
         return name

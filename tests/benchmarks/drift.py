@@ -125,7 +125,7 @@ def trial(bench, drifts_deg):
     # Each trial starts from what the quiet day taught, whatever the one before it did.
     memory.usual = usual
     bench.clock.time = max(level.time for level in usual.probes.values())
-    assert not bench.advance(NOTICE_H).alerts
+    assert not bench.advance(NOTICE_H).alerts, bench.status
     return when, *changes_db
 
 

@@ -33,6 +33,7 @@ class Jury:
         self._watches: dict[str, DriftWatch] = {}
         self._since: dict[tuple[str, Verdict], float] = {}
         self._misses: Counter[str] = Counter()
+        self._silent: list[str] = []
         self._told: set[str] | None = None
 
     @property
@@ -131,10 +132,13 @@ class Jury:
     ) -> None:
         """One alert covers all probes, since a dead switch or supply takes many at once."""
         lost = {name: error.detail for name, error in measurement.probe_problems.items()}
-        for name, reading in measurement.probes.items():
-            # Outside the beam noise is no fault, but nor does it show that a cable is back.
-            if verdicts[name] == "silent" or (reading.below_floor and self._misses[name]):
-                lost[name] = "it sees only noise. Check its antenna and its cable."
+        # Outside the beam noise is no fault, but nor does it show that a cable is back.
+        self._silent = [
+            name
+            for name, reading in measurement.probes.items()
+            if verdicts[name] == "silent" or (reading.below_floor and name in self._silent)
+        ]
+        lost |= dict.fromkeys(self._silent, "it sees only noise. Check its antenna and its cable.")
         self._misses = Counter({name: self._misses[name] + 1 for name in lost})
         problems = {name: why for name, why in lost.items() if self._misses[name] > 1}
         problems |= dict.fromkeys(lone, "it alone stays short. Check its path, place and gain_db.")

@@ -1,7 +1,7 @@
 // Polls the daemon, and sends the operator's commands.
 const REASONS = { schedule: "by the schedule", override: "manual override", fallback: "last good configuration", kept: "no schedule" };
 const VERDICT_TONES = { good: "good", marginal: "warn", changed: "warn", link: "warn", short: "bad", silent: "warn" };
-const VERDICT_NOTES = { changed: ", not as usual", link: ", link changed", outside: ", probe outside the beam", silent: ", only noise seen" };
+const VERDICT_NOTES = { changed: ", not as usual", outside: ", probe outside the beam", silent: ", only noise seen" };
 const OUTCOME_TONES = { passed: "good", short: "warn", aborted: "warn", killed: "warn", failed: "bad", error: "bad" };
 const shown = {};
 let formatTime, gains = [];
@@ -43,9 +43,14 @@ function showTiles({ in_force, wanted, converged, reading, loop, next_switches, 
 
   if (loop === "open") setTile("gain", "open loop", "no meter checks the beam", "warn");
   else if (!reading) setTile("gain", "–", "not measured yet");
-  else {
-    const verdict = probes.length > 1 ? ` at ${reading.probe}; all probes: ${reading.verdict}` : VERDICT_NOTES[reading.verdict];
-    const note = `predicted ${decibels(reading.predicted_db)}${verdict ?? ""}`;
+  else if (probes.length > 1) {
+    // The figure is one probe's, so it takes that probe's colour.
+    const own = probes.find((probe) => probe.name === reading.probe);
+    const good = probes.filter((probe) => probe.verdict === "good").length;
+    const note = `predicted ${decibels(reading.predicted_db)} at ${reading.probe}; ${good} of ${probes.length} probes good`;
+    setTile("gain", decibels(reading.measured_db), note, VERDICT_TONES[own?.verdict]);
+  } else {
+    const note = `predicted ${decibels(reading.predicted_db)}${VERDICT_NOTES[reading.verdict] ?? ""}`;
     setTile("gain", decibels(reading.measured_db), note, VERDICT_TONES[reading.verdict]);
   }
   const next = next_switches[0];
