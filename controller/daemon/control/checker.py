@@ -58,10 +58,12 @@ class Checker:
         return (min(every_s, SECOND_READING_S) if self._in_doubt() else every_s) - gone_s
 
     def _in_doubt(self) -> bool:
-        """Whether a second reading would raise an alert, start a repair or clear an alert."""
+        """Whether another reading would raise or clear an alert, start a repair, or teach noise."""
         latest, memory = self.latest, self._context.memory
         if latest is None:
             return self._misses == 1
+        if self._jury.warming_up:
+            return True
         if latest.verdict == "changed":
             return not (latest.confirmed or memory.drifted)
         recovering = latest.verdict == "good" and latest.beam in (*memory.failing, memory.drifted)

@@ -5,14 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from controller.daemon.control.context import Context
-from controller.daemon.control.drift import Change, DriftWatch
+from controller.daemon.control.drift import LASTING_S, Change, DriftWatch
 from controller.daemon.control.link import link_shift_db, take_link_change
 from controller.daemon.control.memory import Usual
 from controller.daemon.control.verdicts import Verdict, combine, judge, quorum
 from controller.station.results import Measurement
-
-# What one probe alone finds counts after this long. Nobody stands in its path for that.
-LASTING_S = 1800.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,10 @@ class Jury:
     @property
     def several(self) -> bool:
         return len(self._context.config.site.all_probes) > 1
+
+    @property
+    def warming_up(self) -> bool:
+        return any(watch.warming_up for watch in self._watches.values())
 
     def weigh(self, measurement: Measurement) -> Finding:
         context, memory = self._context, self._context.memory
@@ -119,6 +120,7 @@ class Jury:
         return changes
 
     def _lasting(self, found: Mapping[Verdict, list[str]]) -> dict[Verdict, list[str]]:
+        """What one probe alone finds counts only when it lasts."""
         now = self._context.clock.now()
         keys = [(name, verdict) for verdict, names in found.items() for name in names]
         self._since = since = {key: min(self._since.get(key, now), now) for key in keys}

@@ -3,7 +3,7 @@
 import statistics
 from collections import deque
 
-FEWEST_STEPS, KEPT_STEPS = 3, 48
+FEWEST_STEPS, ENOUGH_STEPS, KEPT_STEPS = 3, 12, 48
 # The median step is 0.95 standard deviations of the noise. A probe that others must agree with
 # needs fewer of them, once it has taken enough steps to know their size.
 STEPS_ALONE, STEPS_BACKED, UNSURE_STEPS = 5.0, 3.0, 12.0
@@ -16,6 +16,11 @@ class Noise:
         self._steps_db: deque[float] = deque(maxlen=KEPT_STEPS)
         self._whole: deque[bool] = deque(maxlen=KEPT_STEPS)
         self._before: tuple[float, float] | None = None
+
+    @property
+    def known(self) -> bool:
+        """From fewer steps, two passers-by would pass for noise."""
+        return len(self._steps_db) >= ENOUGH_STEPS
 
     def add(self, move: float, offset_db: float, power_dbm: float) -> None:
         if self._before and self._before[0] == move:

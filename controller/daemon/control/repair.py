@@ -213,7 +213,7 @@ def _gained_db(before: Measurement, after: Measurement) -> float:
 def _finding(reading: Reading) -> str:
     (worst, *others), change = reading.finding.witnesses, reading.finding.change
     several = len(reading.measurement.probes) + len(reading.measurement.probe_problems) > 1
-    where = f"probe {worst.probe}" if several else "the probe"
+    where = f'probe "{worst.probe}"' if several else "the probe"
     if others:
         where += f", and off at {', '.join(each.probe for each in others)} too"
     if change and change.marked:

@@ -14,14 +14,17 @@ PLACES = {"a": (8, 125), ODD: (-2, 121), "c": (18, 122), "d": (2, 129), "e": (15
 
 @pytest.fixture
 def make(make_bench):
-    def make(probe=(), check_every_s=600, **tables):
+    def make(probe=(), check_every_s=600, shaded=None, **tables):
         probes = [
             {"name": name, "azimuth_deg": azimuth, "zenith_deg": zenith, "distance_m": 20}
             | {"gain_db": 13, "meter": {"retries": 0}, **dict(probe)}
             for name, (azimuth, zenith) in PLACES.items()
         ]
         daemon = {"check_every_s": check_every_s}
-        return make_bench(probes=probes, schedule=SCHEDULE[:1], daemon=daemon, **tables).start()
+        bench = make_bench(probes=probes, schedule=SCHEDULE[:1], daemon=daemon, **tables)
+        if shaded:
+            bench.rig.weaken_probe(8, shaded)
+        return bench.start().advance(0.02)
 
     return make
 
@@ -44,9 +47,17 @@ def test_one_shaded_probe_counts_only_when_that_lasts(make):
     assert bench.advance(0.4).runs() == ["switch"]
     assert [probe["verdict"] for probe in bench.status["probes"]].count("short") == 1
     assert bench.advance(0.5).runs() == ["switch", "rehome", "alert"]
-    assert "weaker than usual at probe c" in bench.status["alerts"][0]["message"]
+    assert 'weaker than usual at probe "c"' in bench.status["alerts"][0]["message"]
     assert bench.restart().advance(0.2).alerts == ["drift"]
     assert weaken_all(bench, 0).advance(0.4).alerts == []
+
+
+def test_people_at_the_start_set_neither_a_level_nor_the_noise(make):
+    bench = make(shaded="c")
+    for loss_db in (0, 9, 0, 15, 0, 0, 0, 0, 0):
+        weaken_all(bench, 0).rig.weaken_probe(loss_db, "a")
+        bench.advance(1 / 6)
+    assert bench.runs() == ["switch"]
 
 
 def test_a_slip_that_the_first_probe_cannot_see_is_mended(make):
@@ -83,7 +94,7 @@ def test_probes_that_drop_out_are_named_and_the_rest_close_the_loop(make):
     assert "a" not in gains_db and gains_db[ODD] == pytest.approx(bench.rig.gain_db(ODD), abs=0.2)
     assert samples(bench, "qsirs_measured_gain_db") == {None: gains_db[ODD]}
     chart = views.history(bench.daemon.context, 3600)
-    assert (chart["probe"], len(chart["gains"])) == (ODD, 3)
+    assert (chart["probe"], len(chart["gains"])) == (ODD, 15)
 
     for name in PLACES:
         bench.rig.switch_meter("offline", name)
