@@ -10,6 +10,8 @@ from controller.daemon.logs import log
 
 # Drift too often moves two probes alike by chance.
 FEWEST_PROBES = 3
+# No two meters are quite linear, nor zeroed alike, so they differ by this share of a large change.
+UNLIKE_SHARE = 0.1
 
 
 def take_link_change(context: Context, placed: Placed, watches: Collection[DriftWatch]) -> bool:
@@ -18,15 +20,15 @@ def take_link_change(context: Context, placed: Placed, watches: Collection[Drift
     if len(found) < FEWEST_PROBES:
         return False
     common_db = statistics.median(change.by_db for change in found)
-    if not all(
-        abs(change.by_db - common_db) < min(change.allowed_db, abs(common_db)) / 2
-        for change in found
-    ):
-        return False
+    size_db = abs(common_db)
+    for change in found:
+        within_db = max(min(change.allowed_db, size_db) / 2, size_db * UNLIKE_SHARE)
+        if abs(change.by_db - common_db) >= within_db:
+            return False
     log("link_changed", by_db=round(common_db, 2))
     for watch in watches:
         level = watch.level
-        large = abs(common_db) > context.config.settings.good_within_db
+        large = size_db > context.config.settings.good_within_db
         if large and level.own_db and level.sound_db is None:
             level.sound_db = watch.usual_db(placed)
         level.link_db += common_db
