@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from controller.errors import InputError
 from controller.files.plans import read_picture
 from controller.reports.figures import INK, MUTED, RULE, plot
-from optimizer.model.arrays import Complexes, Floats, decibels
+from optimizer.model.arrays import Complexes, Floats, Indices, decibels
 from optimizer.model.schema import MountedSurface, PlacedSource
 from optimizer.problems.angles.evaluate import gain_grid_db
 from optimizer.problems.angles.outlines import sidelobe_outlines, target_outlines
@@ -31,7 +31,7 @@ RANGE_DB, HELP_RANGE_DB = 35, 50
 FLOOR_PIXELS = 100_000
 WANTED, UNWANTED = "#19d3e6", "white"
 # A board seen from above, with a point on the side that it faces.
-_FACING = Path([(-2, -5), (0, -5), (0, -2), (4, 0), (0, 2), (0, 5), (-2, 5), (-2, -5)], closed=True)
+FACING = Path([(-2, -5), (0, -5), (0, -2), (4, 0), (0, 2), (0, 5), (-2, 5), (-2, -5)], closed=True)
 
 Extent = tuple[float, float, float, float]
 """Left, right, bottom and top."""
@@ -45,22 +45,39 @@ def plot_coverage(
 
     The scale ends at `top`, or else at the highest value.
     """
-    view = _Plan(scenario) if isinstance(scenario, FloorScenario) else _Sky(scenario)
+    view = PlanView(scenario) if isinstance(scenario, FloorScenario) else SkyView(scenario)
     return _maps(view, {title: view.image(each) for title, each in weights.items()}, RANGE_DB, top)
 
 
 @plot
 def plot_help(scenario: FloorScenario, weights: Complexes) -> Figure:
     """The floors without the surface and with it, for a scenario that has a direct path."""
-    view = _Plan(scenario)
+    view = PlanView(scenario)
     images = view.image(weights, bare=True), view.image(weights)
     return _maps(
         view, dict(zip(("Without the surface", "With it"), images, strict=True)), HELP_RANGE_DB
     )
 
 
+@plot
+def plot_levels(
+    scenario: FloorScenario,
+    places_m: Floats,
+    areas: Indices,
+    levels_dbm: Mapping[str, Floats],
+    probes_m: Floats,
+) -> Figure:
+    """Maps of powers that are known at places on the floors, with the probes that stood there."""
+    view = _Plan(scenario, probes_m)
+    images = {title: view.nearest(places_m, areas, each) for title, each in levels_dbm.items()}
+    return _maps(view, images, RANGE_DB)
+
+
 def _maps(
-    view: "_Plan | _Sky", images: Mapping[str, Floats], range_db: float, high: float | None = None
+    view: "PlanView | SkyView",
+    images: Mapping[str, Floats],
+    range_db: float,
+    high: float | None = None,
 ) -> Figure:
     left, right, bottom, top = view.extent
     tallness = float(np.clip(abs(top - bottom) / (right - left), 0.2, 0.7 * len(images)))
@@ -105,7 +122,7 @@ def zenith_range_deg(scenario: Scenario) -> tuple[float, float]:
     return max(min(low, zeniths.min() - 10), 0), min(max(high, zeniths.max() + 10), 180)
 
 
-class _Sky:
+class SkyView:
     quantity = "Gain (dB)"
 
     def __init__(self, scenario: Scenario) -> None:
@@ -129,11 +146,11 @@ class _Sky:
         return keys
 
 
-class _Plan:
+class PlanView:
     quantity = "Received power (dBm)"
 
-    def __init__(self, scenario: FloorScenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: FloorScenario, probes_m: Floats | None = None) -> None:
+        self._scenario, self._probes_m = scenario, probes_m
         corners = [corner for _, area in scenario.labelled for corner in area.polygon_m]
         places_m = np.array([*corners, scenario.surface.position_m[:2]])
         source_m = np.array(scenario.source.position_m[:2])
@@ -147,20 +164,25 @@ class _Plan:
 
     def image(self, weights: Complexes, *, bare: bool = False) -> Floats:
         scenario = self._scenario
-        places_m = np.stack(np.meshgrid(*_pixels(self.extent, self._pixel_m)), axis=-1)
         if not scenario.by_share:
-            return power_dbm(scenario, weights, places_m)
-        # Each pixel of an area shows the nearest of the receivers that the design is scored on.
-        found, image = levels(scenario, weights), np.full(places_m.shape[:2], np.nan)
+            return power_dbm(scenario, weights, self._pixels_m())
+        found = levels(scenario, weights)
         levels_dbm = decibels(found.bare if bare else found.gains) + scenario.budget_dbm
-        for index, (_, area) in enumerate(
-            scenario.labelled[: len(scenario.floor) if bare else None]
-        ):
-            inside, own = shapely.contains_xy(area.polygon, *places_m.T).T, found.areas == index
-            image[inside] = levels_dbm[own][
-                KDTree(found.places_m[own, :2]).query(places_m[inside])[1]
-            ]
+        shown = found.areas < len(scenario.floor if bare else scenario.labelled)
+        return self.nearest(found.places_m[shown], found.areas[shown], levels_dbm[shown])
+
+    def nearest(self, places_m: Floats, areas: Indices, levels_dbm: Floats) -> Floats:
+        """Each pixel of an area shows the nearest of that area's receivers."""
+        pixels_m = self._pixels_m()
+        image = np.full(pixels_m.shape[:2], np.nan)
+        for index in np.unique(areas).tolist():
+            _, area = self._scenario.labelled[index]
+            inside, own = shapely.contains_xy(area.polygon, *pixels_m.T).T, areas == index
+            image[inside] = levels_dbm[own][KDTree(places_m[own, :2]).query(pixels_m[inside])[1]]
         return image
+
+    def _pixels_m(self) -> Floats:
+        return np.stack(np.meshgrid(*_pixels(self.extent, self._pixel_m)), axis=-1)
 
     def annotate(self, axes: Axes) -> list[Line2D]:
         scenario = self._scenario
@@ -181,7 +203,7 @@ class _Plan:
                 axes.text(inside.x, inside.y, name, ha="center", va="center", size=8, bbox=box)
         turned = Affine2D().rotate_deg(scenario.surface.heading_deg)
         marks: dict[str, tuple[MountedSurface | PlacedSource, MarkerStyle, int]] = {
-            "Surface": (scenario.surface, MarkerStyle(_FACING, transform=turned), 20)
+            "Surface": (scenario.surface, MarkerStyle(FACING, transform=turned), 20)
         }
         if self._shows_source:
             marks["Source"] = (scenario.source, MarkerStyle("*"), 14)
@@ -190,6 +212,8 @@ class _Plan:
             keys += axes.plot(
                 x_m, y_m, ls="", marker=marker, ms=size, mfc="w", mec=INK, label=label
             )
+        if self._probes_m is not None:
+            keys += axes.plot(*self._probes_m.T[:2], "o", mfc="w", mec=INK, label="Probe")
         if not self._shows_source:
             keys += self._toward_source(axes)
         return keys
