@@ -67,6 +67,12 @@ class Format:
             raise damaged from None
 
 
+def _usual_by_probe(memory: Record) -> Record:
+    """Version 1 knew one probe, which still goes by this name."""
+    level = dict(memory.get("usual", {}))
+    return memory | {"usual": {"basis": level.pop("basis", ""), "probes": {"probe": level}}}
+
+
 def _one_probe_heard(line: Record) -> Record:
     """A journal's readings are upgraded one by one, and its header stays."""
     if "stage" not in line:
@@ -88,7 +94,7 @@ CALIBRATION = Format("calibration", (dict,))  # Version 2 only adds keys.
 CALIBRATION_POINTER = Format("calibration pointer")
 JOURNAL = Format("commissioning journal", (_one_probe_heard,))
 CACHED_FIT = Format("cached fit")
-DAEMON_MEMORY = Format("daemon state")
+DAEMON_MEMORY = Format("daemon state", (_usual_by_probe,))
 DAEMON_ADDRESS = Format("daemon address")
 SIMULATOR_ADDRESS = Format("simulator address")
 
