@@ -68,7 +68,7 @@ def plot_levels(
     probes_m: Floats,
 ) -> Figure:
     """Maps of powers that are known at places on the floors, with the probes that stood there."""
-    view = _Plan(scenario, probes_m)
+    view = PlanView(scenario, probes_m)
     images = {title: view.nearest(places_m, areas, each) for title, each in levels_dbm.items()}
     return _maps(view, images, RANGE_DB)
 

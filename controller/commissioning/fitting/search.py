@@ -52,7 +52,7 @@ def _starts(evidence: Evidence, draft: Draft, rng: np.random.Generator) -> Itera
     while True:
         shift = draft.values.get(("shift", SOURCE), 0) + rng.normal(0, reach, 2)
         moved = draft.edited({("shift", SOURCE): shift})
-        # One probe alone gives a start even if they all stand far off, unless it has a room to learn.
+        # One probe alone gives a start even if all stand far off, but cannot learn a room.
         if len(spots) > 1 and not draft.legs[first := int(rng.choice(spots))].drawn:
             start = search(evidence.only([first]), moved, FINALISTS).draft
             for spot in set(spots) - {first}:

@@ -20,9 +20,9 @@ from controller.commissioning.measuring.recorder import (
 )
 from controller.station.motors.mapping import home_positions, panel_targets
 
-FIRST_READINGS, DIFFUSE_READINGS, BATCH, MOST_READINGS = 6, 3, 3, 48
+FIRST_READINGS, DIFFUSE_READINGS, BATCH, MOST_READINGS = 8, 3, 4, 48
 # The search ends once the likeliest case steers about right under so much of the chance.
-SURE, ABOUT_RIGHT = 0.97, 0.4
+SURE, ABOUT_RIGHT = 0.9, 0.25
 # So few readings give the level only roughly. The fit has the last word.
 ROUGH_DB = 5.0
 

@@ -101,7 +101,7 @@ async def _probe(recorder: Recorder, stage: str, draft: Draft, wanted: int) -> N
 
 
 def _aimed(draft: Draft, found: Bearings) -> Draft:
-    """In a room, an echo may pull the bearing by some degrees, and the drawing is the better bet."""
+    """In a room, echoes pull the bearing by some degrees, so the drawing is the better bet."""
     aimed = found.aimed(draft, found.best).edited({("shift", SOURCE): found.shift})
     astray = aimed.point(SOURCE).apart_deg(draft.point(SOURCE)) > ASTRAY_DEG
     return (

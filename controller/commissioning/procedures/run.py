@@ -70,7 +70,7 @@ async def commission(
     await (station.home_if_needed() if recalled else station.home())
     scene = Scene(site, settings, spots, prepare.working_motors(station, ()))
     recorder = Recorder(station, scene, plan, operator, journal, recalled, seed)
-    return await _conclude(recorder, dead, calibrate, await compute(first_draft, scene), report)
+    return await conclude(recorder, dead, calibrate, await compute(first_draft, scene), report)
 
 
 async def refresh(
@@ -98,7 +98,7 @@ async def refresh(
     scene = Scene(site, settings, site.all_probes, prepare.working_motors(station, without))
     journal = Journal(folder(site) / "refresh.jsonl", {"refreshes": old.version, "seed": seed})
     recorder = Recorder(station, scene, plan, operator, journal, [], seed)
-    return await _conclude(recorder, dead, rephase, await compute(as_draft, scene, old), report)
+    return await conclude(recorder, dead, rephase, await compute(as_draft, scene, old), report)
 
 
 def folder(site: Site) -> Path:
@@ -106,13 +106,14 @@ def folder(site: Site) -> Path:
     return site.state_dir / "commissioning"
 
 
-async def _conclude(
+async def conclude(
     recorder: Recorder,
     dead: Mapping[str, str],
     procedure: Callable[[Recorder, Draft], Awaitable[exchange.Placed]],
     start: Draft,
     report: Path | bool,
 ) -> Result:
+    """`dead` has the probes that failed before the run, each with its reason."""
     site, result = recorder.scene.site, None
     for name, why in dead.items():
         recorder.leave_out(name, why)

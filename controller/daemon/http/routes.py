@@ -19,6 +19,7 @@ from controller.daemon.summary import LONGEST_OVERRIDE_S
 from controller.errors import InputError, RunError
 from controller.reports.page import render
 from controller.station.daemon_client import INSTANCE_HEADER
+from controller.station.prediction import as_found
 from drivers.config import Section
 from drivers.errors import HardwareError
 
@@ -128,7 +129,7 @@ class _Routes:
                 return refusal(404, "No beam is in force", "Ask again after the move.")
             if self._drawn[0] != placed.time:
                 calibration = calibrations.current(site)
-                response = calibrations.response(site, calibration, design.source, design.centre)
+                design, response = await asyncio.to_thread(as_found, site, design, calibration)
                 weights = station.weights(calibration) * response
                 png = await self._daemon.worker.call(views.draw_coverage, design.scenario, weights)
                 self._drawn = placed.time, png

@@ -55,7 +55,7 @@ def test_the_calibration_is_added_only_on_request(rig):
         with pytest.raises(qsirs.InputError, match="no calibration"):
             surface.set_phases(PHASES_DEG, calibrated=True)
         rig.drift("P1", 70)
-        found = edit_panels(as_written(rig.site, []), {"P1": {"offset_deg": 70}})
+        found = edit_panels(as_written(rig.site), {"P1": {"offset_deg": 70}})
         calibration.save(rig.site, found)
         for calibrated, worst_deg in ((False, 70), (True, 0)):
             done = surface.set_phases(PHASES_DEG, calibrated=calibrated)
@@ -218,7 +218,7 @@ def test_a_script_that_never_closes_ends_cleanly(rig):
 
 
 def test_a_site_stays_where_it_was_loaded(rig, monkeypatch, tmp_path_factory):
-    calibration.save(rig.site, as_written(rig.site, []))
+    calibration.save(rig.site, as_written(rig.site))
     elsewhere, name = tmp_path_factory.mktemp("elsewhere"), rig.site.path.name
     monkeypatch.chdir(rig.site.path.parent)
     with qsirs.connect(name) as surface:

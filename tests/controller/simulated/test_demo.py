@@ -5,9 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from controller.commissioning.procedures.acquire import check_geometry
+from controller.commissioning.fitting.mounting import near_mirror
 from controller.designs import load_design, load_scenario, make_design
-from controller.errors import InputError
 from controller.files.phases import read_phases
 from controller.simulated.demo.loop import close_loop
 from controller.simulated.demo.record import record, summary
@@ -130,9 +129,8 @@ def test_the_probe_leaves_the_mirror_direction_for_commissioning(scenario):
     text = scenario().read_text("utf-8").replace("-45", "0").replace("144", "55")
     design = make_design(load_scenario(scenario(text)), "mirror", method="focused")
     with demo_rig(design, "serial") as plain, demo_rig(design, "serial", imperfect=True) as moved:
-        with pytest.raises(InputError, match="mirror"):
-            check_geometry(plain.site, plain.site.probe.point)
-        check_geometry(moved.site, moved.site.probe.point)
+        assert near_mirror(plain.site, plain.site.probe.point)
+        assert not near_mirror(moved.site, moved.site.probe.point)
         assert moved.world.probe.azimuth_deg == pytest.approx(moved.site.probe.azimuth_deg)
 
 

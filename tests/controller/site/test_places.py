@@ -81,7 +81,7 @@ def test_the_plan_and_the_room_need_the_mounting(tmp_path):
 def test_another_mounting_voids_a_calibration(tmp_path):
     angles = ON_PLAN, IN_ANGLES
     site = hall(tmp_path, angles)
-    calibration.save(site, as_written(site, [site.probe.point]))
+    calibration.save(site, as_written(site))
     same = hall(tmp_path, angles, ("heading_deg = 90", "heading_deg = -270"), (ROOM, ""))
     assert calibration.current(same).version == 1
     with pytest.raises(InputError, match=r"\[surface\] mounting: changed since"):

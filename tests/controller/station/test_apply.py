@@ -111,7 +111,7 @@ def test_a_dead_panel_that_is_left_out_is_designed_around(rig, beam, qsirs):
 
 
 def test_a_panel_that_the_calibration_found_dark_is_designed_around_unasked(rig, beam):
-    written, design = as_written(rig.site, [rig.site.probe.point]), api.load_design(beam)
+    written, design = as_written(rig.site), api.load_design(beam)
     calibration.save(rig.site, edit_panels(written, {"P3": {"amplitude": 0.1}}))
     response = np.ones((8, 8))
     response[rig.site.panel("P3").placement.area] = 0.1
@@ -155,7 +155,7 @@ def test_a_wrong_beam_or_a_silent_transmitter_is_no_success(qsirs_rig, beam, qsi
 @pytest.mark.parametrize("as_is", [True, False])
 def test_a_calibrated_offset_is_taken_out_and_not_doubled(rig, beam, as_is):
     rig.drift("P1", 60)
-    calibration.save(rig.site, edit_panels(as_written(rig.site, []), {"P1": {"offset_deg": 60}}))
+    calibration.save(rig.site, edit_panels(as_written(rig.site), {"P1": {"offset_deg": 60}}))
     # Optimizing again would hide a wrong correction, so it must not be needed.
     assert not api.apply(rig.site, beam, as_is=as_is).reoptimized
     assert worst_error_deg(rig, beam) < 0.5
