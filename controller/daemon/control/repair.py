@@ -205,9 +205,14 @@ def _commissioned(site: Site, calibration: Calibration) -> Calibration:
 
 
 def _gained_db(before: Measurement, after: Measurement) -> float:
-    """Summed over the probes that answered both times."""
-    both = before.probes.keys() & after.probes.keys()
-    return sum(after.probes[name].measured_db - before.probes[name].measured_db for name in both)
+    """At the worst probe in the beam. Not on average: drift raises some as it lowers others."""
+    both = [each for name, each in before.probes.items() if name in after.probes]
+    probes = [each for each in both if not each.outside_beam] or both
+    was_db, is_db = (
+        min((seen.probes[p.probe].measured_db - (p.beam_db or 0) for p in probes), default=0.0)
+        for seen in (before, after)
+    )
+    return is_db - was_db
 
 
 def _finding(reading: Reading) -> str:
