@@ -129,7 +129,7 @@ def site_channel(
     site: Site, calibration: Calibration | None, receiver: Antenna | None = None
 ) -> Channel:
     """Without a calibration the site file is taken at its word, by default with its first probe."""
-    receiver = receiver or site.probe or next(iter(site.probes), None)
+    receiver = receiver or site.first_probe
     if calibration:
         return CalibratedChannel(site, calibration, receiver)
     return site.drawn_channel(receiver)

@@ -20,8 +20,8 @@ _TRACING = {"bounces", "error_m"}
 
 def cautions(site: Site, design: Design, calibration: Calibration | None) -> tuple[str, ...]:
     found = [source_caution(site, design.scenario), *link_cautions(site, design.scenario)]
-    if site.probe and not isinstance(design.scenario, FloorScenario):
-        found.append(far_field_warning(site.aperture, "probe", site.probe.distance_m))
+    if site.first_probe and not isinstance(design.scenario, FloorScenario):
+        found.append(far_field_warning(site.aperture, "probe", site.first_probe.distance_m))
     found += [
         f"Panel {panel.id} gave only {panel.amplitude:.0%} of its field when it was calibrated, "
         "which the gain allows for. Commission again once it is repaired."

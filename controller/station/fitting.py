@@ -123,7 +123,7 @@ def panel_response(site: Site, calibration: Calibration | None) -> Complexes:
     """For phases that come without a design: the surface over the site file's, at the probe."""
     if calibration is None:
         return np.ones(site.aperture.shape, np.complex128)
-    probe = (site.probe or next(iter(site.probes), None) or calibration.spots[-1]).point
+    probe = (site.first_probe or calibration.spots[-1]).point
     return calibrations.response(site, calibration, site.source.point, probe)
 
 

@@ -2,8 +2,8 @@
 
 python -m tests.benchmarks.scale [--shape 192x120] [--probes 1] [--seed 0]
 
-Panels are 12×12, on the default imperfect rig. The links and the motors are left out, and so is the
-time that the simulator takes. The peak memory includes the simulator's.
+Panels are 12×12, on the default imperfect rig. The links and the motors are left out, as is
+the time that the simulator takes. The peak memory includes the simulator's.
 """
 
 import argparse
@@ -44,10 +44,11 @@ def main():
     )
     truth = rig.world.realized(rig.shafts(), rig.world.drawing.source, Antenna(**vars(probe)))
     ratio = (truth * believed.conj())[~rig.faults().lost(site)]
+    peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"{len(site.panels)} panels, {options.probes} probes: {result.verdict}, "
         f"{len(result.findings)} findings, {result.readings} readings for {forecast} forecast, "
-        f"{computing_s:.0f} s, {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB, "
+        f"{computing_s:.0f} s, {peak_mib:.0f} MiB, "
         f"phases {np.degrees(np.std(np.angle(ratio / ratio.mean()))):.1f}° rms from the truth"
     )
 

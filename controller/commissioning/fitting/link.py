@@ -57,18 +57,21 @@ def scatter(estimate: Estimate) -> Scatter:
     return Scatter(10 * np.log10(1 + share), float(sigma_db))
 
 
-def element_error_deg(found: Scatter, gains_db: Sequence[float], usual_deg: float) -> float:
-    """A shortfall of about the size that the scatter accounts for measures it better."""
+def blame(found: Scatter, gains_db: Sequence[float], usual_deg: float) -> tuple[float, float]:
+    """The elements' error, and the error that stray reflections make of the scatter, in degrees.
+
+    Elements that scatter take that power from the beam, and reflections take none.
+    """
     if found.loss_db - found.sigma_db < np.radians(2 * usual_deg) ** 2 * DB_PER_VARIANCE:
-        return usual_deg
-    short_db, sigma_db = (
-        -float(np.mean(gains_db)),
-        np.hypot(_error_db(gains_db), BUDGET_SIGMAS_DB[0]),
-    )
-    both_db, loss_db = np.hypot(sigma_db, found.sigma_db), found.loss_db
+        return usual_deg, 0.0
+    short_db, loss_db = -float(np.mean(gains_db)), found.loss_db
+    if short_db < loss_db / 2:
+        return usual_deg, found.error_deg
+    # A shortfall of about the size that the scatter accounts for measures it better.
+    both_db = np.linalg.norm([_error_db(gains_db), BUDGET_SIGMAS_DB[0], found.sigma_db])
     if abs(short_db - loss_db) < 2.5 * both_db:
-        loss_db += (short_db - loss_db) * (found.sigma_db / both_db) ** 2
-    return max(Scatter(max(loss_db, 0), 0).error_deg, usual_deg)
+        loss_db += float((short_db - loss_db) * (found.sigma_db / both_db) ** 2)
+    return max(Scatter(loss_db, 0).error_deg, usual_deg), 0.0
 
 
 def link_db(gains_db: Sequence[float], error_deg: float, echoes: bool) -> tuple[float, float]:

@@ -139,36 +139,33 @@ async def conclude(
 def _assess(recorder: Recorder, placed: exchange.Placed, verification: Verification) -> Result:
     scene, estimate, thorough = recorder.scene, placed.estimate, not recorder.plan.refreshes
     held_out = accuracy.hold_out(estimate) if thorough else None
-    found = verify.calibration(estimate, verification, held_out)
-    found = (unproven(estimate, found) if thorough else found).model_copy(
-        update={"readings": len(recorder.samples)}
-    )
-    focused = probe_paths(scene.site, found, scene.spots[verification.spot]).focused_db[0]
-    mean = np.mean([panel.amplitude for panel in found.panels if not panel.dark] or 1)
-    lit = np.mean([panel.amplitude for panel in found.panels]) / mean
-    # What a refresh inherits was told when it was found.
-    unsettled = exchange.unsettled(estimate) if thorough else []
-    return Result(
-        found,
+    found, echoes = verify.calibration(estimate, verification, held_out)
+    focused_db = probe_paths(scene.site, found, scene.spots[verification.spot]).focused_db[0]
+    sizes = [panel.amplitude for panel in found.panels]
+    kept = found.coherence * min(np.mean(sizes) / (np.median(sizes) + 1e-9), 1)
+    result = Result(
+        found.model_copy(update={"readings": len(recorder.samples)}),
         verification,
-        float(focused - 20 * np.log10(found.coherence * lit + 1e-9)),
+        float(focused_db - 20 * np.log10(kept + 1e-9)),
         len(recorder.samples),
         sum(sample.motor_s for sample in recorder.samples),
         dict(recorder.station.faults().stuck),
-        tuple(findings.findings(placed, found, unsettled)) if thorough else (),
-        tuple(findings.limits(found)) if thorough else (),
-        tuple(unsettled),
-        findings.open_question(
-            unsettled,
-            positions.second_position(
-                scene.site, [s.point for s in scene.spots[: recorder.plan.visits]]
-            )
-            if unsettled
-            else None,
-        ),
-        tuple(findings.reservations(estimate)) if thorough else (),
         tuple(ProbeFit.of(estimate, spot, held_out) for spot in estimate.model.spots),
         dict(recorder.left_out),
+    )
+    if not thorough:
+        return result  # What a refresh inherits was told when it was found.
+    found, unsettled = unproven(estimate, result.calibration), exchange.unsettled(estimate)
+    further = [spot.point for spot in scene.spots[: recorder.plan.visits]]
+    telling = positions.second_position(scene.site, further) if unsettled else None
+    return replace(
+        result,
+        calibration=found,
+        findings=tuple(findings.findings(placed, found, unsettled, echoes)),
+        limits=tuple(findings.limits(found)),
+        unsettled=tuple(unsettled),
+        question=findings.open_question(unsettled, telling),
+        reservations=tuple(findings.reservations(estimate, echoes)),
     )
 
 

@@ -1,5 +1,7 @@
 """Holding a fit against readings that it has not seen, and turning it into a calibration."""
 
+from statistics import fmean
+
 import numpy as np
 
 from controller.calibration import Calibration
@@ -57,43 +59,42 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
 
 def calibration(
     estimate: Estimate, verification: Verification, held_out: HeldOut | None
-) -> Calibration:
-    """With an uncertainty that is the largest of what the fit and the two checks give."""
-    found, own_deg = as_calibration(estimate), accuracy.error_deg(estimate)
-    widen = max(
-        verification.sigmas / CHANCE_SIGMAS,
-        held_out.error_deg / (own_deg + 1e-9) if held_out else 1,
-        1,
+) -> tuple[Calibration, bool]:
+    """With the largest uncertainty that fit and checks give, and whether there are echoes."""
+    found, own_deg, old = (
+        as_calibration(estimate),
+        accuracy.error_deg(estimate),
+        estimate.draft.mounting,
     )
-    gains_db, old = [spot.gain_db for spot in found.spots], estimate.draft.mounting
-    figures: dict[str, object] = {
-        "phase_sigma_deg": own_deg * widen,
-        "gain_db": np.mean(gains_db).item(),
-    }
-    error_deg = old.element_error_deg
-    if estimate.evidence.refresh:
-        known = [(s, old.spot(s.point, s.name)) for s in found.spots]
-        changes_db = [now.gain_db - (was or old).gain_db for now, was in known]
-        figures |= {
-            "refreshed_from": old.version,
-            "gain_db": old.gain_db + np.mean(changes_db).item(),
-        }
-    else:
-        error_deg = link.element_error_deg(
-            link.scatter(estimate), gains_db, estimate.scene.settings.element_error_deg
-        )
-        figures["alternatives"] = accuracy.alternatives(estimate, widen)
-        figures["pointing_sigma_deg"] = accuracy.pointing_sigma_deg(estimate)
     # One probe has one gain, wherever it is carried.
-    by_name = {
-        s.name: np.mean([t.gain_db for t in found.spots if t.name == s.name]) for s in found.spots
+    names = {spot.name for spot in found.spots}
+    gains_db = [fmean(s.gain_db for s in found.spots if s.name == name) for name in names]
+    element_deg, stray_deg = old.element_error_deg, 0.0
+    if not estimate.evidence.refresh:
+        usual_deg = estimate.scene.settings.element_error_deg
+        element_deg, stray_deg = link.blame(link.scatter(estimate), gains_db, usual_deg)
+    # Unless probes were held out, nothing shows how much of a stray reflection the fit took in.
+    checked_deg = held_out.error_deg if held_out else np.hypot(own_deg, stray_deg)
+    error_deg = float(max(own_deg * max(verification.sigmas / CHANCE_SIGMAS, 1), checked_deg))
+    echoes = bool(estimate.echoes or estimate.rough or stray_deg or estimate.scene.site.room)
+    link_db, link_sigma_db = link.link_db(gains_db, element_deg, echoes)
+    figures: dict[str, object] = {
+        "gain_db": fmean(gains_db),
+        "phase_sigma_deg": error_deg,
+        "element_error_deg": element_deg,
+        # A reflection that favours one or two probes is no stronger link.
+        "link_db": min(link_db, 0.0)
+        if echoes and len(names) < accuracy.FEWEST_HELD_OUT
+        else link_db,
+        "link_sigma_db": link_sigma_db,
     }
-    figures["link_db"], figures["link_sigma_db"] = link.link_db(
-        [*map(float, by_name.values())],
-        error_deg,
-        estimate.echoes or bool(estimate.scene.site.room),
-    )
-    return found.model_copy(update=figures | {"element_error_deg": error_deg})
+    if estimate.evidence.refresh:
+        changes_db = (s.gain_db - (old.spot(s.point, s.name) or old).gain_db for s in found.spots)
+        figures |= {"refreshed_from": old.version, "gain_db": old.gain_db + fmean(changes_db)}
+    else:
+        figures["alternatives"] = accuracy.alternatives(estimate, error_deg / (own_deg + 1e-9))
+        figures["pointing_sigma_deg"] = accuracy.pointing_sigma_deg(estimate)
+    return found.model_copy(update=figures), echoes
 
 
 def refusal(

@@ -48,8 +48,11 @@ class Finding:
     text: str
 
 
-def findings(placed: Placed, found: Calibration, unsettled: Sequence[Pair]) -> list[Finding]:
+def findings(
+    placed: Placed, found: Calibration, unsettled: Sequence[Pair], echoes: bool
+) -> list[Finding]:
     scene, result = placed.estimate.scene, []
+    fades = echoes and len(found.spots) < FEWEST_FOR_ECHOES
     if found.handedness != scene.site.element.handedness:
         text = f'The handedness is "{found.handedness}", the opposite of what the site file says.'
         result.append(Finding("handedness", (), True, text))
@@ -57,7 +60,7 @@ def findings(placed: Placed, found: Calibration, unsettled: Sequence[Pair]) -> l
     for written, panel in zip(scene.site.panels, found.panels, strict=True):
         result += _mounting(written, panel)
         if panel.id not in doubted or not scene.heard(panel):
-            result += _condition(scene, panel, panel.id in open_ids)
+            result += _condition(scene, panel, panel.id in open_ids, fades)
     owners = {(panel.column, panel.row): panel.id for panel in scene.site.panels}
     places = {panel.id: owners[panel.column, panel.row] for panel in found.panels}
     for ids, what in _moves(places):
@@ -89,7 +92,7 @@ def open_question(unsettled: Sequence[Pair], telling: Point | None) -> str | Non
     )
 
 
-def reservations(estimate: Estimate) -> Iterator[str]:
+def reservations(estimate: Estimate, echoes: bool) -> Iterator[str]:
     """Why a run without a fault is still no plain pass."""
     spots, draft = list(estimate.model.spots), estimate.draft
     if len(spots) == 1:
@@ -97,7 +100,7 @@ def reservations(estimate: Estimate) -> Iterator[str]:
             "Nothing checks the one probe's position. If it stands 1° from where the site file "
             "says, every beam points 1° off with it. Add probes, or carry it to further positions."
         )
-    if (estimate.rough or estimate.echoes) and len(spots) < FEWEST_FOR_ECHOES:
+    if echoes and len(spots) < FEWEST_FOR_ECHOES:
         yield (
             "There are reflections, and so few probes cannot tell those near the source from "
             "their own. Coverage may be several dB under its prediction. Use six [[probes]]."
@@ -147,7 +150,8 @@ def _losses(estimate: Estimate, found: Calibration) -> Iterator[Finding]:
     if found.fit_loss_db > MOST_LOSS_DB:
         text = (
             f"The phases stay uncertain by {found.phase_sigma_deg:.0f}° rms, which may take "
-            f"{found.fit_loss_db:.1f} dB from the coverage. Use more probes, spread over the floor."
+            f"{found.fit_loss_db:.1f} dB from the coverage. Indoors, draw the [room], and "
+            "use more [[probes]], spread over the floor."
         )
         yield Finding("uncertain", (), False, text)
 
@@ -164,9 +168,17 @@ def _mounting(written: PanelSettings, panel: PanelCalibration) -> Iterator[Findi
         yield Finding("backwards", (panel.id,), True, text)
 
 
-def _condition(scene: Scene, panel: PanelCalibration, unsettled: bool) -> Iterator[Finding]:
+def _condition(
+    scene: Scene, panel: PanelCalibration, unsettled: bool, fades: bool
+) -> Iterator[Finding]:
     tilt_deg, limit_deg = float(np.hypot(*panel.tilt_deg)), scene.settings.max_tilt_deg
-    if panel.dark:
+    if panel.dark and fades:
+        text = (
+            f"Panel {panel.id} gives the probe only {panel.amplitude:.0%} of its field. It is "
+            "faulty, or a reflection cancels it there. More probes would tell."
+        )
+        yield Finding("dark", (panel.id,), False, text)
+    elif panel.dark:
         text = (
             f"Panel {panel.id} gives only {panel.amplitude:.0%} of its field, however it is "
             "driven. Check its motor supply, its couplings, and that nothing shades it."

@@ -87,13 +87,13 @@ class Result:
     readings: int
     motor_s: float
     stuck: dict[str, tuple[int, ...]]
-    findings: tuple[Finding, ...]
-    limits: tuple[str, ...]
-    unsettled: tuple[tuple[str, ...], ...]
-    question: str | None
-    reservations: tuple[str, ...]
     probes: tuple[ProbeFit, ...]
     left_out: dict[str, str]
+    findings: tuple[Finding, ...] = ()
+    limits: tuple[str, ...] = ()
+    unsettled: tuple[tuple[str, ...], ...] = ()
+    question: str | None = None
+    reservations: tuple[str, ...] = ()
     report: Path | None = None
 
     @property

@@ -64,6 +64,7 @@ class Covered:
             "agrees": self.agrees,
             "panels": self.panels,
             "probes": len(self.probes_m),
+            "verdict": self.commissioned.verdict,
             "readings": self.commissioned.readings,
             "stuck_motors": self.after.applied.stuck_motors,
             "motor_s": self.motor_s,
@@ -73,7 +74,8 @@ class Covered:
         stuck = self.after.applied.stuck_motors
         rows = {
             "uncalibrated": self.before.describe(),
-            "commissioning": f"{self.commissioned.readings} readings, {stuck} stuck motors",
+            "commissioning": f"{self.commissioned.verdict}, {self.commissioned.readings} readings, "
+            f"{stuck} stuck motors",
             "realized": self.after.describe(),
             "real motor time": f"{self.motor_s / 60:.1f} min",
         }

@@ -5,17 +5,17 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
-from scipy.cluster.vq import kmeans, vq
 
 from controller.designs import Design
 from controller.designs.design import AnyScenario
 from controller.errors import InputError
 from controller.simulated.demo.coverage import Coverage, Covered
 from controller.simulated.demo.loop import Stage, run_commissioning
-from controller.simulated.demo.site import demo_rig
+from controller.simulated.demo.site import demo_rig, demo_site
 from controller.simulated.serving import SimulatedSite
 from controller.simulated.sites import LinkKind
 from controller.station import Station
+from controller.station.placing import suggest_probes
 from optimizer.model.arrays import Floats, Indices
 from optimizer.problems.floor.brief import USUAL_SHARE
 from optimizer.problems.floor.scenario import FloorScenario
@@ -24,9 +24,8 @@ from optimizer.problems.share.ground import receivers
 
 _PROBES, _PLACES = 6, 600
 _PROBE_ERROR_M = 0.1
-_PROBE_AHEAD_M = 1.0
 _HEADROOM_DB = 40
-_FLAWS = {
+FLAWS = {
     "imperfect": True,
     # The plan gives the source's place in metres, and clutter is the stray path.
     "source_error_deg": 0,
@@ -50,19 +49,18 @@ def require_room(scenario: AnyScenario, path: Path) -> None:
 
 
 def room_rig(design: Design, link: LinkKind, seed: int) -> AbstractContextManager[SimulatedSite]:
-    scenario = _on_the_floor(design)
+    return demo_rig(design, link, floor_probes(design), seed=seed, **FLAWS)
+
+
+def floor_probes(design: Design) -> list[dict[str, object]]:
+    """Analysers, where `qsirs init --probes` would put them."""
     floor_of_meter_dbm = np.clip(round((design.power_dbm or 0) - _HEADROOM_DB), -200, -90)
-    probes = [
-        {
-            "position_m": place_m,
-            "position_error_m": _PROBE_ERROR_M,
-            "gain_db": scenario.receiver.gain_db,
-            "polarization": scenario.receiver.polarization,
-            "meter": {"dialect": "analyser", "noise_floor_dbm": floor_of_meter_dbm},
-        }
-        for place_m in _spread_m(scenario)
+    meter = {"dialect": "analyser", "noise_floor_dbm": floor_of_meter_dbm}
+    return [
+        probe.model_dump(include={"position_m", "gain_db", "polarization"})
+        | {"position_error_m": _PROBE_ERROR_M, "meter": meter}
+        for probe in suggest_probes(demo_site(design), design.scenario, _PROBES)
     ]
-    return demo_rig(design, link, probes, seed=seed, **_FLAWS)
 
 
 async def cover(rig: SimulatedSite, design: Design, stage: Stage, *, report: bool) -> Covered:
@@ -120,15 +118,6 @@ def _places_m(scenario: FloorScenario) -> tuple[Floats, Indices]:
     places_m, areas = receivers(scenario, _PLACES, np.random.default_rng(0))
     on_floor = areas < len(scenario.floor)
     return places_m[on_floor], areas[on_floor]
-
-
-def _spread_m(scenario: FloorScenario) -> Floats:
-    """Places on the floors, each in the middle of its own part of them."""
-    places_m, _ = _places_m(scenario)
-    ahead_m = np.array([scenario.pose.to_surface(place_m)[0] for place_m in places_m])
-    places_m = places_m[ahead_m >= min(_PROBE_AHEAD_M, ahead_m.max() / 2)]
-    middles_m, _ = kmeans(places_m, min(_PROBES, len(places_m)), seed=0)
-    return np.asarray(places_m[vq(middles_m, places_m)[0]].round(2))
 
 
 def _p5_dbm(scenario: FloorScenario, levels_dbm: Floats, areas: Indices) -> float:

@@ -33,6 +33,7 @@ class Beam:
 
 @dataclass(frozen=True)
 class Commissioned:
+    verdict: str
     readings: int
     motor_s: float
     report_html: str | None
@@ -98,4 +99,4 @@ async def run_commissioning(
     result = await commission(station, Operator(progress=step), seed=seed, report=report)
     # The page lies in the site's state, which ends with the rig.
     html = result.report.read_text(encoding="utf-8") if result.report else None
-    return Commissioned(result.readings, result.motor_s, html)
+    return Commissioned(result.verdict, result.readings, result.motor_s, html)

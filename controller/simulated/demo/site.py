@@ -51,6 +51,12 @@ def demo_rig(
             yield rig
 
 
+def demo_site(design: Design) -> Site:
+    """The site of such a rig, to look at only: its file is gone."""
+    with tempfile.TemporaryDirectory(prefix="qsirs-demo-", ignore_cleanup_errors=True) as folder:
+        return load_site(_write_site(Path(folder), design, "serial", (), {}))
+
+
 def _write_site(
     folder: Path, design: Design, link: LinkKind, probes: Probes, simulator: Mapping[str, object]
 ) -> Path:
