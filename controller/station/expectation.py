@@ -7,12 +7,12 @@ import numpy as np
 from controller.calibration import Calibration, response
 from controller.designs import Design
 from controller.site import Site
-from optimizer.model.arrays import Complexes
+from optimizer.model.arrays import Complexes, Floats
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
 
 # What a drawing leaves unknown of the power that a share of its floor gets.
-ROOM_SIGMA_DB = 0.3
+ROOM_SIGMA_DB = 0.5
 
 Range = tuple[float, float]
 
@@ -41,22 +41,34 @@ def expect(
     """
     if not (calibration and calibration.alternatives):
         return score, None
-    scores = _alternatives(site, design, calibration, radiated)
-    gains_db, gaps_db = ([getattr(each, name) for each in scores] for name in ("gain_db", "gap_db"))
-    gap_db = None if None in gaps_db else _range(gaps_db, 0.0)
-    if score.p5_dbm is None:
-        return score, Expected(_range(gains_db, 0.0), gap_db, None)
-    powers_dbm = [each.p5_dbm + calibration.link_db for each in scores if each.p5_dbm is not None]
-    in_room = isinstance(design.scenario, FloorScenario) and design.scenario.room
-    sigma_db = np.hypot(calibration.link_sigma_db, ROOM_SIGMA_DB if in_room else 0)
-    by_share = isinstance(design.scenario, FloorScenario) and design.scenario.by_share
+    scenario, misdrawn = design.scenario, None
+    floor = scenario if isinstance(scenario, FloorScenario) else None
+    if floor and floor.lighting:
+        from optimizer.problems.share.evaluate import doubted
+
+        scores, misdrawn = doubted(floor, radiated)
+    else:
+        scores = _alternatives(site, design, calibration, radiated)
+    gains_db, gaps_db, powers_dbm = (
+        np.array([getattr(each, name) for each in scores], float)
+        for name in ("gain_db", "gap_db", "p5_dbm")
+    )
+    gap_db = None if score.gap_db is None else _range(gaps_db)
+    if floor is None:
+        return score, Expected(_range(gains_db), gap_db, None)
+    if misdrawn and misdrawn.p5_dbm is not None:
+        gains_db += min(misdrawn.gain_db - gains_db.mean(), 0)
+        powers_dbm += min(misdrawn.p5_dbm - powers_dbm.mean(), 0)
+    powers_dbm += calibration.link_db
     score = replace(
         score,
-        gain_db=float(np.mean(gains_db)) if by_share else score.gain_db,
-        p5_dbm=float(np.mean(powers_dbm)),
+        gain_db=float(gains_db.mean()) if floor.by_share else score.gain_db,
+        p5_dbm=None if score.p5_dbm is None else float(powers_dbm.mean()),
         target_db=None if score.target_db is None else score.target_db - calibration.link_db,
     )
-    return score, Expected(_range(gains_db, 0.0), gap_db, _range(powers_dbm, sigma_db))
+    sigma_db = np.hypot(calibration.link_sigma_db, ROOM_SIGMA_DB if floor.room else 0)
+    p5_dbm = None if score.p5_dbm is None else _range(powers_dbm, sigma_db)
+    return score, Expected(_range(gains_db), gap_db, p5_dbm)
 
 
 def doubts(score: Score, expected: Expected | None) -> tuple[str, ...]:
@@ -86,11 +98,7 @@ def doubts(score: Score, expected: Expected | None) -> tuple[str, ...]:
 def _alternatives(
     site: Site, design: Design, calibration: Calibration, radiated: Complexes
 ) -> list[Score]:
-    scenario = design.scenario
-    if isinstance(scenario, FloorScenario) and scenario.lighting:
-        from optimizer.problems.share.evaluate import doubted
-
-        return doubted(scenario, radiated)
+    """Each with errors of single elements of its own."""
     rng, ends = np.random.default_rng(0), (design.source, design.centre)
     believed, scores = response(site, calibration, *ends), []
     for waves in calibration.alternatives:
@@ -101,7 +109,7 @@ def _alternatives(
     return scores
 
 
-def _range(values: list[float], further_db: float) -> Range:
+def _range(values: Floats, further_db: float = 0.0) -> Range:
     """At least as wide as the values themselves."""
     mean, reach = np.mean(values), 1.65 * np.hypot(np.std(values, ddof=1), further_db)
     return float(min(mean - reach, *values)), float(max(mean + reach, *values))

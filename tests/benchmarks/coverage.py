@@ -11,6 +11,7 @@ import asyncio
 import contextlib
 import sys
 import time
+from dataclasses import replace
 
 from controller.commissioning import RefusedError
 from controller.designs import load_scenario, make_design
@@ -35,7 +36,7 @@ CASES = {
     },
     "people in 20% of readings": {"people_percent": 20},
     "background in power, 25 dB down": {"diffuse_db": 25},
-    "source 15° off": {"source_off_deg": 15},
+    "source written 15° off": {"written_off_deg": 15},
     "linear source": {"source": {"polarization": "slant"}},
     "modems": {"modem_noise_db": 1, "probes": {"bandwidth_mhz": 100}},
     "no drawing": {"undrawn": True},
@@ -51,10 +52,20 @@ def scenario_with(case):
 
 def run(design, case, seed):
     probes = [probe | case.get("probes", {}) for probe in floor_probes(design)]
-    flaws = {k: x for k, x in case.items() if k not in ("surface", "source", "probes", "undrawn")}
+    flaws = {
+        k: x
+        for k, x in case.items()
+        if k not in ("surface", "source", "probes", "undrawn", "written_off_deg")
+    }
     with demo_rig(design, "serial", probes, seed=seed, **FLAWS | flaws) as rig:
         if case.get("undrawn"):
             rig.site = rig.site.model_copy(update={"room": None})
+        if off_deg := case.get("written_off_deg"):
+            point = rig.site.source.point
+            source = rig.site.source.moved_to(
+                replace(point, azimuth_deg=point.azimuth_deg + off_deg)
+            )
+            rig.site = rig.site.model_copy(update={"source": source})
         stage = lambda _: contextlib.nullcontext(lambda *_: None)  # noqa: E731
         return asyncio.run(cover(rig, design, stage, report=False))
 

@@ -161,5 +161,6 @@ def alternatives(estimate: Estimate, widen: float) -> tuple[Waves, ...]:
         drawn = illumination(model, other, hands)
         drawn *= np.linalg.norm(wave) / np.linalg.norm(drawn)
         ratios = np.where(weak, ratio, drawn / np.where(weak, 1, carried))
+        ratios /= estimate.draft.excess(SOURCE)
         found.append(Waves.of(tiling.spread(ratios), estimate.scene.frequencies_hz))
     return tuple(found)

@@ -12,7 +12,8 @@ from scipy.special import logsumexp, softmax
 
 from controller.calibration import Calibration
 from controller.commissioning.fitting.estimate import Evidence
-from controller.commissioning.fitting.scene import SOURCE, Draft
+from controller.commissioning.fitting.mounting import wholly
+from controller.commissioning.fitting.scene import SOURCE, Draft, Scene
 from optimizer.model.arrays import Floats, phasors
 
 # Direction cosines: about 20° either way.
@@ -27,14 +28,24 @@ GAIN_SIGMA_DB = 8.0
 
 
 @dataclass(frozen=True, eq=False)
+class Guess:
+    """A way that the panels hang and a source's leg, with its chance for a source that stands
+    near its written direction, and for one that stands anywhere."""
+
+    draft: Draft
+    near: float
+    anywhere: float
+
+
+@dataclass(frozen=True, eq=False)
 class Bearings:
     """`chances` is indexed [guess, u, v], with `shifts` along u and along v."""
 
-    guesses: Sequence[Calibration]
+    guesses: Sequence[Guess]
     shifts: tuple[Floats, Floats]
     chances: Floats
     gains_db: dict[int, float]
-    """Each probe's, by the likeliest."""
+    """Each probe's, in the likeliest case."""
 
     @property
     def best(self) -> tuple[int, ...]:
@@ -44,48 +55,57 @@ class Bearings:
         )
 
     @property
-    def shift(self) -> Floats:
-        """The mean around the likeliest, which is finer than the grid."""
+    def likeliest(self) -> Draft:
+        """Its shift is the mean around the best, which is finer than the grid."""
         guess, u, v = self.best
         near = slice(max(u - 2, 0), u + 3), slice(max(v - 2, 0), v + 3)
         chances = self.chances[guess][near] / self.chances[guess][near].sum()
-        return np.array([chances.sum(1 - n) @ self.shifts[n][near[n]] for n in (0, 1)])
+        shift = np.array([chances.sum(1 - n) @ self.shifts[n][near[n]] for n in (0, 1)])
+        return self.guesses[guess].draft.edited({("shift", SOURCE): shift})
 
     @property
     def rivals(self) -> list[Calibration]:
-        """The other guesses that still have a chance."""
-        chances = self.chances.sum(axis=(1, 2))
-        return [
-            g for g, own in zip(self.guesses, chances, strict=True) if 0.01 < own < chances.max()
-        ]
+        """The other mountings that still have a chance."""
+        pairs = zip(self.guesses, self.chances.sum(axis=(1, 2)), strict=True)
+        mountings = [guess.draft.mounting for guess, chance in pairs if chance > 0.01]
+        return [each for each in mountings if each is not self.likeliest.mounting]
 
-    def aimed(self, draft: Draft, index: Sequence[int]) -> Draft:
-        guess, u, v = index
-        shift = np.array([self.shifts[0][u], self.shifts[1][v]])
-        return replace(draft.edited({("shift", SOURCE): shift}), mounting=self.guesses[guess])
-
-    def drawn(self, draft: Draft, rng: np.random.Generator) -> Draft:
+    def drawn(self, rng: np.random.Generator) -> Draft:
         """One of the cases, by its chance."""
         index = rng.choice(self.chances.size, p=self.chances.ravel())
-        return self.aimed(draft, np.array(np.unravel_index(index, self.chances.shape)).tolist())
+        guess, u, v = map(int, np.unravel_index(index, self.chances.shape))
+        shift = np.array([self.shifts[0][u], self.shifts[1][v]])
+        return self.guesses[guess].draft.edited({("shift", SOURCE): shift})
 
 
-def bearings(
-    evidence: Evidence, draft: Draft, guesses: Sequence[Calibration], priors: Sequence[float]
-) -> Bearings:
-    """The draft has the source where it is written."""
+def first_guesses(scene: Scene, written: Draft) -> list[Guess]:
+    """A room's reflections and shadows hold only for a source that stands about as written."""
+    found, room = [], scene.site.room
+    bare = {**written.legs, SOURCE: scene.drawn_leg(SOURCE, bare=True)}
+    for mounting, chance in zip(*wholly(scene.site, written.mounting), strict=True):
+        draft, near, far = (
+            replace(written, mounting=mounting),
+            NEAR_CHANCE * chance,
+            (1 - NEAR_CHANCE) * chance,
+        )
+        if room:
+            found += [Guess(draft, near, 0), Guess(replace(draft, legs=bare), 0, far)]
+        else:
+            found.append(Guess(draft, near, far))
+    return found
+
+
+def bearings(evidence: Evidence, guesses: Sequence[Guess]) -> Bearings:
     shifts = grid(evidence)
     u, v = np.meshgrid(*shifts, indexing="ij")
     near = np.exp(-(u**2 + v**2) / NEAR_SIGMA**2 / 2)
-    prior = NEAR_CHANCE * near / near.sum() + (1 - NEAR_CHANCE) / near.size
-    _, written_u, written_v = draft.legs[SOURCE].point.unit
-    prior[np.hypot(u + written_u, v + written_v) > max(0.98, np.hypot(written_u, written_v))] = (
-        1e-300
-    )
-    logs, gains_db = np.log(np.multiply.outer(priors, prior)), []
+    _, written_u, written_v = guesses[0].draft.legs[SOURCE].point.unit
+    visible = np.hypot(u + written_u, v + written_v) <= max(0.98, np.hypot(written_u, written_v))
+    priors = np.array([g.near * near / near.sum() + g.anywhere / near.size for g in guesses])
+    logs, gains_db = np.log(priors * visible + 1e-300), []
     for own, guess in zip(logs, guesses, strict=True):
         gains_db.append(dict[int, Floats]())
-        for spot, powers in lit(evidence, replace(draft, mounting=guess), shifts).items():
+        for spot, powers in lit(evidence, guess.draft, shifts).items():
             likelihood, gains_db[-1][spot] = _likelihood(evidence, spot, powers)
             own += likelihood
     found = Bearings(guesses, shifts, softmax(logs), {})

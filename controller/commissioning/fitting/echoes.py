@@ -1,5 +1,6 @@
 """Reflections that are on no drawing: found one by one, as directions in what the fit leaves."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from controller.commissioning.fitting.estimate import Estimate, fit
 from controller.commissioning.fitting.legs import Leg
 from controller.commissioning.fitting.scene import SOURCE
+from controller.commissioning.fitting.search import FIRST_SPREADS, search
 from controller.commissioning.fitting.solver import trust
 from optimizer.model.arrays import Floats, Singles, phasors
 
@@ -19,6 +21,9 @@ STEPS_A_BEAM, MOST_STEPS = 3, 240
 WIDEST = 1.0
 # The strength with which the readings light each direction is averaged over so many.
 SAMPLED = 24
+# Floor and ceiling lie within this of the straight way, as a direction cosine: about 25°.
+STEEPEST, MOST_STEEP, STEEP_SIGMA = 0.42, 12, 0.2
+DESCENTS = 3
 
 
 def with_echoes(best: Estimate, rounds: int) -> Estimate:
@@ -26,12 +31,31 @@ def with_echoes(best: Estimate, rounds: int) -> Estimate:
     for _ in range(rounds):
         if not (found := _strongest(best)):
             break
-        legs = {**best.draft.legs, **{end: _with_echo(best, end, found[end]) for end in found}}
+        legs = {
+            **best.draft.legs,
+            **{end: _with_echo(best, best.draft.legs[end], found[end]) for end in found},
+        }
         trial = fit(best.evidence, replace(best.draft, legs=legs), rounds=3, iterations=5)
         if trial.surprise > best.surprise - CONVINCING:
             break
         best = trial
     return best
+
+
+def with_floor_and_ceiling(best: Estimate) -> Estimate:
+    """For a room that nobody has drawn: every leg may have echoes from below and from above.
+
+    These are too strong to find one by one, since the panels' gains and tilts take them in.
+    """
+    legs, beams = dict(best.draft.legs), best.scene.tiling.aperture.size_wavelengths[1]
+    steps = np.linspace(0, STEEPEST, int(np.clip(STEEPEST * beams, 2, MOST_STEEP)) + 1)[1:]
+    for end, step in itertools.product(legs, [*steps, *-steps]):
+        legs[end] = _with_echo(best, legs[end], np.array([0, step]), STEEP_SIGMA)
+    draft = replace(best.draft, legs=legs, spreads=FIRST_SPREADS | {"amplitude": 0.05})
+    warm = fit(best.evidence, draft.edited({"amplitude": np.ones(len(best.model.weights))}))
+    trial = min(warm, search(best.evidence, draft, DESCENTS), key=lambda each: each.surprise)
+    # So wide a prior loses on the evidence even where it is right, unless the echoes are strong.
+    return best if trial.rough and trial.surprise > best.surprise else trial
 
 
 def _strongest(best: Estimate) -> dict[int, Floats]:
@@ -96,10 +120,10 @@ def _size(leg: Leg) -> float:
     return float(np.sqrt(leg.powers.max()))
 
 
-def _with_echo(best: Estimate, end: int, cosines: Floats) -> Leg:
+def _with_echo(best: Estimate, leg: Leg, cosines: Floats, sigma: float = ECHO_SIGMA) -> Leg:
     """Its polarization is unknown, so each hand that the fit uses gets a shape."""
-    leg, hands = best.draft.legs[end], best.model.hands
+    hands = best.model.hands
     shapes = np.zeros((hands, *leg.mean.shape), np.complex64)
     wave = phasors((cosines @ best.scene.tiling.slopes).astype(np.float32))
-    shapes[range(hands), range(hands)] = ECHO_SIGMA * _size(leg) * wave
+    shapes[range(hands), range(hands)] = sigma * _size(leg) * wave
     return replace(leg, shapes=np.vstack([leg.shapes, shapes]))

@@ -119,11 +119,15 @@ class Estimate:
         """For each spot, the share of its readings' variance that fit and meter noise leave."""
         found = {}
         for spot, measured in self.evidence.measured.items():
-            meter_db = MODEM_NOISE_DB if self.scene.spots[spot].bandwidth_mhz else METER_NOISE_DB
-            allowed = min(self.draft.noise[spot][0], (meter_db * NEPERS_PER_DB) ** 2)
+            allowed = (self.meter_db(spot) * NEPERS_PER_DB) ** 2
             left = np.mean(self.solution.problem.noise[spot] ** 2 - allowed * measured**2)
             found[spot] = float(max(left, 0) / (np.var(measured) + 1e-30))
         return found
+
+    def meter_db(self, spot: int) -> float:
+        """The noise that was learned, as far as a sound meter may have it."""
+        most_db = MODEM_NOISE_DB if self.scene.spots[spot].bandwidth_mhz else METER_NOISE_DB
+        return min(float(np.sqrt(self.draft.noise[spot][0])) / NEPERS_PER_DB, most_db)
 
     @property
     def rough(self) -> bool:
@@ -141,7 +145,13 @@ class Estimate:
 
     @property
     def gains_db(self) -> dict[int, float]:
-        return {k: float(self.draft.values["gain", k][0] / NEPERS_PER_DB) for k in self.model.spots}
+        """For legs whose straight ways are as drawn."""
+        draft, source = self.draft, self.draft.excess(SOURCE)
+        nepers = {
+            k: draft.values["gain", k][0] + np.log(source * draft.excess(k))
+            for k in self.model.spots
+        }
+        return {spot: float(each / NEPERS_PER_DB) for spot, each in nepers.items()}
 
     @property
     def dark(self) -> list[str]:

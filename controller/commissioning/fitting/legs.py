@@ -25,6 +25,7 @@ HEIGHT_SHARE = 0.25
 MOST_SHAPES = 24
 # A component with less of the leg's power than this is left to the noise.
 LEAST_SHAPE_POWER = 5e-4
+LEAST_STRAIGHT_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,8 @@ class Leg:
     shapes: Singles
     drawn: int = 0
     """So many shapes come from the drawing. The others are echoes that the readings showed."""
+    straight: float = 0.0
+    """The usual size of its straight way by the drawing, or zero where that is a minor one."""
 
     @classmethod
     def fixed(cls, point: Point, sigma: float, ratio: Singles) -> "Leg":
@@ -51,6 +54,13 @@ class Leg:
         """[hand]: the mean square of the ratio, by the drawing."""
         shapes = np.sum(np.abs(self.shapes[: self.drawn]) ** 2, axis=0)
         return np.asarray(np.mean(np.abs(self.mean) ** 2 + shapes, axis=(1, 2)), np.float64)
+
+    def excess(self, ratio: Singles) -> float:
+        """How much stronger this straight way is than the drawing's.
+
+        No reading tells that from a probe's gain, so it is counted there.
+        """
+        return float(_straight(ratio) / self.straight) if self.straight else 1.0
 
     def ratio(self, parts: Floats) -> Singles:
         """From the real and the imaginary part of each z in turn."""
@@ -70,12 +80,12 @@ class End:
 
 def traced(
     channel: Multipath, tiling: Tiling, end: End, wall_error_m: float
-) -> tuple[Singles, Singles]:
-    """The mean and the shapes of one leg."""
+) -> tuple[Singles, Singles, float]:
+    """The mean, the shapes and the straight way of one leg."""
     rng, pose = np.random.default_rng(0), channel.pose
     if channel.slabs is None:
         (ratio,) = _ratios(channel, tiling, end, [end.point])
-        return ratio, np.zeros((0, *ratio.shape), np.complex64)
+        return ratio, np.zeros((0, *ratio.shape), np.complex64), 0.0
     found = []
     for factor in ERROR_FACTORS:
         slabs = channel.slabs.misdrawn(factor * wall_error_m, rng, complex(*pose.position_m[:2]))
@@ -90,7 +100,14 @@ def traced(
         points = [pose.point(*place_m) for place_m in places_m]
         points = [point if point.unit[0] > 0.01 else end.point for point in points]
         found.append(_ratios(replace(channel, slabs=slabs), tiling, end, points))
-    return _components(np.vstack(found))
+    ratios = np.vstack(found)
+    straight, power = np.median(_straight(ratios)), np.mean(np.abs(ratios) ** 2) * ratios.shape[1]
+    return *_components(ratios), float(straight * (straight**2 > LEAST_STRAIGHT_SHARE * power))
+
+
+def _straight(ratios: Singles) -> Floats:
+    """From [..., hand, frequency, element]. Other ways cancel over the elements."""
+    return np.asarray(np.linalg.norm(ratios.mean(axis=(-2, -1)), axis=-1), np.float64)
 
 
 def _ratios(channel: Multipath, tiling: Tiling, end: End, points: Sequence[Point]) -> Singles:

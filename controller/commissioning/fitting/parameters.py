@@ -9,7 +9,6 @@ from controller.calibration import Calibration, Direction, PanelCalibration, Spo
 from controller.calibration.model import basis
 from controller.calibration.waves import Waves
 from controller.commissioning.fitting.estimate import Estimate
-from controller.commissioning.fitting.field import NEPERS_PER_DB
 from controller.commissioning.fitting.legs import Leg
 from controller.commissioning.fitting.scene import SOURCE, Draft, Key, Scene
 from controller.site import Site
@@ -93,7 +92,9 @@ def as_calibration(estimate: Estimate) -> Calibration:
             "offset_sigma_deg": _offset_sigmas_deg(estimate).tolist(),
             "tilt_sigma_deg": [*map(tuple, sigma[at["tilt"]].reshape(-1, 2).tolist())],
         }
-        found["waves"] = _waves(scene, draft.ratio(SOURCE), scene.frequencies_hz)
+        found["waves"] = _waves(
+            scene, draft.ratio(SOURCE) / draft.excess(SOURCE), scene.frequencies_hz
+        )
         found["source_sigma_deg"] = _source_sigma_deg(estimate)
     edits = {
         panel.id: {name: column[scene.place(panel)] for name, column in columns.items()}
@@ -112,11 +113,13 @@ def _spot(estimate: Estimate, spot: int, mean: float) -> Spot:
         **vars(probe.point),
         name=probe.name,
         found=_direction(draft.point(spot)),
-        gain_db=np.log(gain) / NEPERS_PER_DB,
+        gain_db=estimate.gains_db[spot],
         background=band[len(band) // 2][1:],
         band_background=band if len(band) > 1 else (),
         steady=max(draft.values["steady", spot][0], 0) * gain**2,
-        waves=_waves(scene, draft.ratio(spot)[: estimate.model.hands], band_hz),
+        waves=_waves(
+            scene, draft.ratio(spot)[: estimate.model.hands] / draft.excess(spot), band_hz
+        ),
     )
 
 

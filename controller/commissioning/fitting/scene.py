@@ -55,6 +55,9 @@ class Draft:
         leg = self.legs[end]
         return leg.ratio(padded(self.values.get(("parts", end)), 2 * len(leg.shapes)))
 
+    def excess(self, end: int) -> float:
+        return self.legs[end].excess(self.ratio(end))
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:
@@ -101,8 +104,11 @@ class Scene:
     def place(self, panel: PanelCalibration | PanelSettings) -> int:
         return self.tiling.places[panel.column, panel.row]
 
-    def drawn_leg(self, end: int, moved_to: Point | None = None) -> Leg:
-        """As the site file has it. A source that was found elsewhere is traced from there."""
+    def drawn_leg(self, end: int, moved_to: Point | None = None, *, bare: bool = False) -> Leg:
+        """As the site file has it. A source that was found elsewhere is traced from there.
+
+        A `bare` leg has only the straight way, and no wall weakens it.
+        """
         site, source = self.site, end == SOURCE
         wall_error_m = site.room.error_m if site.room else 0.0
         frequencies_hz = self.frequencies_hz[slice(None) if source else self.steps(end)]
@@ -120,15 +126,16 @@ class Scene:
             # Whoever had its direction so wrong will not have had its distance right.
             error_m += np.radians(at.apart_deg(point)) * site.source.distance_m / 8
             at = replace(at, distance_m=site.source.distance_m)
+        channel = replace(channel, slabs=None) if bare else channel
         aerial = channel.source if source else channel.receiver
-        mean, shapes = traced(
+        mean, shapes, straight = traced(
             channel, self.tiling, End(aerial, at, error_m, frequencies_hz), wall_error_m
         )
         if at.distance_m and not point.distance_m:  # The ratio is to a plane wave.
             curved = self.tiling.straight(at, frequencies_hz)
             curved /= self.tiling.straight(replace(at, distance_m=None), frequencies_hz)
-            mean, shapes = mean * curved, shapes * curved
-        return Leg(point, sigma, mean, shapes, len(shapes))
+            mean, shapes, straight = mean * curved, shapes * curved, 0.0
+        return Leg(point, sigma, mean, shapes, len(shapes), straight)
 
     def weights(self, mounting: Calibration, samples: Sequence[Sample]) -> list[Singles]:
         """For each place, [element, sample]: the reflections of the panel that hangs there."""

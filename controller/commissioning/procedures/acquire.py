@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.commissioning.fitting import bearing, mounting
+from controller.commissioning.fitting import bearing
 from controller.commissioning.fitting.bearing import Bearings
 from controller.commissioning.fitting.estimate import Evidence
 from controller.commissioning.fitting.samples import DIFFUSE, Heard, Sample
@@ -30,7 +30,7 @@ ROUGH_DB = 5.0
 async def find_signal(recorder: Recorder, draft: Draft) -> Bearings:
     """Drive the surface as the site file says, then as each likely case would need."""
     scene, rng = recorder.scene, recorder.rng
-    guesses, priors = mounting.wholly(scene.site, draft.mounting)
+    guesses = await compute(bearing.first_guesses, scene, draft)
     first = scattered(
         scene, draft, recorder.spots(0), max(FIRST_READINGS - len(recorder.samples), 0), rng
     )
@@ -39,13 +39,11 @@ async def find_signal(recorder: Recorder, draft: Draft) -> Bearings:
     await recorder.take(DIFFUSE, draft.mounting, 0, diffuse(scene.site, wanted, rng))
     while True:
         evidence = replace(recorder.evidence(), samples=recorder.samples[:MOST_READINGS])
-        found = await compute(bearing.bearings, evidence, draft, guesses, priors)
-        if len(recorder.samples) >= MOST_READINGS or await compute(
-            _is_sure, evidence, draft, found
-        ):
+        found = await compute(bearing.bearings, evidence, guesses)
+        if len(recorder.samples) >= MOST_READINGS or await compute(_is_sure, evidence, found):
             break
         for _ in range(BATCH):
-            case = found.drawn(draft, rng)
+            case = found.drawn(rng)
             await recorder.take(
                 SEEKING, case.mounting, 0, scattered(scene, case, recorder.spots(0), 1, rng)
             )
@@ -77,15 +75,10 @@ def _check_heard(recorder: Recorder) -> None:
         raise RefusedError(*silence(heard[-1].power_dbm))
 
 
-def _is_sure(evidence: Evidence, draft: Draft, found: Bearings) -> bool:
-    spot, best = next(iter(evidence.listening)), found.aimed(draft, found.best)
-    beam = Evidence(evidence.scene, [_imagined(evidence.scene, best, spot)], [spot])
-    powers = np.array(
-        [
-            bearing.lit(beam, replace(draft, mounting=each), found.shifts)[spot][0]
-            for each in found.guesses
-        ]
-    )
+def _is_sure(evidence: Evidence, found: Bearings) -> bool:
+    spot = next(iter(evidence.listening))
+    beam = Evidence(evidence.scene, [_imagined(evidence.scene, found.likeliest, spot)], [spot])
+    powers = np.array([bearing.lit(beam, g.draft, found.shifts)[spot][0] for g in found.guesses])
     return bool(found.chances[powers >= ABOUT_RIGHT * powers[found.best]].sum() >= SURE)
 
 

@@ -8,7 +8,7 @@ from controller.calibration import Calibration
 from controller.commissioning.fitting import bearing, exchange, link, mounting
 from controller.commissioning.fitting.accuracy import error_deg
 from controller.commissioning.fitting.bearing import Bearings
-from controller.commissioning.fitting.echoes import with_echoes
+from controller.commissioning.fitting.echoes import with_echoes, with_floor_and_ceiling
 from controller.commissioning.fitting.estimate import Estimate, fit
 from controller.commissioning.fitting.parameters import edit_panels
 from controller.commissioning.fitting.samples import DIFFUSE
@@ -32,6 +32,8 @@ SUSPECT_DEG, SCATTER_READINGS = 20.0, 18
 ECHO_ROUNDS, ECHO_ROUNDS_UNDRAWN = 4, 16
 # A probe of whose readings the fit explains less than half is no witness.
 USELESS = 0.5
+# In free space, several probes leave far less of their readings unexplained.
+ECHOING = 0.02
 PROBING, MOUNTING = "probing", "mounting"
 
 
@@ -74,8 +76,7 @@ def _taken(recorder: Recorder) -> int:
 
 
 async def _first_fit(recorder: Recorder, written: Draft, found: Bearings) -> Estimate:
-    plan, draft = recorder.plan, _aimed(written, found)
-    draft = await compute(_retraced, recorder, draft, written)
+    plan, draft = recorder.plan, await compute(_aimed, recorder, written, found)
     wanted = max(plan.blind - len(recorder.samples), 3 * plan.blind // 4 - recorder.count(PROBING))
     over = _taken(recorder) + wanted + plan.batch - plan.blind - plan.chosen
     recorder.expect(max(min(over, wanted), 0), "since the source took long to find")
@@ -85,11 +86,17 @@ async def _first_fit(recorder: Recorder, written: Draft, found: Bearings) -> Est
         wanted = recorder.room(min(plan.batch, plan.blind + plan.chosen - _taken(recorder)))
         if not (estimate.rough and wanted):
             break
+    undrawn = not recorder.scene.site.room and len(estimate.model.spots) > 1
+    if undrawn and estimate.roughness > ECHOING:
+        estimate = await compute(with_floor_and_ceiling, estimate)
     if estimate.rough:
         estimate = await compute(mounting.simplest, estimate, found.rivals)
-    if (again := await compute(_retraced, recorder, estimate.draft, draft)) is estimate.draft:
+    moved_deg = estimate.draft.point(SOURCE).apart_deg(draft.point(SOURCE))
+    if not recorder.scene.site.room or moved_deg < RETRACE_DEG:
         return estimate
-    return await compute(_refound, estimate, again)
+    draft = await compute(_retraced, recorder, estimate.draft)
+    again = await compute(search, estimate.evidence, draft, DESCENTS)
+    return estimate if again.rough and again.surprise > estimate.surprise else again
 
 
 async def _probe(recorder: Recorder, stage: str, draft: Draft, wanted: int) -> None:
@@ -100,22 +107,33 @@ async def _probe(recorder: Recorder, stage: str, draft: Draft, wanted: int) -> N
         await recorder.take(stage, draft.mounting, 0, phases)
 
 
-def _aimed(draft: Draft, found: Bearings) -> Draft:
+def _aimed(recorder: Recorder, written: Draft, found: Bearings) -> Draft:
     """In a room, echoes pull the bearing by some degrees, so the drawing is the better bet."""
-    aimed = found.aimed(draft, found.best).edited({("shift", SOURCE): found.shift})
-    astray = aimed.point(SOURCE).apart_deg(draft.point(SOURCE)) > ASTRAY_DEG
-    return (
-        aimed if astray or not draft.legs[SOURCE].drawn else replace(draft, mounting=aimed.mounting)
-    )
+    site, aimed = recorder.scene.site, found.likeliest
+    if not (site.room and site.pose):
+        return aimed
+    point = written.point(SOURCE)
+    if site.room.ceiling:
+        # The source's images in floor and ceiling pass for it, and its height is seldom wrong.
+        ends = (
+            replace(each, distance_m=site.source.distance_m)
+            for each in (aimed.point(SOURCE), point)
+        )
+        (x_m, y_m, _), (*_, z_m) = map(site.pose.place, ends)
+        aimed = aimed.edited(
+            {("shift", SOURCE): (site.pose.point(x_m, y_m, z_m).unit - point.unit)[1:]}
+        )
+    if aimed.point(SOURCE).apart_deg(point) < ASTRAY_DEG and aimed.legs is written.legs:
+        return replace(written, mounting=aimed.mounting)
+    return _retraced(recorder, aimed)
 
 
 def _searched(recorder: Recorder, draft: Draft) -> Estimate:
     evidence = recorder.evidence()
-    some = replace(evidence, samples=evidence.samples[: 2 * MOST_READINGS])
-    found = bearing.bearings(some, replace(draft, values={}), [draft.mounting], [1.0])
-    if draft.values:
-        draft = draft.edited({("shift", SOURCE): found.shift})
-    estimate = search(evidence, _aimed(draft, found), DESCENTS)
+    if not recorder.scene.site.room:
+        some = replace(evidence, samples=evidence.samples[: 2 * MOST_READINGS])
+        draft = bearing.bearings(some, [bearing.Guess(draft, 0, 1)]).likeliest
+    estimate = search(evidence, draft, DESCENTS)
     # These mistakes light a panel in readings that were already taken, and roughen the fit.
     for turn_deg in (0, 180):
         if estimate.rough and 4 * len(estimate.dark) <= max(len(estimate.model.weights), 8):
@@ -123,11 +141,9 @@ def _searched(recorder: Recorder, draft: Draft) -> Estimate:
     return estimate
 
 
-def _retraced(recorder: Recorder, draft: Draft, traced: Draft) -> Draft:
+def _retraced(recorder: Recorder, draft: Draft) -> Draft:
     """Reflections follow the source, so a leg that was traced from elsewhere is no prior."""
     point = draft.point(SOURCE)
-    if not recorder.scene.site.room or point.apart_deg(traced.point(SOURCE)) < RETRACE_DEG:
-        return draft
     legs = {**draft.legs, SOURCE: recorder.scene.drawn_leg(SOURCE, point)}
     return replace(draft, legs=legs).edited({("parts", SOURCE): np.zeros(0)})
 

@@ -165,7 +165,7 @@ def _assess(recorder: Recorder, placed: exchange.Placed, verification: Verificat
         limits=tuple(findings.limits(found)),
         unsettled=tuple(unsettled),
         question=findings.open_question(unsettled, telling),
-        reservations=tuple(findings.reservations(estimate, echoes)),
+        reservations=tuple(findings.reservations(estimate, found, echoes)),
     )
 
 

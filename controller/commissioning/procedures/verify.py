@@ -23,6 +23,7 @@ CHANCE_SIGMAS = 1.5
 POOREST = 0.6
 # With less than this over the noise floor, noise is the likeliest cause of a poor fit.
 LEAST_MARGIN_DB = 10.0
+FOCUS_DB, FOCUS_READINGS = 0.5, 4
 
 
 async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verification:
@@ -36,17 +37,13 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
     strength = (await compute(model.predict, estimate.solution.x))[spots[0]].amplitudes
     chosen = candidates[:count] if spots[1:] else candidates[strength.argsort()[count:]]
     others = await recorder.take("verifying", draft.mounting, position, chosen)
+    checks = await compute(_checks, estimate, others)
     while True:
         spot = next(spot for spot in recorder.spots(position) if spot in spots)
-        (old,) = await recorder.take(
-            "before", before.mounting, position, focused(scene, before, spot)[None]
-        )
-        (new,) = await recorder.take(
-            "after", draft.mounting, position, focused(scene, draft, spot)[None]
-        )
-        if spot in old.heard and spot in new.heard:
+        phases = focused(scene, before, spot)[None]
+        (old,) = await recorder.take("before", before.mounting, position, phases)
+        if (after := await _focus(recorder, estimate, spot)) and spot in old.heard:
             break
-    *checks, last = await compute(_checks, estimate, [*others, new])
     strong = [
         check
         for each in checks
@@ -54,7 +51,24 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
         if not spots[1:]
         or check.predicted_db >= np.median([c[k].predicted_db for c in checks if k in c])
     ]
-    return Verification(old.heard[spot].gain_db, last[spot], tuple(strong), spot)
+    return Verification(old.heard[spot].gain_db, after, tuple(strong), spot)
+
+
+async def _focus(recorder: Recorder, estimate: Estimate, spot: int) -> Check | None:
+    """A beam that falls short is read again, in case someone stood in it. None if unread."""
+    draft, position, checks = estimate.draft, recorder.positions - 1, list[Check]()
+    for _ in range(FOCUS_READINGS):
+        phases = focused(recorder.scene, draft, spot)[None]
+        samples = await recorder.take("after", draft.mounting, position, phases)
+        checks += filter(None, [(await compute(_checks, estimate, samples))[0].get(spot)])
+        if not checks or checks[-1].error_db > -_allowed_db(estimate, spot):
+            break
+    return max(checks, key=lambda check: check.measured_db, default=None)
+
+
+def _allowed_db(estimate: Estimate, spot: int) -> float:
+    """How far the meter's noise, and the fit's, may leave a focused beam under its prediction."""
+    return FOCUS_DB + 2 * estimate.meter_db(spot)
 
 
 def calibration(
@@ -76,6 +90,10 @@ def calibration(
     # Unless probes were held out, nothing shows how much of a stray reflection the fit took in.
     checked_deg = held_out.error_deg if held_out else np.hypot(own_deg, stray_deg)
     error_deg = float(max(own_deg * max(verification.sigmas / CHANCE_SIGMAS, 1), checked_deg))
+    if -verification.after.error_db > _allowed_db(estimate, verification.spot):
+        # What the focused beam lacks, every beam will lack.
+        lacking = np.sqrt(10 ** (-verification.after.error_db / 10) - 1)
+        error_deg = max(error_deg, float(np.degrees(lacking)))
     echoes = bool(estimate.echoes or estimate.rough or stray_deg or estimate.scene.site.room)
     link_db, link_sigma_db = link.link_db(gains_db, element_deg, echoes)
     figures: dict[str, object] = {

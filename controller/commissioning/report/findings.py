@@ -34,6 +34,7 @@ MOST_LOSS_DB = 1.0
 POOR = 0.2
 # With fewer spots than this, a reflection cannot be placed on the source's side or the probe's.
 FEWEST_FOR_ECHOES = 3
+MOST_LINK_DB = 4.0
 MOST_NAMED = 8
 _SETTLE = "Look at the labels, or commission with more probes or with --probe auto."
 
@@ -52,7 +53,7 @@ def findings(
     placed: Placed, found: Calibration, unsettled: Sequence[Pair], echoes: bool
 ) -> list[Finding]:
     scene, result = placed.estimate.scene, []
-    fades = echoes and len(found.spots) < FEWEST_FOR_ECHOES
+    fades = echoes and (len(found.spots) < FEWEST_FOR_ECHOES or not scene.site.room)
     if found.handedness != scene.site.element.handedness:
         text = f'The handedness is "{found.handedness}", the opposite of what the site file says.'
         result.append(Finding("handedness", (), True, text))
@@ -73,6 +74,8 @@ def findings(
         if all(places[each] == each for each in pair):
             text = f"Panels {' and '.join(pair)} may be exchanged. {_SETTLE}"
             result.append(Finding("doubt", pair, False, text))
+    if placed.estimate.roughness > POOR:
+        result = [_guessed(each) if each.corrected else each for each in result]
     return result + list(_losses(placed.estimate, found))
 
 
@@ -92,7 +95,7 @@ def open_question(unsettled: Sequence[Pair], telling: Point | None) -> str | Non
     )
 
 
-def reservations(estimate: Estimate, echoes: bool) -> Iterator[str]:
+def reservations(estimate: Estimate, found: Calibration, echoes: bool) -> Iterator[str]:
     """Why a run without a fault is still no plain pass."""
     spots, draft = list(estimate.model.spots), estimate.draft
     if len(spots) == 1:
@@ -109,6 +112,11 @@ def reservations(estimate: Estimate, echoes: bool) -> Iterator[str]:
         yield (
             "There are reflections, and the site file has no [room]. The source's were learned, "
             "but predictions know none on the way to the floor."
+        )
+    if estimate.scene.site.room and abs(found.link_db) > MOST_LINK_DB:
+        yield (
+            f"The link is {found.link_db:+.0f} dB against its budget, and predictions take that to "
+            "hold all over the floor. Check the source's power and position, and the walls."
         )
     if len(spots) == 1 and near_mirror(estimate.scene.site, draft.point(spots[0])):
         yield (
@@ -133,6 +141,11 @@ def limits(found: Calibration) -> list[str]:
     return [first, "Probes do not prove an area: check the coverage with `qsirs survey`."]
 
 
+def _guessed(finding: Finding) -> Finding:
+    text = f"{finding.text} So it seems from a poor fit, and the calibration assumes so."
+    return Finding("doubt", finding.panels, False, text)
+
+
 def _losses(estimate: Estimate, found: Calibration) -> Iterator[Finding]:
     if found.element_loss_db > MOST_LOSS_DB:
         text = (
@@ -145,6 +158,13 @@ def _losses(estimate: Estimate, found: Calibration) -> Iterator[Finding]:
         text = (
             f"The fit leaves {estimate.roughness:.0%} of how the readings vary unexplained, so "
             "its figures may flatter. Check [element] and the drawing, and use more probes."
+        )
+        yield Finding("uncertain", (), False, text)
+    every = {spot.name for spot in estimate.scene.spots}
+    if 2 * len(lost := every - {spot.name for spot in found.spots}) >= len(every) > 2:
+        text = (
+            f"{len(lost)} of the {len(every)} probes were left out, so little of the floor has "
+            "had a say. Mend them, or check the source's position, and commission again."
         )
         yield Finding("uncertain", (), False, text)
     if found.fit_loss_db > MOST_LOSS_DB:
@@ -174,8 +194,8 @@ def _condition(
     tilt_deg, limit_deg = float(np.hypot(*panel.tilt_deg)), scene.settings.max_tilt_deg
     if panel.dark and fades:
         text = (
-            f"Panel {panel.id} gives the probe only {panel.amplitude:.0%} of its field. It is "
-            "faulty, or a reflection cancels it there. More probes would tell."
+            f"Panel {panel.id} gives only {panel.amplitude:.0%} of its field. It is "
+            "faulty, or a reflection cancels it. A [room] and more probes would tell."
         )
         yield Finding("dark", (panel.id,), False, text)
     elif panel.dark:

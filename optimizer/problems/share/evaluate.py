@@ -98,8 +98,11 @@ def served_shares(scenario: FloorScenario, gains: Floats, areas: Indices) -> lis
 
 
 @one_thread()
-def doubted(scenario: FloorScenario, weights: Complexes) -> list[Score]:
-    """For a scenario that is lit as measured: the score under each of the alternatives."""
+def doubted(scenario: FloorScenario, weights: Complexes) -> tuple[list[Score], Score | None]:
+    """For a scenario that is lit as measured: the score under each of the alternatives, and that
+    over rooms that differ from the drawing as well."""
     traced = ground(scenario)
     assert isinstance(traced, TracedGround)
-    return [score(scenario, each) for each in traced.doubted(weights)]
+    misdrawn = traced.misdrawn(weights)
+    scores = [score(scenario, each) for each in traced.doubted(weights)]
+    return scores, score(scenario, misdrawn) if misdrawn else None

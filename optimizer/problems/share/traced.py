@@ -71,11 +71,14 @@ class TracedGround(Ground):
         """The receivers are shared out among rooms that no design was sought in."""
         if not (rooms := self._rooms(np.random.default_rng([3, 0, 0]))[1:]):
             return None
-        places_m, areas = self._receivers[0][::2], self._receivers[1][::2]
+        # For a measured source this is the figure that is claimed, and so it is taken in full.
+        drawn = self._channel
+        stride, band_hz = (1, drawn.band_hz) if drawn.lighting else (2, drawn.band(POSED_STEPS))
+        places_m, areas = self._receivers[0][::stride], self._receivers[1][::stride]
         gains = np.empty(len(areas))
         for index, channel in enumerate(rooms):
             own = slice(index, None, len(rooms))
-            steered, direct = channel.hear(places_m[own], channel.band(POSED_STEPS)).fields(weights)
+            steered, direct = channel.hear(places_m[own], band_hz).fields(weights)
             fields = steered + direct * (areas[own] < len(self._scenario.floor))
             gains[own] = np.mean(np.abs(fields * self._scale) ** 2, axis=0)
         return Levels(places_m, areas, gains, 0 * gains)
