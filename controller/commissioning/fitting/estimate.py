@@ -135,6 +135,13 @@ class Estimate:
         return self.roughness > (ROUGH_ALONE if len(self.unexplained) == 1 else ROUGH)
 
     @property
+    def twisted(self) -> bool:
+        """Whether the two sums disagree about the panels, as they do in some false minima."""
+        return bool(
+            np.degrees(np.sqrt(np.mean(self.draft.values["mirror"] ** 2))) > MIRROR_SIGMA_DEG
+        )
+
+    @property
     def roughness(self) -> float:
         return float(np.median(list(self.unexplained.values())))
 

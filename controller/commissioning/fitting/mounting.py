@@ -104,6 +104,20 @@ def explain(best: Estimate, turn_deg: int) -> Estimate:
     return best
 
 
+def recant(best: Estimate) -> Estimate:
+    """Take back each of a few panels' mistakes that the readings no longer call for."""
+    site, keys = best.scene.site, {"orientation_deg", "direction"}
+    pairs = zip(site.panels, best.draft.mounting.panels, strict=True)
+    odd = [
+        was for was, now in pairs if was.model_dump(include=keys) != now.model_dump(include=keys)
+    ]
+    for panel in odd if 2 * len(odd) < len(site.panels) else ():
+        guess = edit_panels(best.draft.mounting, {panel.id: panel.model_dump(include=keys)})
+        trial = remounted(best, guess)
+        best = trial if trial.surprise < best.surprise + CONVINCING else best
+    return best
+
+
 def simplest(best: Estimate, others: Sequence[Calibration] = ()) -> Estimate:
     """Opposite handedness looks much like every panel backwards, or every panel upside down.
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.calibration.model import DARK_AMPLITUDE
 from controller.commissioning.fitting.estimate import Estimate, Evidence, fit
 from controller.commissioning.fitting.field import FieldModel
 from controller.commissioning.fitting.scene import SOURCE, Draft, Key
@@ -37,7 +38,10 @@ def search(evidence: Evidence, draft: Draft, descents: int) -> Estimate:
         trial = _descend(evidence, start)
         best = trial if best is None or trial.surprise < best.surprise else best
         found.append(trial.surprise)
-        if not best.rough or sum(each < best.surprise + SAME for each in found) > 1:
+        if (
+            not (best.rough or best.twisted)
+            or sum(each < best.surprise + SAME for each in found) > 1
+        ):
             break
     assert best
     return best
@@ -116,15 +120,39 @@ def locate(
 
 
 def unstick(best: Estimate, rng: np.random.Generator) -> Estimate:
-    """Keep the panels and the source, and seek each probe's leg again."""
+    """Keep the panels' phases, and seek the legs again: all at once, then each probe's alone."""
+    evidence, drawn = (
+        best.evidence,
+        [k for k in best.evidence.listening if best.draft.legs[k].drawn],
+    )
+    for ends in (drawn, [SOURCE, *drawn])[: best.model.hands * bool(drawn)]:
+        values = _untwisted(best) | {("parts", end): np.zeros(0) for end in ends}
+        trial = fit(evidence, _descend(evidence, best.draft.edited(values)).draft, pool=True)
+        best = min(best, trial, key=lambda each: each.surprise)
     draft = best.draft
-    for spot in (spot for spot in best.evidence.listening if draft.legs[spot].drawn):
-        kept = fit(best.evidence.only([spot]), draft, shared=False, rounds=2)
-        if (trial := locate(best.evidence, draft, spot, rng)).surprise < kept.surprise - 2:
+    for spot in drawn:
+        kept = fit(evidence.only([spot]), draft, shared=False, rounds=2)
+        if (trial := locate(evidence, draft, spot, rng, tries=2)).surprise < kept.surprise - 2:
             draft = trial.draft
     if draft is best.draft:
         return best
-    return min(best, fit(best.evidence, draft), key=lambda trial: trial.surprise)
+    return min(best, fit(evidence, draft), key=lambda each: each.surprise)
+
+
+def _untwisted(best: Estimate) -> dict[Key, Floats]:
+    """Flat panels again. A wrong direction of the source hides as a slope of `mirror`."""
+    values, centres = best.draft.values, best.scene.tiling.centres
+    steps = np.linspace(-1, 1, 41) * _panel_beam(best.evidence) / 4
+    shifts = np.array(sorted(itertools.product(steps, repeat=2), key=lambda each: np.hypot(*each)))
+    shift = shifts[np.cos(values["mirror"] - 2 * shifts @ centres).sum(axis=1).argmax()]
+    found: dict[Key, Floats] = {key: np.zeros(0) for key in ("mirror", "tilt")}
+    found |= {
+        "amplitude": np.where(values["amplitude"] < DARK_AMPLITUDE / 2, values["amplitude"], 1)
+    }
+    return found | {
+        ("shift", SOURCE): values["shift", SOURCE] + shift,
+        "phase": values["phase"] - shift @ centres,
+    }
 
 
 def rephase(evidence: Evidence, draft: Draft, places: Collection[int]) -> Draft:

@@ -149,7 +149,8 @@ def _retraced(recorder: Recorder, draft: Draft) -> Draft:
 
 
 def _refound(estimate: Estimate, draft: Draft) -> Estimate:
-    return min(estimate, search(estimate.evidence, draft, DESCENTS), key=lambda e: e.surprise)
+    fresh = fit(estimate.evidence, search(estimate.evidence, draft, DESCENTS).draft, pool=True)
+    return min(estimate, fresh, key=lambda each: each.surprise)
 
 
 async def sift(recorder: Recorder, estimate: Estimate) -> Estimate:
@@ -230,11 +231,14 @@ def _polish(estimate: Estimate) -> Estimate:
         # More readings may show that the first fit was a false minimum.
         estimate = _refound(estimate, estimate.draft)
     estimate = unstick(estimate, np.random.default_rng(0))
+    if estimate.twisted:
+        estimate = _refound(estimate, replace(estimate.draft, values={}))
     return with_echoes(estimate, ECHO_ROUNDS if estimate.scene.site.room else ECHO_ROUNDS_UNDRAWN)
 
 
 def _simplify(estimate: Estimate) -> Estimate:
-    return mounting.simplest(fit(estimate.evidence, replace(estimate.draft, spreads={})))
+    unpooled = fit(estimate.evidence, replace(estimate.draft, spreads={}))
+    return mounting.simplest(mounting.recant(unpooled))
 
 
 async def _extend(recorder: Recorder, estimate: Estimate) -> Estimate:
