@@ -140,7 +140,7 @@ def _assess(recorder: Recorder, placed: exchange.Placed, verification: Verificat
     scene, estimate, thorough = recorder.scene, placed.estimate, not recorder.plan.refreshes
     held_out = accuracy.hold_out(estimate) if thorough else None
     found, echoes = verify.calibration(estimate, verification, held_out)
-    focused_db = probe_paths(scene.site, found, scene.spots[verification.spot]).focused_db[0]
+    focused_db = probe_paths(scene.site, found, verification.probe).focused_db[0]
     sizes = [panel.amplitude for panel in found.panels]
     kept = found.coherence * min(np.mean(sizes) / (np.median(sizes) + 1e-9), 1)
     result = Result(

@@ -51,7 +51,13 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
         if not spots[1:]
         or check.predicted_db >= np.median([c[k].predicted_db for c in checks if k in c])
     ]
-    return Verification(old.heard[spot].gain_db, after, tuple(strong), spot)
+    return Verification(
+        old.heard[spot].gain_db,
+        after,
+        tuple(strong),
+        scene.spots[spot],
+        _allowed_db(estimate, spot),
+    )
 
 
 async def _focus(recorder: Recorder, estimate: Estimate, spot: int) -> Check | None:
@@ -90,7 +96,7 @@ def calibration(
     # Unless probes were held out, nothing shows how much of a stray reflection the fit took in.
     checked_deg = held_out.error_deg if held_out else np.hypot(own_deg, stray_deg)
     error_deg = float(max(own_deg * max(verification.sigmas / CHANCE_SIGMAS, 1), checked_deg))
-    if -verification.after.error_db > _allowed_db(estimate, verification.spot):
+    if -verification.after.error_db > verification.allowed_db:
         # What the focused beam lacks, every beam will lack.
         lacking = np.sqrt(10 ** (-verification.after.error_db / 10) - 1)
         error_deg = max(error_deg, float(np.degrees(lacking)))

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from controller.calibration import PanelCalibration
-from controller.commissioning.report.result import Result
+from controller.calibration import PanelCalibration, Spot
+from controller.commissioning.report.result import ProbeFit, Result
 from controller.files.output import write_file
 from controller.reports.figures import BLUE, GREEN, INK, MUTED, ORANGE, RED, plot
 from controller.reports.page import render
@@ -29,26 +29,42 @@ def write_report(path: Path, site: Site, result: Result | None, failure: str | N
 
 def _details(site: Site, result: Result) -> dict[str, object]:
     found = result.calibration
-    source, spot = found.source_point(site), found.spots[-1]
-    background = np.hypot(*spot.background) / 10 ** (result.ideal_db / 20)
+    source, link = found.source_point(site), f"{found.link_db:+z.1f} ± {found.link_sigma_db:.1f} dB"
     return {
         "map_png": _surface_map(result),
         "verification_png": _verification(result),
         "panels_png": _panel_errors(found.panels),
         "motor_time": describe_time(result.motor_s),
+        "focus": result.focus,
+        "probes": [
+            _probe_row(site, *pair) for pair in zip(result.probes, found.spots, strict=True)
+        ],
         "facts": [
-            ("Probe", "; ".join(describe_point(each.point) for each in found.spots)),
             (
                 "Source",
                 f"azimuth {source.azimuth_deg:.2f}°, zenith {source.zenith_deg:.2f}°, which is "
                 f"{source.apart_deg(site.source.point):.2f}° ± {found.source_sigma_deg:.2f}° "
                 "from the site file",
             ),
-            ("Link budget", f"the meter reads {spot.gain_db:+z.1f} dB against the site file"),
-            ("Background", f"{background:.1%} of the focused field, stuck elements included"),
+            ("Link", f"{link} against its budget"),
             ("Phases", f"known to {found.phase_sigma_deg:.1f}° rms, single elements' errors aside"),
         ],
     }
+
+
+def _probe_row(site: Site, probe: ProbeFit, spot: Spot) -> list[str]:
+    place = describe_point(spot.point)
+    if site.pose:
+        place = "x {:z.2f}, y {:z.2f}, z {:z.2f} m".format(*site.pose.place(spot.point))
+    held_out = "–" if probe.held_out_db is None else f"{probe.held_out_db:.2f}"
+    return [
+        probe.name,
+        place,
+        f"{probe.off_deg:.2f}",
+        f"{probe.gain_db:+z.1f}",
+        f"{probe.misfit_db:.2f}",
+        held_out,
+    ]
 
 
 @plot

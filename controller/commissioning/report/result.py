@@ -10,6 +10,7 @@ from controller.calibration import Calibration
 from controller.commissioning.fitting.accuracy import HeldOut, misfit_db
 from controller.commissioning.fitting.estimate import Estimate
 from controller.commissioning.report.findings import Finding
+from controller.site.schema import Probe
 from controller.state.history import History
 from controller.wording import describe_time
 
@@ -36,8 +37,10 @@ class Verification:
     before_db: float
     after: Check
     others: tuple[Check, ...]
-    spot: int
+    probe: Probe
     """The one that was focused on."""
+    allowed_db: float
+    """How far noise may leave the focused beam under its prediction."""
 
     @property
     def misfit_db(self) -> float:
@@ -117,6 +120,14 @@ class Result:
         return "short" if not self.passed else "provisional" if unchecked else "pass"
 
     @property
+    def focus(self) -> str:
+        return (
+            "the probe"
+            if len({p.name for p in self.probes}) == 1
+            else f"probe {self.verification.probe.name}"
+        )
+
+    @property
     def coverage_loss_db(self) -> float:
         """How far a design's coverage should lie under that of a flawless, fully known surface."""
         return self.calibration.fit_loss_db + self.calibration.element_loss_db
@@ -159,13 +170,13 @@ class Result:
         lines = [
             f"{verdict}: calibration {found.version} is in force, from {self.readings} readings "
             f"({describe_time(self.motor_s)} of motor time).",
-            f"Beam focused on the probe: {self.before_db:.1f} dB before, {self.after_db:.1f} dB "
+            f"Beam focused on {self.focus}: {self.before_db:.1f} dB before, {self.after_db:.1f} dB "
             f"after, {self.ideal_db:.1f} dB if flawless.",
             f"Fresh readings agree with the fit within {self.verification.misfit_db:.2f} dB rms; "
             f"the phases are known to {found.phase_sigma_deg:.1f}° rms.",
             *([] if found.refreshed_from else [self.coverage]),
             f"The source is at azimuth {found.source.azimuth_deg:.1f}°, zenith "
-            f"{found.source.zenith_deg:.1f}°, and the meter reads {found.gain_db:+z.1f} dB "
+            f"{found.source.zenith_deg:.1f}°, and the readings lie {found.gain_db:+z.1f} dB "
             "against the link budget.",
             f"Stuck motors: {self.stuck_motors}.",
             *(f"{'Corrected' if f.corrected else 'Needs you'}: {f.text}" for f in self.findings),
@@ -174,7 +185,8 @@ class Result:
             *(f"Left out: probe {name}: {why}" for name, why in self.left_out.items()),
             *(f"Note: {limit}" for limit in self.limits),
             *([f"Report: {self.report}"] if self.report else []),
-            "The surface is focused on the probe. Run `qsirs apply` to bring a design into force.",
+            f"The surface is focused on {self.focus}. "
+            "Run `qsirs apply` to bring a design into force.",
         ]
         return "\n".join(lines)
 

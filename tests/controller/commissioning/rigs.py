@@ -24,6 +24,37 @@ def imperfect(qsirs_rig):
     return start
 
 
+def hall(probes, side=24, panel=8):
+    """The tables of a site under a ceiling, whose source stands behind a wall."""
+    outline = [[-0.3, -5], [12, -5], [12, 7], [-0.3, 7], [-0.3, -5]]
+    walls = [outline, [[4, 0], [12, 0]]]
+    meter = {"dialect": "analyser", "noise_floor_dbm": -110}
+    return {
+        "shape": (side, side),
+        "panel_shape": (panel, panel),
+        "surface": {"position_m": [0, 0, 1.8], "heading_deg": 0},
+        "source": {"position_m": [5, -4, 2], "power_dbm": 10, "polarization": "circular"},
+        "room": {
+            "floor": "concrete",
+            "ceiling": "concrete",
+            "height_m": 3,
+            "bounces": 1,
+            "walls": [
+                {"path_m": path, "material": "concrete", "thickness_m": 0.3} for path in walls
+            ],
+        },
+        "probes": [
+            {
+                "position_m": [*at, 1.2],
+                "polarization": "vertical",
+                "position_error_m": 0.1,
+                "meter": meter,
+            }
+            for at in [(8, 2.5), (6, 5), (10, 1), (10, 5.5), (5, 1.5)][:probes]
+        ],
+    }
+
+
 def run(rig, job=commission, *args, **options):
     async def work():
         async with Station(rig.site, "test") as station:

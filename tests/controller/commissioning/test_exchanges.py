@@ -1,25 +1,22 @@
-"""Neighbours in each other's places, on a full-sized surface and from one probe position."""
-
-from types import SimpleNamespace
+"""Neighbours in each other's places, on a full-sized surface."""
 
 import pytest
 
 from controller.simulated import write_site
 from controller.site import load_site
-from tests.benchmarks.exchanges import trial
+from tests.benchmarks.exchanges import probes, trial
 
 
 @pytest.mark.parametrize(
-    ("pair", "gain_spread_db", "outcomes"),
+    ("count", "pair", "outcomes", "verdicts"),
     [
-        ((), 1.0, {"right"}),
-        (("P2", "P6"), 0.0, {"right"}),
-        (("P5", "P6"), 1.0, {"right", "doubt", "unsettled"}),
+        (1, (), {"right"}, {"provisional"}),
+        (1, ("P5", "P6"), {"right", "doubt", "unsettled"}, {"provisional", "short"}),
+        (3, ("P2", "P6"), {"right"}, {"pass"}),
     ],
-    ids=["unequal gains are no exchange", "the gains show it", "never a plain pass"],
+    ids=["unequal gains are no exchange", "one probe never passes it", "three settle it"],
 )
-def test_an_exchange_is_found_or_left_open(tmp_path, pair, gain_spread_db, outcomes):
-    site = load_site(write_site(tmp_path, shape=(48, 48), panel_shape=(12, 12)))
-    options = SimpleNamespace(gain_spread_db=gain_spread_db, positions=1)
-    outcome, _, readings = trial(site, pair, 0, options)
-    assert outcome in outcomes and readings <= 200
+def test_an_exchange_is_found_or_left_open(tmp_path, count, pair, outcomes, verdicts):
+    path = write_site(tmp_path, shape=(48, 48), panel_shape=(12, 12), probes=probes(count))
+    outcome, result = trial(load_site(path), pair, 0, gain_spread_db=1.0)
+    assert outcome in outcomes and result.verdict in verdicts

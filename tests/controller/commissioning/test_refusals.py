@@ -66,7 +66,6 @@ def test_a_dead_panel_and_a_dead_meter_are_told_together_before_any_move(imperfe
 @pytest.mark.parametrize(
     ("site", "options", "words"),
     [
-        ({"probe": {"azimuth_deg": 45, "zenith_deg": 36}}, {}, "plain mirror"),
         ({"meter": None}, {}, "needs a meter"),
         ({"motors": None}, {}, "needs motors"),
         ({"commissioning": {"max_readings": 20}}, {}, "needs 60 readings"),

@@ -1,14 +1,19 @@
 """Interruptions, prompts and the command's output."""
 
+import base64
 import io
+import json
 import re
 import shlex
 import sys
+import zlib
 
+import numpy as np
 import pytest
 
 from controller import calibration
 from controller.commissioning import Operator
+from controller.commissioning.measuring.journal import Journal
 from controller.errors import RunError
 from drivers.errors import HardwareError
 from tests.controller.commissioning.rigs import error_deg, run
@@ -34,6 +39,16 @@ def test_a_run_resumes_where_it_broke_off(imperfect):
     assert error_deg(rig, result.calibration) < 6
     assert not journal.exists()
     assert len(journal.with_stem("0001").read_text(encoding="utf-8").splitlines()) == 1 + 60
+
+
+def test_a_journal_of_version_1_is_resumed(tmp_path):
+    path, terms = tmp_path / "unfinished.jsonl", {"seed": 0}
+    steps = base64.b64encode(zlib.compress(np.array([3, -4], "<i4").tobytes())).decode()
+    line = {"stage": "probing", "position": 1, "sitting": 0, "steps": {"P1": steps}, "motor_s": 2}
+    line |= {"power_dbm": -20.0, "gain": 9.0, "floor_gain": 0.1}
+    path.write_text(f"{json.dumps(terms | {'version': 1})}\n{json.dumps(line)}\n", "utf-8")
+    (sample,) = Journal(path, terms).recall()
+    assert sample.steps["P1"].tolist() == [3, -4] and sample.heard[1].amplitude == 3
 
 
 def test_a_transmitter_that_fails_midway_spoils_no_kept_reading(imperfect):
