@@ -162,5 +162,8 @@ def alternatives(estimate: Estimate, widen: float) -> tuple[Waves, ...]:
         drawn *= np.linalg.norm(wave) / np.linalg.norm(drawn)
         ratios = np.where(weak, ratio, drawn / np.where(weak, 1, carried))
         ratios /= estimate.draft.excess(SOURCE)
+        if not model.sees_common_phase:
+            # Then the phase against the direct path is known at the probes alone.
+            ratios *= np.exp(1j * bearing)
         found.append(Waves.of(tiling.spread(ratios), estimate.scene.frequencies_hz))
     return tuple(found)

@@ -24,11 +24,12 @@ SAMPLED = 24
 # Floor and ceiling lie within this of the straight way, as a direction cosine: about 25°.
 STEEPEST, MOST_STEEP, STEEP_SIGMA = 0.42, 12, 0.2
 DESCENTS = 3
+ROUNDS, ROUNDS_UNDRAWN = 4, 16
 
 
-def with_echoes(best: Estimate, rounds: int) -> Estimate:
+def with_echoes(best: Estimate) -> Estimate:
     """Each round gives the strongest echo to each leg that shows one, if the fit gains by it."""
-    for _ in range(rounds):
+    for _ in range(ROUNDS if best.scene.site.room else ROUNDS_UNDRAWN):
         if not (found := _strongest(best)):
             break
         legs = {
@@ -40,6 +41,13 @@ def with_echoes(best: Estimate, rounds: int) -> Estimate:
             break
         best = trial
     return best
+
+
+def without_echoes(best: Estimate) -> Estimate:
+    legs = {
+        end: replace(leg, shapes=leg.shapes[: leg.drawn]) for end, leg in best.draft.legs.items()
+    }
+    return fit(best.evidence, replace(best.draft, legs=legs), pool=True)
 
 
 def with_floor_and_ceiling(best: Estimate) -> Estimate:

@@ -148,7 +148,8 @@ class Estimate:
     @property
     def echoes(self) -> bool:
         """Whether any leg has reflections, drawn or found."""
-        return any(len(self.draft.legs[end].shapes) for end in (SOURCE, *self.model.spots))
+        ends = SOURCE, *self.model.spots
+        return any(self.draft.legs[end].drawn or self.draft.has_echoes(end) for end in ends)
 
     @property
     def gains_db(self) -> dict[int, float]:

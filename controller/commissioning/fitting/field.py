@@ -87,6 +87,11 @@ class FieldModel:
     def rotates(self) -> bool:
         return self.scene.site.mechanics.rotates
 
+    @property
+    def sees_common_phase(self) -> bool:
+        """A phase that all panels share shows only if it turns two sums apart."""
+        return self.hands == 2 and self.rotates
+
     def pack(self, values: Mapping[Key, Floats], default: Floats) -> Floats:
         x = default.copy()
         for key, part in self.at.items():

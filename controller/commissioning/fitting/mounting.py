@@ -128,16 +128,14 @@ def simplest(best: Estimate, others: Sequence[Calibration] = ()) -> Estimate:
         rivals += [mistake.made_by(site, opposite(mounting)) for mistake in lit_by(180)]
         if mounting.handedness != site.element.handedness:
             rivals.append(opposite(mounting))  # With two phase levels, handedness is no matter.
-    for rival in rivals:
-        # A smooth fit gives way only to one with fewer mistakes.
-        if (
-            best.rough
-            or oddness(site, rival) < oddness(site, best.draft.mounting)
-            or len(best.unexplained) == 1
-        ):
-            trial = search(best.evidence, replace(best.draft, mounting=rival), DESCENTS)
-            best = min(best, trial, key=lambda e: e.surprise + oddness(site, e.draft.mounting))
-    return best
+    # Several probes' smooth fit gives way only to one with fewer mistakes.
+    if not best.rough and len(best.unexplained) > 1:
+        rivals = [rival for rival in rivals if oddness(site, rival) < oddness(site, mounting)]
+    else:
+        # A search may do better than the fit so far, whichever way the panels hang.
+        rivals.insert(0, mounting)
+    trials = [search(best.evidence, replace(best.draft, mounting=r), DESCENTS) for r in rivals]
+    return min([best, *trials], key=lambda e: e.surprise + oddness(site, e.draft.mounting))
 
 
 def oddness(site: Site, mounting: Calibration) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from controller.calibration import Calibration, Direction, PanelCalibration, Spot
+from controller.calibration.channel import CalibratedChannel
 from controller.calibration.model import basis
 from controller.calibration.waves import Waves
 from controller.commissioning.fitting.estimate import Estimate
@@ -74,10 +75,36 @@ def as_draft(scene: Scene, old: Calibration) -> Draft:
 
 def as_calibration(estimate: Estimate) -> Calibration:
     """The panels, the source and the spots. A refresh keeps what it did not measure."""
+    site, values = estimate.scene.site, estimate.draft.values
+    if estimate.model.sees_common_phase:
+        return _counted_from(estimate, 0.0)
+    mean = float(np.angle(values["amplitude"] @ np.exp(1j * values["phase"])))
+    found = _counted_from(estimate, mean)
+    if not (site.room and found.waves):
+        return found
+    return _counted_from(estimate, mean + _against_direct_path(estimate, found))
+
+
+def _against_direct_path(estimate: Estimate, found: Calibration) -> float:
+    """How far the backgrounds, as the probes heard them beside the beams, lead the drawing's.
+
+    Where a strong direct path keeps step with the surface all over the floor, this decides
+    whether a design adds to it or cancels it. Elsewhere it is chance, and no matter.
+    """
+    scene, drawing, total = estimate.scene, found.model_copy(update={"spots": ()}), 0j
+    for index, spot in zip(estimate.model.spots, found.spots, strict=True):
+        probe = scene.spots[index]
+        heard = CalibratedChannel(scene.site, found, probe).paths([spot.point])
+        drawn = CalibratedChannel(scene.site, drawing, probe).paths([spot.found_point])
+        sizes = np.linalg.norm(heard.coefficients) * np.linalg.norm(drawn.coefficients)
+        beams = np.vdot(heard.coefficients, drawn.coefficients) / (sizes**2 + 1e-30)
+        total += np.vdot(drawn.static, heard.static) * beams
+    return float(np.angle(total))
+
+
+def _counted_from(estimate: Estimate, mean: float) -> Calibration:
+    """`mean` is the phase, in radians, that counts as zero."""
     scene, draft, values = estimate.scene, estimate.draft, estimate.draft.values
-    # With one sum, a power meter cannot see a phase that everything shares.
-    alone = estimate.model.hands == 1 or not estimate.model.rotates
-    mean = float(np.angle(values["amplitude"] @ np.exp(1j * values["phase"]))) * alone
     columns: dict[str, list[Any]] = {
         "offset_deg": wrap_deg(np.degrees(values["phase"] - mean)).tolist()
     }

@@ -28,6 +28,8 @@ SOURCE_SIGMA_DEG = 8.0
 USUAL_ERROR_M, USUAL_ERROR_DEG = 0.1, 0.5
 # Up to this band, three frequencies stand for it. A wider one gets five.
 NARROW_MHZ = 60.0
+# As a share of the leg's field: it costs 0.1 dB, and the elements' errors pass for as much.
+FAINT_ECHO = 0.16
 
 Key = str | tuple[str, int]
 """Names some unknowns: the panels' or, with a number, those of the source or of a spot."""
@@ -57,6 +59,16 @@ class Draft:
 
     def excess(self, end: int) -> float:
         return self.legs[end].excess(self.ratio(end))
+
+    def without_echoes(self, end: int) -> "Draft":
+        """With only those reflections of this leg that the drawing has."""
+        parts = padded(self.values.get(("parts", end)), 2 * self.legs[end].drawn)
+        return self.edited({("parts", end): parts})
+
+    def has_echoes(self, end: int) -> bool:
+        """Whether the readings showed reflections in this leg that are worth a word."""
+        whole, drawn = self.ratio(end), self.without_echoes(end).ratio(end)
+        return bool(np.linalg.norm(whole - drawn) > FAINT_ECHO * np.linalg.norm(whole))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,11 @@ from controller.calibration import Calibration
 from controller.commissioning.fitting import bearing, exchange, link, mounting
 from controller.commissioning.fitting.accuracy import error_deg
 from controller.commissioning.fitting.bearing import Bearings
-from controller.commissioning.fitting.echoes import with_echoes, with_floor_and_ceiling
+from controller.commissioning.fitting.echoes import (
+    with_echoes,
+    with_floor_and_ceiling,
+    without_echoes,
+)
 from controller.commissioning.fitting.estimate import Estimate, fit
 from controller.commissioning.fitting.parameters import edit_panels
 from controller.commissioning.fitting.samples import DIFFUSE
@@ -27,9 +31,9 @@ ASTRAY_DEG = 6.0
 # Shares of the planned readings that may be added: for `target_error_deg`, and for an error that
 # costs the coverage 0.2 dB or more.
 FOR_TARGET, FOR_COVERAGE, COSTLY_DEG = 0.16, 0.45, 12.0
-# Elements that seem to err this much get so many readings without a beam.
-SUSPECT_DEG, SCATTER_READINGS = 20.0, 18
-ECHO_ROUNDS, ECHO_ROUNDS_UNDRAWN = 4, 16
+# Elements that seem to err this much, or a link that lacks this much, call for so many readings
+# without a beam.
+SUSPECT_DEG, SUSPECT_DB, SCATTER_READINGS = 20.0, 1.5, 18
 # A probe of whose readings the fit explains less than half is no witness.
 USELESS = 0.5
 # In free space, several probes leave far less of their readings unexplained.
@@ -54,9 +58,8 @@ async def calibrate(recorder: Recorder, draft: Draft) -> exchange.Placed:
     if mounting.oddness(recorder.scene.site, estimate.draft.mounting):
         estimate = await compute(_simplify, estimate)
     check_strength(recorder, estimate.gains_db)
-    placed = await compute(
-        exchange.place, await _refit(recorder, await _weigh_scatter(recorder, estimate))
-    )
+    estimate = await _refit(recorder, await _weigh_scatter(recorder, estimate))
+    placed = await compute(_place, estimate)
     for position in range(1, recorder.positions):
         placed = await compute(exchange.place, await visit(recorder, placed.estimate, position))
     check_strength(recorder, placed.estimate.gains_db)
@@ -133,12 +136,13 @@ def _searched(recorder: Recorder, draft: Draft) -> Estimate:
     if not recorder.scene.site.room:
         some = replace(evidence, samples=evidence.samples[: 2 * MOST_READINGS])
         draft = bearing.bearings(some, [bearing.Guess(draft, 0, 1)]).likeliest
-    estimate = search(evidence, draft, DESCENTS)
+    estimate = plain = search(evidence, draft, DESCENTS)
     # These mistakes light a panel in readings that were already taken, and roughen the fit.
     for turn_deg in (0, 180):
         if estimate.rough and 4 * len(estimate.dark) <= max(len(estimate.model.weights), 8):
             estimate = mounting.explain(estimate, turn_deg)
-    return estimate
+    # A guess that leaves the fit rough would hide the true mistake from the later trials.
+    return plain if estimate.rough else estimate
 
 
 def _retraced(recorder: Recorder, draft: Draft) -> Draft:
@@ -233,7 +237,16 @@ def _polish(estimate: Estimate) -> Estimate:
     estimate = unstick(estimate, np.random.default_rng(0))
     if estimate.twisted:
         estimate = _refound(estimate, replace(estimate.draft, values={}))
-    return with_echoes(estimate, ECHO_ROUNDS if estimate.scene.site.room else ECHO_ROUNDS_UNDRAWN)
+    return with_echoes(estimate)
+
+
+def _place(estimate: Estimate) -> exchange.Placed:
+    """Panels in each other's places pass for echoes, so those are sought again."""
+    placed = exchange.place(estimate)
+    if (best := placed.estimate).draft.mounting == estimate.draft.mounting:
+        return placed
+    again = with_echoes(without_echoes(best))
+    return replace(placed, estimate=min(best, again, key=lambda each: each.surprise))
 
 
 def _simplify(estimate: Estimate) -> Estimate:
@@ -243,21 +256,14 @@ def _simplify(estimate: Estimate) -> Estimate:
 
 async def _extend(recorder: Recorder, estimate: Estimate) -> Estimate:
     """As many more readings as the error calls for. It falls with the root of their number."""
-    off_deg, target_deg = (
-        await compute(error_deg, estimate),
-        recorder.scene.settings.target_error_deg,
-    )
-    taken, planned = _taken(recorder), recorder.plan.blind + recorder.plan.chosen
+    settings, plan, taken = recorder.scene.settings, recorder.plan, _taken(recorder)
+    off_deg, target_deg = await compute(error_deg, estimate), settings.target_error_deg
     share = FOR_COVERAGE if off_deg > COSTLY_DEG or estimate.rough else FOR_TARGET
-    most = int((1 + share) * planned) - taken
-    if recorder.scene.settings.model_fields_set & {"target_error_deg"}:
-        most = recorder.plan.limit
-    if len(estimate.model.spots) > 1 or recorder.scene.site.room:
-        target_deg = (
-            target_deg
-            if "target_error_deg" in recorder.scene.settings.model_fields_set
-            else COSTLY_DEG
-        )
+    most = int((1 + share) * (plan.blind + plan.chosen)) - taken
+    if "target_error_deg" in settings.model_fields_set:
+        most = plan.limit
+    elif len(estimate.model.spots) > 1 or recorder.scene.site.room:
+        target_deg = COSTLY_DEG  # With legs to learn, the usual target is out of reach.
     if not (wanted := recorder.room(min(int(taken * ((off_deg / target_deg) ** 2 - 1)), most))):
         return estimate
     recorder.expect(wanted, f"since the phases are still uncertain by {off_deg:.1f}°")
@@ -269,7 +275,9 @@ async def _extend(recorder: Recorder, estimate: Estimate) -> Estimate:
 async def _weigh_scatter(recorder: Recorder, estimate: Estimate) -> Estimate:
     """The first few readings without a beam tell only whether the elements may be at fault."""
     lacking = -(-SCATTER_READINGS // len(estimate.model.spots)) - recorder.count(DIFFUSE)
-    if link.scatter(estimate).error_deg > SUSPECT_DEG and (wanted := recorder.room(lacking)):
+    short = max(estimate.gains_db.values()) < -SUSPECT_DB
+    suspect = short or link.scatter(estimate).error_deg > SUSPECT_DEG
+    if suspect and (wanted := recorder.room(lacking)):
         recorder.expect(wanted, "to measure the errors of single elements")
         await recorder.take(
             DIFFUSE, estimate.draft.mounting, 0, diffuse(recorder.scene.site, wanted, recorder.rng)

@@ -20,16 +20,20 @@ MOST_SIGMAS, HARMLESS_DB = 4.0, 0.75
 # Up to this, their miss is chance. Beyond it, the fit's uncertainty grows with it.
 CHANCE_SIGMAS = 1.5
 # The share of the readings' variance that a fit may leave unexplained and still be of use.
-POOREST = 0.6
+# A refresh has to do better, since it would take the place of a calibration that did.
+POOREST, POOREST_REFRESH = 0.6, 0.3
 # With less than this over the noise floor, noise is the likeliest cause of a poor fit.
 LEAST_MARGIN_DB = 10.0
 FOCUS_DB, FOCUS_READINGS = 0.5, 4
 
 
 async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verification:
-    """Leaves the surface focused on the first probe that still answers."""
+    """Leaves the surface focused on a probe."""
     scene, draft, position = recorder.scene, estimate.draft, recorder.positions - 1
     spots = [spot for spot in recorder.spots(position) if spot in estimate.model.spots]
+    if not spots[1:]:
+        # One probe's echoes may be the elements' errors, and a beam that counts on them fails.
+        draft = draft.without_echoes(spots[0])
     count = recorder.plan.verify - 2
     candidates = scattered(scene, draft, spots, 2 * count, recorder.rng)
     model = estimate.at(scene.ideal_weights(candidates))
@@ -38,12 +42,7 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
     chosen = candidates[:count] if spots[1:] else candidates[strength.argsort()[count:]]
     others = await recorder.take("verifying", draft.mounting, position, chosen)
     checks = await compute(_checks, estimate, others)
-    while True:
-        spot = next(spot for spot in recorder.spots(position) if spot in spots)
-        phases = focused(scene, before, spot)[None]
-        (old,) = await recorder.take("before", before.mounting, position, phases)
-        if (after := await _focus(recorder, estimate, spot)) and spot in old.heard:
-            break
+    spot, before_db, after = await _focus(recorder, estimate, before, draft)
     strong = [
         check
         for each in checks
@@ -52,24 +51,39 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
         or check.predicted_db >= np.median([c[k].predicted_db for c in checks if k in c])
     ]
     return Verification(
-        old.heard[spot].gain_db,
-        after,
-        tuple(strong),
-        scene.spots[spot],
-        _allowed_db(estimate, spot),
+        before_db, after, tuple(strong), scene.spots[spot], _allowed_db(estimate, spot)
     )
 
 
-async def _focus(recorder: Recorder, estimate: Estimate, spot: int) -> Check | None:
-    """A beam that falls short is read again, in case someone stood in it. None if unread."""
-    draft, position, checks = estimate.draft, recorder.positions - 1, list[Check]()
-    for _ in range(FOCUS_READINGS):
+async def _focus(
+    recorder: Recorder, estimate: Estimate, before: Draft, after: Draft
+) -> tuple[int, float, Check]:
+    """A spot, and the beam focused on it as it was driven before and as it is now.
+
+    A beam that falls short is tried again, on the next probe if there is one. Someone may have
+    stood in it, or the fault may lie in that probe's own leg, which no user shares.
+    """
+    position, old_db, tried = recorder.positions - 1, dict[int, float](), list[tuple[int, Check]]()
+
+    async def read(stage: str, draft: Draft, spot: int) -> list[Sample]:
         phases = focused(recorder.scene, draft, spot)[None]
-        samples = await recorder.take("after", draft.mounting, position, phases)
-        checks += filter(None, [(await compute(_checks, estimate, samples))[0].get(spot)])
-        if not checks or checks[-1].error_db > -_allowed_db(estimate, spot):
-            break
-    return max(checks, key=lambda check: check.measured_db, default=None)
+        return await recorder.take(stage, draft.mounting, position, phases)
+
+    while len(tried) < FOCUS_READINGS:
+        live = [spot for spot in recorder.spots(position) if spot in estimate.model.spots]
+        if (spot := live[len(tried) % len(live)]) not in old_db:
+            if heard := (await read("before", before, spot))[0].heard.get(spot):
+                old_db[spot] = heard.gain_db
+            continue
+        (checks,) = await compute(_checks, estimate, await read("after", after, spot))
+        if check := checks.get(spot):
+            tried.append((spot, check))
+            if check.error_db > -_allowed_db(estimate, spot):
+                return spot, old_db[spot], check
+    spot, check = max(tried, key=lambda each: each[1].error_db)
+    if spot != tried[-1][0]:
+        await read("after", after, spot)
+    return spot, old_db[spot], check
 
 
 def _allowed_db(estimate: Estimate, spot: int) -> float:
@@ -130,7 +144,7 @@ def refusal(
         problem = f"{missed}, and max_misfit_db is {allowed_db:g}"
     elif not allowed_db and verification.sigmas > MOST_SIGMAS and misfit_db > HARMLESS_DB:
         problem = f"{missed}, which is {verification.sigmas:.0f} times what the earlier ones did"
-    elif estimate.roughness > POOREST:
+    elif estimate.roughness > (POOREST_REFRESH if estimate.evidence.refresh else POOREST):
         problem = (
             f"the fit explains only {max(1 - estimate.roughness, 0):.0%} of how the readings vary"
         )

@@ -108,7 +108,7 @@ def reservations(estimate: Estimate, found: Calibration, echoes: bool) -> Iterat
             "There are reflections, and so few probes cannot tell those near the source from "
             "their own. Coverage may be several dB under its prediction. Use six [[probes]]."
         )
-    elif not estimate.scene.site.room and len(draft.legs[SOURCE].shapes):
+    elif not estimate.scene.site.room and draft.has_echoes(SOURCE):
         yield (
             "There are reflections, and the site file has no [room]. The source's were learned, "
             "but predictions know none on the way to the floor."

@@ -10,8 +10,10 @@ from optimizer.problems.floor.brief import USUAL_SHARE
 from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.problems.share.given import GivenGround
 from optimizer.problems.share.ground import Ground, Levels
-from optimizer.problems.share.traced import TracedGround
+from optimizer.problems.share.traced import MISDRAWN_ROOMS, TracedGround
 from optimizer.results import Score
+
+SHUFFLES = 16
 
 
 @lru_cache(maxsize=1)
@@ -98,11 +100,28 @@ def served_shares(scenario: FloorScenario, gains: Floats, areas: Indices) -> lis
 
 
 @one_thread()
-def doubted(scenario: FloorScenario, weights: Complexes) -> tuple[list[Score], Score | None]:
-    """For a scenario that is lit as measured: the score under each of the alternatives, and that
-    over rooms that differ from the drawing as well."""
+def doubted(scenario: FloorScenario, weights: Complexes) -> tuple[list[Score], Score | None, float]:
+    """For a scenario that is lit as measured: the score under each of the alternatives, that over
+    rooms that differ from the drawing as well, and the sigma in dB from one such room to another.
+    """
     traced = ground(scenario)
     assert isinstance(traced, TracedGround)
     misdrawn = traced.misdrawn(weights)
     scores = [score(scenario, each) for each in traced.doubted(weights)]
-    return scores, score(scenario, misdrawn) if misdrawn else None
+    if misdrawn is None:
+        return scores, None, 0.0
+    return scores, score(scenario, misdrawn), _between_rooms_db(scenario, misdrawn)
+
+
+def _between_rooms_db(scenario: FloorScenario, misdrawn: Levels) -> float:
+    """Each room has few receivers, so the spread that shuffled ones show is taken off."""
+    rooms, rng = np.arange(len(misdrawn.areas)) % MISDRAWN_ROOMS, np.random.default_rng(0)
+    on_floor = misdrawn.areas < len(scenario.floor)
+    levels_db, rooms = decibels(misdrawn.gains[on_floor]), rooms[on_floor]
+
+    def variance(homes: Indices) -> float:
+        own_db = [np.quantile(levels_db[homes == n], 1 - USUAL_SHARE) for n in np.unique(homes)]
+        return float(np.var(own_db))
+
+    chance = np.mean([variance(rng.permutation(rooms)) for _ in range(SHUFFLES)])
+    return float(np.sqrt(max(variance(rooms) - chance, 0)))

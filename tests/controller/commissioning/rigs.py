@@ -26,13 +26,12 @@ def imperfect(qsirs_rig):
 
 def hall(probes, side=24, panel=8):
     """The tables of a site under a ceiling, whose source stands behind a wall."""
-    outline = [[-0.3, -5], [12, -5], [12, 7], [-0.3, 7], [-0.3, -5]]
-    walls = [outline, [[4, 0], [12, 0]]]
+    walls = [[[3, -5], [12, -5], [12, 7], [3, 7]], [[4, 0], [12, 0]]]
     meter = {"dialect": "analyser", "noise_floor_dbm": -110}
     return {
         "shape": (side, side),
         "panel_shape": (panel, panel),
-        "surface": {"position_m": [0, 0, 1.8], "heading_deg": 0},
+        "surface": {"position_m": [0, 0, 1.8], "heading_deg": -20},
         "source": {"position_m": [5, -4, 2], "power_dbm": 10, "polarization": "circular"},
         "room": {
             "floor": "concrete",

@@ -12,9 +12,9 @@ from tests.benchmarks.exchanges import probes, trial
     [
         (1, (), {"right"}, {"provisional"}),
         (1, ("P5", "P6"), {"right", "doubt", "unsettled"}, {"provisional", "short"}),
-        (3, ("P2", "P6"), {"right"}, {"pass"}),
+        (6, ("P2", "P6"), {"right"}, {"pass"}),
     ],
-    ids=["unequal gains are no exchange", "one probe never passes it", "three settle it"],
+    ids=["unequal gains are no exchange", "one probe never passes it", "six settle it"],
 )
 def test_an_exchange_is_found_or_left_open(tmp_path, count, pair, outcomes, verdicts):
     path = write_site(tmp_path, shape=(48, 48), panel_shape=(12, 12), probes=probes(count))

@@ -1,7 +1,5 @@
 """Many probes in a room that differs from its drawing, scored by the simulator's truth."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -9,6 +7,7 @@ from controller import api, calibration
 from controller.commissioning import Operator, refresh, second_position
 from controller.simulated import write_site
 from controller.site import load_site
+from optimizer.model.geometry import Point
 from tests.controller.commissioning.rigs import hall, named, run
 
 # The fit models none of the last three.
@@ -47,8 +46,8 @@ def test_a_room_is_learned_while_a_probe_drops_out_and_a_panel_is_turned(qsirs_r
     applied = api.apply(site, design)
     true_dbm = np.percentile(rig.received_dbm(PLACES_M, polarization="vertical"), 5)
     low_dbm, high_dbm = applied.expected.p5_dbm
-    assert low_dbm < applied.score.p5_dbm < high_dbm < low_dbm + 6
-    assert true_dbm > design.score.p5_dbm - 3 and applied.score.p5_dbm < true_dbm + 2
+    assert low_dbm < applied.score.p5_dbm < high_dbm < low_dbm + 4
+    assert true_dbm > design.score.p5_dbm - 1.5 and abs(applied.score.p5_dbm - true_dbm) < 1.5
 
     rig.drift("P2", 120)
     rig.drift("P9", -70)
@@ -63,9 +62,9 @@ def test_a_source_is_found_15_degrees_from_where_it_was_written(imperfect):
     result, truth = run(rig), rig.world.field.source
     found = result.calibration.source_point(rig.site)
     assert rig.site.source.point.apart_deg(found) > 11 and not result.findings
-    assert (
-        found.apart_deg(replace(found, azimuth_deg=truth.azimuth_deg, zenith_deg=truth.zenith_deg))
-        < 1.5
+    # Near grazing, a small error in what the surface sees is a large one in angle.
+    assert found.unit[1:] == pytest.approx(
+        Point(truth.azimuth_deg, truth.zenith_deg).unit[1:], abs=0.025
     )
     assert result.after_db == pytest.approx(result.ideal_db, abs=0.5)
 
@@ -80,6 +79,6 @@ def test_a_room_that_nobody_drew_gets_no_plain_pass_from_one_probe(qsirs_rig):
 
 
 def test_a_further_position_is_on_the_floor_and_on_this_side_of_the_walls(tmp_path):
-    site = load_site(write_site(tmp_path, **hall(1)))
+    site = load_site(write_site(tmp_path, **hall(1) | {"commissioning": {"max_tilt_deg": 5}}))
     x_m, y_m, z_m = site.pose.place(second_position(site))
     assert 0.3 < z_m < 2.1 and 0 < x_m < 12 and 0 < y_m < 7

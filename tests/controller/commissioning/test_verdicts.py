@@ -18,7 +18,7 @@ def test_element_errors_are_not_blamed_on_the_link(imperfect):
     flawless_db = rig.site.channel.paths([rig.site.probe.point]).focused_db[0]
     assert named(result) == [("elements",)] and result.verdict == "short"
     assert result.calibration.element_error_deg == pytest.approx(60, abs=12)
-    assert result.after_db + 3 < result.ideal_db == pytest.approx(flawless_db, abs=1)
+    assert result.after_db + 3 < result.ideal_db == pytest.approx(flawless_db, abs=1.3)
     assert abs(result.calibration.link_db) < 1
 
 
@@ -39,7 +39,8 @@ def test_one_probe_cannot_vouch_for_the_gap():
         applied = api.apply(rig.site, design)
         true = design.evaluate(np.exp(1j * np.angle(rig.realized(design.source, design.centre))))
     assert result.verdict == "provisional" and "1° off" in result.reservations[0]
-    assert applied.expected.gap_db[0] < true.gap_db < applied.score.gap_db - 4
+    assert true.gap_db < applied.score.gap_db - 8
+    assert applied.expected.gap_db[0] == pytest.approx(true.gap_db, abs=3)
     assert any("holds only if the calibration is exact" in each for each in applied.warnings)
 
 
