@@ -60,14 +60,10 @@ class Draft:
     def excess(self, end: int) -> float:
         return self.legs[end].excess(self.ratio(end))
 
-    def without_echoes(self, end: int) -> "Draft":
-        """With only those reflections of this leg that the drawing has."""
-        parts = padded(self.values.get(("parts", end)), 2 * self.legs[end].drawn)
-        return self.edited({("parts", end): parts})
-
     def has_echoes(self, end: int) -> bool:
         """Whether the readings showed reflections in this leg that are worth a word."""
-        whole, drawn = self.ratio(end), self.without_echoes(end).ratio(end)
+        parts = padded(self.values.get(("parts", end)), 2 * self.legs[end].drawn)
+        whole, drawn = self.ratio(end), self.edited({("parts", end): parts}).ratio(end)
         return bool(np.linalg.norm(whole - drawn) > FAINT_ECHO * np.linalg.norm(whole))
 
 

@@ -34,6 +34,7 @@ FOR_TARGET, FOR_COVERAGE, COSTLY_DEG = 0.16, 0.45, 12.0
 # Elements that seem to err this much, or a link that lacks this much, call for so many readings
 # without a beam.
 SUSPECT_DEG, SUSPECT_DB, SCATTER_READINGS = 20.0, 1.5, 18
+ECHO_READINGS = 8
 # A probe of whose readings the fit explains less than half is no witness.
 USELESS = 0.5
 # In free space, several probes leave far less of their readings unexplained.
@@ -51,7 +52,7 @@ async def calibrate(recorder: Recorder, draft: Draft) -> exchange.Placed:
         if not (wanted := recorder.room(min(lacking, plan.batch))):
             break
         estimate = await _sharpen(recorder, estimate, wanted)
-    estimate = await compute(_polish, estimate)
+    estimate = await _polish(recorder, estimate)
     if not set(estimate.dark) <= set(dark):
         estimate = await _mend(recorder, await _unswap(recorder, estimate))
     estimate = await sift(recorder, await _extend(recorder, estimate))
@@ -230,14 +231,25 @@ async def _sharpen(recorder: Recorder, estimate: Estimate, wanted: int) -> Estim
     return await compute(mounting.explain, estimate, 0) if estimate.rough else estimate
 
 
-def _polish(estimate: Estimate) -> Estimate:
+async def _polish(recorder: Recorder, estimate: Estimate) -> Estimate:
+    """An echo that no beam has counted on yet may be a phantom, so a few more are made to."""
+    estimate = await compute(_unstuck, estimate)
+    echoed = await compute(with_echoes, estimate)
+    old, new = estimate.draft, echoed.draft
+    if not any(new.has_echoes(end) for end, leg in new.legs.items() if leg is not old.legs[end]):
+        return echoed
+    recorder.expect(wanted := recorder.room(ECHO_READINGS), "to confirm a reflection")
+    return await _sharpen(recorder, echoed, wanted) if wanted else echoed
+
+
+def _unstuck(estimate: Estimate) -> Estimate:
     if estimate.rough and len(estimate.model.spots) == 1:
         # More readings may show that the first fit was a false minimum.
         estimate = _refound(estimate, estimate.draft)
     estimate = unstick(estimate, np.random.default_rng(0))
     if estimate.twisted:
         estimate = _refound(estimate, replace(estimate.draft, values={}))
-    return with_echoes(estimate)
+    return estimate
 
 
 def _place(estimate: Estimate) -> exchange.Placed:
@@ -269,7 +281,7 @@ async def _extend(recorder: Recorder, estimate: Estimate) -> Estimate:
     recorder.expect(wanted, f"since the phases are still uncertain by {off_deg:.1f}°")
     for first in range(0, wanted, recorder.plan.batch):
         estimate = await _sharpen(recorder, estimate, min(wanted - first, recorder.plan.batch))
-    return await compute(_polish, estimate)
+    return await _polish(recorder, estimate)
 
 
 async def _weigh_scatter(recorder: Recorder, estimate: Estimate) -> Estimate:

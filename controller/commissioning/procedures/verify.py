@@ -31,9 +31,6 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
     """Leaves the surface focused on a probe."""
     scene, draft, position = recorder.scene, estimate.draft, recorder.positions - 1
     spots = [spot for spot in recorder.spots(position) if spot in estimate.model.spots]
-    if not spots[1:]:
-        # One probe's echoes may be the elements' errors, and a beam that counts on them fails.
-        draft = draft.without_echoes(spots[0])
     count = recorder.plan.verify - 2
     candidates = scattered(scene, draft, spots, 2 * count, recorder.rng)
     model = estimate.at(scene.ideal_weights(candidates))
@@ -42,7 +39,7 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
     chosen = candidates[:count] if spots[1:] else candidates[strength.argsort()[count:]]
     others = await recorder.take("verifying", draft.mounting, position, chosen)
     checks = await compute(_checks, estimate, others)
-    spot, before_db, after = await _focus(recorder, estimate, before, draft)
+    spot, before_db, after = await _focus(recorder, before, estimate)
     strong = [
         check
         for each in checks
@@ -55,9 +52,7 @@ async def verify(recorder: Recorder, before: Draft, estimate: Estimate) -> Verif
     )
 
 
-async def _focus(
-    recorder: Recorder, estimate: Estimate, before: Draft, after: Draft
-) -> tuple[int, float, Check]:
+async def _focus(recorder: Recorder, before: Draft, estimate: Estimate) -> tuple[int, float, Check]:
     """A spot, and the beam focused on it as it was driven before and as it is now.
 
     A beam that falls short is tried again, on the next probe if there is one. Someone may have
@@ -75,14 +70,14 @@ async def _focus(
             if heard := (await read("before", before, spot))[0].heard.get(spot):
                 old_db[spot] = heard.gain_db
             continue
-        (checks,) = await compute(_checks, estimate, await read("after", after, spot))
+        (checks,) = await compute(_checks, estimate, await read("after", estimate.draft, spot))
         if check := checks.get(spot):
             tried.append((spot, check))
             if check.error_db > -_allowed_db(estimate, spot):
                 return spot, old_db[spot], check
     spot, check = max(tried, key=lambda each: each[1].error_db)
     if spot != tried[-1][0]:
-        await read("after", after, spot)
+        await read("after", estimate.draft, spot)
     return spot, old_db[spot], check
 
 

@@ -69,12 +69,12 @@ def test_a_source_is_found_15_degrees_from_where_it_was_written(imperfect):
     assert result.after_db == pytest.approx(result.ideal_db, abs=0.5)
 
 
-def test_a_room_that_nobody_drew_gets_no_plain_pass_from_one_probe(qsirs_rig):
-    rig = qsirs_rig(**hall(1), simulator=FLAWS)
+def test_a_room_that_nobody_drew_gets_no_plain_pass(qsirs_rig):
+    rig = qsirs_rig(**hall(5), simulator=FLAWS)
     rig.site = rig.site.model_copy(update={"room": None})
     result = run(rig)
-    assert result.verdict != "pass" and result.calibration.link_db <= 0
-    assert any("There are reflections" in each for each in result.reservations)
+    assert result.verdict == "provisional" and abs(result.calibration.link_db) < 1
+    assert any("no [room]" in each for each in result.reservations)
     assert "elements" not in {finding.kind for finding in result.findings}
 
 

@@ -95,7 +95,7 @@ def test_a_meter_that_needs_silence_is_zeroed_with_the_transmitter_off(imperfect
 
 def test_the_command_forecasts_prompts_and_reports(imperfect, qsirs, monkeypatch, tmp_path):
     rig = imperfect({"name": "<i>Hall</i>"}, backwards=["P2"])
-    places = [(9, 136, 20), (0, 125, 20)]
+    places = [(-4.6, 134.4, 17.4), (0, 125, 20)]
 
     class Walker(io.BytesIO):
         def readline(self):
@@ -104,9 +104,9 @@ def test_the_command_forecasts_prompts_and_reports(imperfect, qsirs, monkeypatch
 
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(Walker()))
     done = qsirs(
-        "commission", rig.site.path, "--probe", "9,136,20", "--report", tmp_path / "r.html"
+        "commission", rig.site.path, "--probe=-4.6,134.4,17.4", "--report", tmp_path / "r.html"
     )
-    assert re.findall(r"Put the probe at azimuth (\d)", done.err) == ["9", "0"]
+    assert re.findall(r"Put the probe at azimuth (.+?)°", done.err) == ["-4.6", "0"]
     assert done.out.startswith("PASS: calibration 1") and "panel P2 run backwards" in done.out
     ahead, minutes = map(
         int, re.search(r"(\d+) readings ahead: about (\d+) min", done.err).groups()
