@@ -15,8 +15,10 @@ from controller.state.store import Store
 from controller.station.motors.ledger import Ledger
 from tests.controller.daemon.bench import Bench, true_beam
 
+STORED = Path(__file__).with_name("stored")
 
-@pytest.fixture(params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda p: p.name)
+
+@pytest.fixture(params=sorted(STORED.iterdir()), ids=lambda p: p.name)
 def untouched(request, tmp_path):
     folder = shutil.copytree(request.param, tmp_path / "site")
     (folder / "state").rename(folder / "site.state")
@@ -52,6 +54,14 @@ def test_a_daemon_goes_on_from_the_calibration_and_the_history(stored, qsirs_rig
         assert bench.runs() == ["commission", "switch", "switch", "restore"]
     finally:
         bench.close()
+
+
+@pytest.mark.parametrize("untouched", [STORED / "version-1"], indirect=True)
+def test_a_released_calibration_predicts_as_it_did(stored, qsirs_rig):
+    site = qsirs_rig(stored / "site.toml").site
+    api.home(site)
+    # Near a null, where any change of the model shows. The figure is that of version 1's writer.
+    assert api.measure(site).predicted_db == pytest.approx(5.38915, abs=1e-4)
 
 
 def test_stored_digests_still_match_their_site(untouched):

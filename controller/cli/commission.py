@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from optimizer.model.geometry import Point
 
 _PROBE_HELP = (
-    "A further probe position, such as 3,128,20; or auto, for one that rules out exchanged "
-    "panels. May be repeated."
+    "A further position for the first probe, such as 3,128,20; or auto, for one that rules out "
+    "exchanged panels. May be repeated."
 )
 
 
@@ -51,9 +51,9 @@ def commission(
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Calibrate a mounted surface with the power meter.
+    """Calibrate a mounted surface with the site's probes.
 
-    Finds mounting mistakes, each panel's phase and tilt, and the source's true direction.
+    Finds mounting mistakes, each panel's phase and tilt, and how the source truly lights them.
     An interrupted run resumes. Exits 3 if it finds a fault that software cannot correct.
     """
     from controller.site import load_site
@@ -102,9 +102,10 @@ def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Poi
     probes = [place_point(text, "--probe") for text in texts if text.lower() != "auto"]
     if (second := second_position(site, probes)) is None:
         return probes
+    first = f"probe {site.all_probes[0].name}" if site.all_probes[1:] else "the probe"
     question = (
-        "From one position, exchanged neighbours can pass for tilted panels. "
-        f"Can you also put the probe at {describe_point(second)}?"
+        "From so few positions, exchanged neighbours can pass for tilted panels. "
+        f"Can you also put {first} at {describe_point(second)}?"
     )
     automatic = len(probes) < len(texts)
     offered = attended and not texts and typer.confirm(question, default=True, err=True)

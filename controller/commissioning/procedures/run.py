@@ -65,6 +65,8 @@ async def commission(
         journal.file_as("abandoned")
     ahead = max(plan.total - len(recalled), plan.verify)
     operator.tell(prepare.forecast(site, states, ahead, homing=not recalled))
+    if plan.visits and site.all_probes[1:]:
+        operator.tell(f"Probe {spots[0].name} is the one to move. The others stay where they are.")
     await prepare.zero_meters(station, operator, dead)
     operator.progress(0, "homing")
     await (station.home_if_needed() if recalled else station.home())
