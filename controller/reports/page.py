@@ -3,9 +3,11 @@
 import base64
 import functools
 import math
+import re
 from importlib.metadata import version
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 
 def render(package: str, template: str, /, **context: object) -> str:
@@ -23,6 +25,11 @@ def _number(value: float | None, digits: int = 1, signed: bool = False) -> str:
     return f"{value:{'+' if signed else ''}z.{digits}f}".replace("-", "−")
 
 
+def _prose(text: str) -> Markup:
+    """A message that is also printed, where backticks stand around commands."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
 def _data_uri(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode("ascii")
 
@@ -36,6 +43,6 @@ def _environment(package: str) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=_number, data_uri=_data_uri)
+    environment.filters.update(number=_number, prose=_prose, data_uri=_data_uri)
     environment.globals["qsirs_version"] = version("qsirs")
     return environment

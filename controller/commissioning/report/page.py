@@ -34,12 +34,12 @@ def _details(site: Site, result: Result) -> dict[str, object]:
         "map_png": _surface_map(result),
         "verification_png": _verification(result),
         "panels_png": _panel_errors(found.panels),
-        "motor_time": describe_time(result.motor_s),
         "focus": result.focus,
         "probes": [
             _probe_row(site, *pair) for pair in zip(result.probes, found.spots, strict=True)
         ],
         "facts": [
+            ("Readings", f"{result.readings}, in {describe_time(result.motor_s)} of motor time"),
             (
                 "Source",
                 f"azimuth {source.azimuth_deg:.2f}°, zenith {source.zenith_deg:.2f}°, which is "

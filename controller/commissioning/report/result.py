@@ -121,11 +121,8 @@ class Result:
 
     @property
     def focus(self) -> str:
-        return (
-            "the probe"
-            if len({p.name for p in self.probes}) == 1
-            else f"probe {self.verification.probe.name}"
-        )
+        alone = len({probe.name for probe in self.probes}) == 1
+        return "the probe" if alone else self.verification.probe.name
 
     @property
     def coverage_loss_db(self) -> float:

@@ -115,6 +115,7 @@ def test_the_command_forecasts_prompts_and_reports(imperfect, qsirs, monkeypatch
     assert 60 * minutes / ahead == pytest.approx(motor_s / rig.readings, rel=0.5)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "Pass." in page and "&lt;i&gt;Hall" in page and "<i>" not in page
+    assert "<code>qsirs survey</code>" in page and "`" not in page
     assert page.count("data:image/png") == 3 and "://" not in page
 
 
