@@ -27,7 +27,7 @@ def _number(value: float | None, digits: int = 1, signed: bool = False) -> str:
 
 def _prose(text: str) -> Markup:
     """A message that is also printed, where backticks stand around commands."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _data_uri(png: bytes) -> str:

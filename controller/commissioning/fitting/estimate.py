@@ -143,7 +143,9 @@ class Estimate:
 
     @property
     def roughness(self) -> float:
-        return float(np.median(list(self.unexplained.values())))
+        """That of a typical spot. Of two, neither can be outvoted."""
+        shares = list(self.unexplained.values())
+        return max(shares) if len(shares) == 2 else float(np.median(shares))
 
     @property
     def echoes(self) -> bool:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import shapely
@@ -10,6 +9,7 @@ import shapely
 from controller.commissioning.fitting import exchange
 from controller.commissioning.fitting.estimate import Estimate, Evidence, fit
 from controller.commissioning.fitting.mounting import remounted
+from controller.commissioning.fitting.scene import Draft
 from controller.commissioning.fitting.search import WIDEST_SHIFT, locate
 from controller.commissioning.measuring.patterns import scattered
 from controller.commissioning.measuring.recorder import FURTHER, Recorder, RefusedError, compute
@@ -24,9 +24,11 @@ from optimizer.model.geometry import Point, Pose
 PROBE_OFF_DEG = 1.0, 3.0
 # The share of a position's readings that the fit may leave unexplained.
 POOREST = 0.4
-MOST_PAIRS = 6
+# Beyond this share so many exchanges are tried, until one lessens it so many times.
+SPOILT, MOST_PAIRS, MENDED = 0.03, 48, 5
 # A probe is carried so far over the floor, and held up to this much higher or lower.
-STRIDES_M, LIFTS_M = (-4, -2, -1, 0, 1, 2, 4), (-0.7, 0.0, 0.7)
+STRIDES_M = (-4, -3, -2, -1.5, -1, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
+LIFTS_M = (-0.7, -0.35, 0.0, 0.35, 0.7)
 REACH_M = 0.4, 2.0
 CLEARANCE_M = 0.3
 
@@ -105,20 +107,23 @@ async def visit(recorder: Recorder, estimate: Estimate, position: int) -> Estima
     evidence = recorder.evidence(None).only(heard)
     if position not in evidence.listening:
         return await compute(fit, evidence, draft, pool=True)
-    try:
-        return await compute(_joined, recorder, estimate, evidence, position)
-    except RefusedError:
-        # On a small surface, one exchange is enough to spoil the fit there.
-        for pair in exchange.unsettled(estimate)[:MOST_PAIRS]:
-            guess = await compute(remounted, estimate, exchange.swapped(draft.mounting, pair))
-            with suppress(RefusedError):
-                return await compute(_joined, recorder, guess, evidence, position)
-        raise
+    return await compute(_joined, recorder, estimate, evidence, position)
 
 
 def _joined(recorder: Recorder, estimate: Estimate, evidence: Evidence, position: int) -> Estimate:
-    scene, draft = recorder.scene, estimate.draft
-    own = locate(evidence, draft, position, recorder.rng, reach=WIDEST_SHIFT)
+    scene = recorder.scene
+
+    def located(draft: Draft) -> Estimate:
+        return locate(evidence, draft, position, recorder.rng, reach=WIDEST_SHIFT)
+
+    own = located(estimate.draft)
+    # One exchange that passed for tilt is enough to spoil the fit there.
+    spoilt = own.roughness > max(SPOILT, 3 * estimate.roughness)
+    for pair in exchange.unsettled(estimate)[: MOST_PAIRS * spoilt]:
+        trial = located(remounted(estimate, exchange.swapped(estimate.draft.mounting, pair)).draft)
+        if trial.roughness < own.roughness / MENDED:
+            own = trial
+            break
     here, before = scene.spots[position].point, scene.spots[position - 1].point
     if own.roughness > max(POOREST, 3 * estimate.roughness):
         raise RefusedError(
@@ -127,7 +132,7 @@ def _joined(recorder: Recorder, estimate: Estimate, evidence: Evidence, position
         )
     seemed = own.draft.point(position)
     off_deg = seemed.apart_deg(here)
-    if off_deg > np.clip(seemed.apart_deg(draft.point(position - 1)), *PROBE_OFF_DEG):
+    if off_deg > np.clip(seemed.apart_deg(own.draft.point(position - 1)), *PROBE_OFF_DEG):
         raise RefusedError(
             f"the probe seems {off_deg:.1f}° off, between {describe_point(before)} and "
             f"{describe_point(here)}",

@@ -8,15 +8,21 @@ from tests.benchmarks.exchanges import probes, trial
 
 
 @pytest.mark.parametrize(
-    ("count", "pair", "outcomes", "verdicts"),
+    ("count", "positions", "pair", "outcomes", "verdicts"),
     [
-        (1, (), {"right"}, {"provisional"}),
-        (1, ("P5", "P6"), {"right", "doubt", "unsettled"}, {"provisional", "short"}),
-        (6, ("P2", "P6"), {"right"}, {"pass"}),
+        (1, 1, (), {"right"}, {"provisional"}),
+        (1, 1, ("P5", "P6"), {"right", "doubt", "unsettled"}, {"provisional", "short"}),
+        (1, 2, ("P10", "P14"), {"right"}, {"pass", "provisional"}),
+        (6, 1, ("P2", "P6"), {"right"}, {"pass"}),
     ],
-    ids=["unequal gains are no exchange", "one probe never passes it", "six settle it"],
+    ids=[
+        "unequal gains are no exchange",
+        "one probe never passes it",
+        "a carried one names it",
+        "six settle it",
+    ],
 )
-def test_an_exchange_is_found_or_left_open(tmp_path, count, pair, outcomes, verdicts):
+def test_an_exchange_is_found_or_left_open(tmp_path, count, positions, pair, outcomes, verdicts):
     path = write_site(tmp_path, shape=(48, 48), panel_shape=(12, 12), probes=probes(count))
-    outcome, result = trial(load_site(path), pair, 0, gain_spread_db=1.0)
+    outcome, result = trial(load_site(path), pair, 0, 1.0, positions)
     assert outcome in outcomes and result.verdict in verdicts
