@@ -84,12 +84,15 @@ async def _first_fit(recorder: Recorder, written: Draft, found: Bearings) -> Est
     wanted = max(plan.blind - len(recorder.samples), 3 * plan.blind // 4 - recorder.count(PROBING))
     over = _taken(recorder) + wanted + plan.batch - plan.blind - plan.chosen
     recorder.expect(max(min(over, wanted), 0), "since the source took long to find")
-    while True:
+    await _probe(recorder, PROBING, draft, wanted)
+    estimate = await compute(_searched, recorder, draft)
+    while estimate.rough and (
+        wanted := recorder.room(min(plan.batch, plan.blind + plan.chosen - _taken(recorder)))
+    ):
         await _probe(recorder, PROBING, draft, wanted)
-        estimate = await compute(_searched, recorder, draft)
-        wanted = recorder.room(min(plan.batch, plan.blind + plan.chosen - _taken(recorder)))
-        if not (estimate.rough and wanted):
-            break
+        fresh = await compute(_searched, recorder, draft)
+        kept = await _refit(recorder, estimate, pool=False)
+        estimate = min(fresh, kept, key=lambda each: each.surprise)
     undrawn = not recorder.scene.site.room and len(estimate.model.spots) > 1
     if undrawn and estimate.roughness > ECHOING:
         estimate = await compute(with_floor_and_ceiling, estimate)
