@@ -37,6 +37,7 @@ CASES = {
     "people in 20% of readings": {"people_percent": 20},
     "background in power, 25 dB down": {"diffuse_db": 25},
     "source written 15° off": {"written_off_deg": 15},
+    "source 3° off, in height too": {"source_error_deg": 3},
     "linear source": {"source": {"polarization": "slant"}},
     "modems": {"modem_noise_db": 1, "probes": {"bandwidth_mhz": 100}},
     "no drawing": {"undrawn": True},

@@ -20,8 +20,6 @@ ROOMS, PLACES_A_ROOM = 16, 4
 # Stated errors are guesses too, so the rooms range from half of them to two and a half times.
 ERROR_FACTORS = np.geomspace(0.5, 2.5, ROOMS)
 PERMITTIVITY_SIGMA = 0.25
-# Heights are known better than places.
-HEIGHT_SHARE = 0.25
 MOST_SHAPES = 24
 # A component with less of the leg's power than this is left to the noise.
 LEAST_SHAPE_POWER = 5e-4
@@ -74,7 +72,7 @@ class End:
 
     aerial: Aerial
     point: Point
-    error_m: float
+    errors_m: Floats
     frequencies_hz: Floats
 
 
@@ -91,7 +89,7 @@ def traced(
         slabs = channel.slabs.misdrawn(factor * wall_error_m, rng, complex(*pose.position_m[:2]))
         changes = np.exp(rng.normal(0, PERMITTIVITY_SIGMA, len(slabs.permittivities)))
         slabs = replace(slabs, permittivities=1 + (slabs.permittivities - 1) * changes)
-        errors_m = rng.normal(0, factor * end.error_m, (PLACES_A_ROOM, 3)) * [1, 1, HEIGHT_SHARE]
+        errors_m = rng.normal(0, factor * end.errors_m, (PLACES_A_ROOM, 3))
         places_m = pose.place(end.point) + errors_m
         lowest_m = -np.inf if slabs.floor_m is None else slabs.floor_m
         places_m[:, 2] = np.clip(

@@ -26,6 +26,8 @@ SOURCE = -1
 SOURCE_SIGMA_DEG = 8.0
 # For a probe that states no error of its own: whichever is more.
 USUAL_ERROR_M, USUAL_ERROR_DEG = 0.1, 0.5
+# Heights are known better than places, until a source turns out to stand elsewhere.
+HEIGHT_SHARE, LOOSE_HEIGHT_M = 0.25, 0.25
 # Up to this band, three frequencies stand for it. A wider one gets five.
 NARROW_MHZ = 60.0
 # As a share of the leg's field: it costs 0.1 dB, and the elements' errors pass for as much.
@@ -130,14 +132,17 @@ class Scene:
             ones = np.ones((1, len(frequencies_hz), len(self.tiling.owners)), np.complex64)
             return Leg.fixed(point, sigma, ones)
         channel, at = site.multipath(None if source else self.spots[end]), moved_to or point
-        if source and site.room:
+        errors_m = error_m * np.array([1, 1, HEIGHT_SHARE])
+        if source and site.room and moved_to:
             # Whoever had its direction so wrong will not have had its distance right.
-            error_m += np.radians(at.apart_deg(point)) * site.source.distance_m / 8
+            more_m = np.radians(at.apart_deg(point)) * site.source.distance_m / 8
+            errors_m += [more_m, more_m, LOOSE_HEIGHT_M]
+        if source and site.room:
             at = replace(at, distance_m=site.source.distance_m)
         channel = replace(channel, slabs=None) if bare else channel
         aerial = channel.source if source else channel.receiver
         mean, shapes, straight = traced(
-            channel, self.tiling, End(aerial, at, error_m, frequencies_hz), wall_error_m
+            channel, self.tiling, End(aerial, at, errors_m, frequencies_hz), wall_error_m
         )
         if at.distance_m and not point.distance_m:  # The ratio is to a plane wave.
             curved = self.tiling.straight(at, frequencies_hz)

@@ -22,6 +22,7 @@ from controller.commissioning.measuring.patterns import diffuse, informative, sc
 from controller.commissioning.measuring.recorder import FURTHER, Recorder, compute
 from controller.commissioning.procedures.acquire import MOST_READINGS, check_strength, find_signal
 from controller.commissioning.procedures.positions import visit
+from controller.site import Site
 
 DESCENTS = 6
 # A source found this far from where its leg was traced is traced again.
@@ -99,11 +100,13 @@ async def _first_fit(recorder: Recorder, written: Draft, found: Bearings) -> Est
     if estimate.rough:
         estimate = await compute(mounting.simplest, estimate, found.rivals)
     moved_deg = estimate.draft.point(SOURCE).apart_deg(draft.point(SOURCE))
-    if not recorder.scene.site.room or moved_deg < RETRACE_DEG:
+    # A source at another height lights the rows of panels otherwise, and some then seem dark.
+    if not (recorder.scene.site.room and (moved_deg > RETRACE_DEG or estimate.dark)):
         return estimate
     draft = await compute(_retraced, recorder, estimate.draft)
     again = await compute(search, estimate.evidence, draft, DESCENTS)
-    return estimate if again.rough and again.surprise > estimate.surprise else again
+    better = again.surprise < estimate.surprise or (moved_deg > RETRACE_DEG and not again.rough)
+    return again if better else estimate
 
 
 async def _probe(recorder: Recorder, stage: str, draft: Draft, wanted: int) -> None:
@@ -119,20 +122,23 @@ def _aimed(recorder: Recorder, written: Draft, found: Bearings) -> Draft:
     site, aimed = recorder.scene.site, found.likeliest
     if not (site.room and site.pose):
         return aimed
-    point = written.point(SOURCE)
-    if site.room.ceiling:
-        # The source's images in floor and ceiling pass for it, and its height is seldom wrong.
-        ends = (
-            replace(each, distance_m=site.source.distance_m)
-            for each in (aimed.point(SOURCE), point)
-        )
-        (x_m, y_m, _), (*_, z_m) = map(site.pose.place, ends)
-        aimed = aimed.edited(
-            {("shift", SOURCE): (site.pose.point(x_m, y_m, z_m).unit - point.unit)[1:]}
-        )
-    if aimed.point(SOURCE).apart_deg(point) < ASTRAY_DEG and aimed.legs is written.legs:
+    apart_deg = _levelled(site, aimed).point(SOURCE).apart_deg(written.point(SOURCE))
+    if apart_deg < ASTRAY_DEG and aimed.legs is written.legs:
         return replace(written, mounting=aimed.mounting)
     return _retraced(recorder, aimed)
+
+
+def _levelled(site: Site, draft: Draft) -> Draft:
+    """With the source at its written height, where its images in floor and ceiling pass for it."""
+    if not (site.pose and site.room and site.room.ceiling):
+        return draft
+    written, distance_m = draft.legs[SOURCE].point, site.source.distance_m
+    (x_m, y_m, _), (*_, z_m) = (
+        site.pose.place(replace(each, distance_m=distance_m))
+        for each in (draft.point(SOURCE), written)
+    )
+    shift = site.pose.point(x_m, y_m, z_m).unit - written.unit
+    return draft.edited({("shift", SOURCE): shift[1:]})
 
 
 def _searched(recorder: Recorder, draft: Draft) -> Estimate:
@@ -151,8 +157,8 @@ def _searched(recorder: Recorder, draft: Draft) -> Estimate:
 
 def _retraced(recorder: Recorder, draft: Draft) -> Draft:
     """Reflections follow the source, so a leg that was traced from elsewhere is no prior."""
-    point = draft.point(SOURCE)
-    legs = {**draft.legs, SOURCE: recorder.scene.drawn_leg(SOURCE, point)}
+    draft = _levelled(recorder.scene.site, draft)
+    legs = {**draft.legs, SOURCE: recorder.scene.drawn_leg(SOURCE, draft.point(SOURCE))}
     return replace(draft, legs=legs).edited({("parts", SOURCE): np.zeros(0)})
 
 

@@ -203,6 +203,8 @@ def _condition(
             f"Panel {panel.id} gives only {panel.amplitude:.0%} of its field, however it is "
             "driven. Check its motor supply, its couplings, and that nothing shades it."
         )
+        if scene.site.room:
+            text += " Check the source's height too: reflections may cancel its wave there."
         yield Finding("dark", (panel.id,), False, text)
     elif not scene.heard(panel):
         text = f"Most motors of panel {panel.id} found no home. Check its supply and its sensors."
