@@ -133,11 +133,11 @@ class Scene:
             return Leg.fixed(point, sigma, ones)
         channel, at = site.multipath(None if source else self.spots[end]), moved_to or point
         errors_m = error_m * np.array([1, 1, HEIGHT_SHARE])
-        if source and site.room and moved_to:
-            # Whoever had its direction so wrong will not have had its distance right.
-            more_m = np.radians(at.apart_deg(point)) * site.source.distance_m / 8
-            errors_m += [more_m, more_m, LOOSE_HEIGHT_M]
         if source and site.room:
+            if moved_to:
+                # Whoever had its direction so wrong will not have had its distance right.
+                more_m = np.radians(at.apart_deg(point)) * site.source.distance_m / 8
+                errors_m += [more_m, more_m, LOOSE_HEIGHT_M]
             at = replace(at, distance_m=site.source.distance_m)
         channel = replace(channel, slabs=None) if bare else channel
         aerial = channel.source if source else channel.receiver

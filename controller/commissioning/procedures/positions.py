@@ -62,6 +62,8 @@ def _within_reach(site: Site, first: Point) -> list[Point]:
     """
     pose = site.pose or Pose((0, 0, 0))
     start_m, found = pose.place(first), []
+    drawn = site.room.all_walls if site.room else ()
+    walls = [shapely.LineString(each) for wall in drawn for each in wall.segments]
     for step_m in itertools.product(STRIDES_M, STRIDES_M, LIFTS_M):
         place_m = start_m + step_m
         if site.pose and step_m[2]:
@@ -73,17 +75,18 @@ def _within_reach(site: Site, first: Point) -> list[Point]:
         if (
             seen.unit[0] > min(first.unit[0], 0.3)
             and not near
-            and _is_clear(site, start_m, place_m)
+            and _is_clear(site, walls, start_m, place_m)
         ):
             found.append(Point(*np.round([*vars(seen).values()], 1).tolist()))
     return found
 
 
-def _is_clear(site: Site, start_m: Floats, place_m: Floats) -> bool:
+def _is_clear(
+    site: Site, walls: Sequence[shapely.LineString], start_m: Floats, place_m: Floats
+) -> bool:
     if site.room is None:
         return True
     way = shapely.LineString([start_m[:2], place_m[:2] + 1e-9])
-    walls = [shapely.LineString(each) for wall in site.room.all_walls for each in wall.segments]
     under = not site.room.ceiling or place_m[2] < (site.room.height_m or np.inf) - CLEARANCE_M
     return under and not any(
         way.intersects(wall) or shapely.Point(place_m[:2]).distance(wall) < CLEARANCE_M
@@ -119,7 +122,7 @@ def _joined(recorder: Recorder, estimate: Estimate, evidence: Evidence, position
     own = located(estimate.draft)
     # One exchange that passed for tilt is enough to spoil the fit there.
     spoilt = own.roughness > max(SPOILT, 3 * estimate.roughness)
-    for pair in exchange.unsettled(estimate)[: MOST_PAIRS * spoilt]:
+    for pair in exchange.unsettled(estimate)[:MOST_PAIRS] if spoilt else ():
         trial = located(remounted(estimate, exchange.swapped(estimate.draft.mounting, pair)).draft)
         if trial.roughness < own.roughness / MENDED:
             own = trial
