@@ -1,5 +1,6 @@
 """Times, counts and tables, as text for people."""
 
+import shlex
 from collections.abc import Iterable, Sequence
 
 
@@ -19,3 +20,8 @@ def aligned(rows: Iterable[Sequence[object]]) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def command_line(*words: object) -> str:
+    """A command of ours for a message, ready to be pasted into a shell."""
+    return f"`qsirs {shlex.join(map(str, words))}`"

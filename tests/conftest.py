@@ -3,6 +3,7 @@
 import os
 import signal
 import tempfile
+import uuid
 from pathlib import Path
 
 # Before numpy loads, and inherited by children: parallel tests would fight over BLAS threads.
@@ -29,6 +30,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("qsirs")
+
+
+@pytest.fixture(autouse=True)
+def own_computer(tmp_path_factory, monkeypatch):
+    """No test sees the stops and locks of another, or of a real site on this computer."""
+    monkeypatch.setenv("QSIRS_RUN_DIR", str(tmp_path_factory.getbasetemp() / f"run-{uuid.uuid4()}"))
+    monkeypatch.delenv("QSIRS_WEBHOOK", raising=False)
 
 
 @pytest.fixture

@@ -1,6 +1,9 @@
-"""The short form of tests.benchmarks.soak."""
+"""The short forms of tests.benchmarks.soak and tests.benchmarks.stops."""
 
+import sys
 from itertools import product
+
+import pytest
 
 from tests.benchmarks.soak import FAULTS, soaking
 from tests.drivers.panels.bench import needs_pty
@@ -16,3 +19,22 @@ def test_no_fault_leaves_a_motor_off_target_but_a_slip_would_show(tmp_path):
         soak.rig.panels["P1"].slip(7, 1)
         soak.round("echo", in_move=False)
         assert soak.counts["echo"]["off target"] == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits a process as only Linux can")
+def test_no_motor_moves_after_a_confirmed_stop_but_one_that_did_would_show(tmp_path, monkeypatch):
+    from tests.benchmarks import stops
+
+    with stops.soaking(tmp_path, seed=1) as soak:
+        soak.round("full", "http", "apply")
+        soak.round("read-only", "command", "home")
+        soak.round("read-only", "http", "kill")
+        soak.round("vanished before", "python", "apply")
+        soak.round("vanished after", "twin", "home")
+        assert soak.counts["all"]["moved after"] == 0
+        monkeypatch.setattr(soak, "_stop", lambda *_: setattr(soak.rig.clock, "speed", 1000))
+        monkeypatch.setattr(soak, "_follow", lambda _: [soak._aside(soak.client.apply, aside)])
+        aside = soak.site.with_name("aside.toml")
+        monkeypatch.setattr(soak, "_move", lambda _: None)
+        soak.round("sound", "http", "wait")
+        assert soak.counts["all"]["moved after"] == 1

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import threading
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
@@ -130,12 +130,16 @@ class Loop:
             self._loop.call_soon_threadsafe(self._loop.stop)
         self.thread.join()
 
-    def _cancel(self, calls: set[Call]) -> None:
+    def cancel_soon(self, calls: Iterable[Call], why: tuple[str, str]) -> None:
         def at_once() -> None:  # So that none of them gets its turn from another's end.
             for call in calls:
-                call.cancel(_INTERRUPTED)
+                call.cancel(why)
 
-        self._loop.call_soon_threadsafe(at_once)
+        with suppress(RuntimeError):  # It is closed already.
+            self._loop.call_soon_threadsafe(at_once)
+
+    def _cancel(self, calls: set[Call]) -> None:
+        self.cancel_soon(calls, _INTERRUPTED)
         while wait([call.outcome for call in calls], _WAKE_S).not_done:
             pass
 

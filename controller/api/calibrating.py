@@ -62,6 +62,7 @@ def commission(
     switch_transmitter: TransmitterSwitch | None = None,
     refresh: bool = False,
     without: PanelIds | None = (),
+    replaced: PanelIds | None = (),
     restart: bool = False,
     seed: int = 0,
     report: Path | str | bool = True,
@@ -71,11 +72,13 @@ def commission(
 
     `probes` are further positions, to which `move_probe(azimuth_deg, zenith_deg, distance_m)` must
     bring the probe; "auto" is one that rules out exchanged panels.
-    `switch_transmitter(on)` lets the meter be zeroed.
+    `switch_transmitter(on)` lets the meter be zeroed. `replaced` names new panels for a refresh.
     """
     from controller import commissioning
 
     without, seed = left_out(site_of(site), without), whole_number(seed, "seed", least=0)
+    replaced = left_out(site_of(site), replaced)
+    refresh = refresh or bool(replaced)
     if probes is None:
         probes = []
     probes = [probes] if isinstance(probes, str) or not isinstance(probes, Iterable) else [*probes]
@@ -94,7 +97,9 @@ def commission(
     async def task(station: Station, call: Call) -> commissioning.Result:
         hands = _operator(call, move_probe, switch_transmitter, progress)
         result = await (
-            commissioning.refresh(station, hands, without=without, seed=seed, report=page)
+            commissioning.refresh(
+                station, hands, without=without, replaced=replaced, seed=seed, report=page
+            )
             if refresh
             else commissioning.commission(
                 station, hands, probes=points, seed=seed, restart=restart, report=page

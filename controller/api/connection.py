@@ -21,6 +21,7 @@ from controller.site import Site, as_site
 from controller.site.load import PanelIds
 from controller.state.history import outcome_of
 from controller.station import Station
+from controller.station.loan import CANCELLED, Loan
 from controller.station.results import Homed, Measurement, PhasesSet
 from controller.station.tasks.applying import home_panels, read_gain
 from drivers.errors import HardwareError
@@ -82,6 +83,10 @@ class _Session:
                 raise
 
         return self.perform(noted, None)
+
+    def cancel(self, why: tuple[str, str]) -> None:
+        """End the tasks under way, from any thread."""
+        self._loop.cancel_soon(list(self._busy.values()), why)
 
     def _has_failed(self) -> bool:
         run = self._station.store.history.current
@@ -197,11 +202,16 @@ def perform(where: Where, command: str, task: Task[T], *, record: bool = True) -
     recorded = command if record else None
     if isinstance(where, Connection):
         return where._session.perform(task, recorded)
-    session = _Session(as_site(where), command, record=False)
-    try:
-        return session.perform(task, recorded)
-    finally:
-        session.close()
+    site = as_site(where)
+    with Loan(site.state_dir, command, _log.info) as loan:
+        session = _Session(site, command, record=False)
+        loan.on_cancel = lambda: session.cancel(CANCELLED)
+        try:
+            if loan.cancelled:
+                raise RunError(*CANCELLED)
+            return session.perform(task, recorded)
+        finally:
+            session.close()
 
 
 def required_calibration(site: Site) -> calibrations.Calibration:

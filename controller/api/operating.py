@@ -91,7 +91,7 @@ def apply(
         calibration = calibrations.current(station.site)
         return await station.set_phases(chosen, calibration, without=names, **options)
 
-    return perform(where, "apply", task, record=not dry_run)
+    return perform(where, "apply --dry-run" if dry_run else "apply", task, record=not dry_run)
 
 
 def measure(site: Where) -> Measurement:

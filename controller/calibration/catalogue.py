@@ -7,7 +7,6 @@ from controller.calibration import store
 from controller.calibration.model import changes
 from controller.errors import InputError
 from controller.site import Site
-from controller.state.lock import hold_site
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,6 @@ class Entry:
 def entries(site: Site) -> list[Entry]:
     in_force = store.current_version(site)
     return [_entry(site, version, version == in_force) for version in store.versions(site)]
-
-
-def restore_locked(site: Site, version: int) -> None:
-    with hold_site(site.state_dir, "commission --restore"):
-        store.restore(site, version)
 
 
 def describe(listed: list[Entry]) -> str:

@@ -179,6 +179,33 @@ def _mounting(pose: Pose) -> list[float]:
     return [*pose.position_m, round(pose.heading_deg % 360, 9), pose.tilt_deg]
 
 
+def renamed(calibration: Calibration, site: Site) -> Calibration:
+    """With the site's ids, where a panel has got a new one and is written in the same place."""
+
+    def by_place(settings: dict[str, Any], others: dict[str, Any]) -> dict[object, str]:
+        own = (key for key in settings.keys() - others.keys() if key.startswith("panel "))
+        return {(settings[k]["column"], settings[k]["row"]): k.removeprefix("panel ") for k in own}
+
+    now, then = basis(site), calibration.basis
+    new = by_place(now, then)
+    if not (ids := {old: new[at] for at, old in by_place(then, now).items() if at in new}):
+        return calibration
+    keys = {f"panel {old}": f"panel {name}" for old, name in ids.items()}
+    panels = [p.model_copy(update={"id": ids.get(p.id, p.id)}) for p in calibration.panels]
+    spots = [
+        spot.model_copy(
+            update={
+                "panel_phases_deg": {ids.get(k, k): x for k, x in spot.panel_phases_deg.items()}
+            }
+        )
+        for spot in calibration.spots
+    ]
+    settings = {keys.get(key, key): value for key, value in then.items()}
+    return calibration.model_copy(
+        update={"basis": settings, "panels": tuple(panels), "spots": tuple(spots)}
+    )
+
+
 def changes(calibration: Calibration, site: Site) -> list[str]:
     """What was edited since. Copying a calibration's own findings into the file changes nothing."""
     now, then = basis(site), calibration.basis

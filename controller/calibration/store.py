@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from controller.calibration.model import Calibration, changes
+from controller.calibration.model import Calibration, changes, renamed
 from controller.errors import InputError
 from controller.files import stored
 from controller.files.output import format_json, write_file
@@ -29,6 +29,10 @@ def path(site: Site, version: int) -> Path:
     return folder(site) / f"{version:04d}.json"
 
 
+def pointer(site: Site) -> Path:
+    return folder(site) / "current.json"
+
+
 def versions(site: Site) -> list[int]:
     return sorted(int(file.stem) for file in folder(site).glob("*.json") if file.stem.isdecimal())
 
@@ -39,11 +43,11 @@ def load(site: Site, version: int) -> Calibration:
         raise InputError(
             f"there is no calibration {version}", "List them with `qsirs commission SITE --list`."
         )
-    return validate(_Stored, stored.CALIBRATION.read(file), file).calibration
+    return renamed(validate(_Stored, stored.CALIBRATION.read(file), file).calibration, site)
 
 
 def current_version(site: Site) -> int | None:
-    file = folder(site) / "current.json"
+    file = pointer(site)
     if not file.exists():
         return None
     return validate(_Pointer, stored.CALIBRATION_POINTER.read(file), file).current
@@ -85,5 +89,5 @@ def _fitting(site: Site, version: int) -> Calibration:
 
 
 def _point_to(site: Site, version: int) -> None:
-    pointer = _Pointer(version=stored.CALIBRATION_POINTER.version, current=version)
-    write_file(folder(site) / "current.json", format_json(pointer.model_dump()))
+    record = _Pointer(version=stored.CALIBRATION_POINTER.version, current=version)
+    write_file(pointer(site), format_json(record.model_dump()))

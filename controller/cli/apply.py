@@ -53,15 +53,16 @@ def apply(
     """Move the surface to a design. Exits 3 if it will miss the sidelobe gap or the target."""
     from controller.station.daemon_client import find_daemon
 
-    if daemon := find_daemon(state_dir(site_path)):
-        if dry_run or without or as_is or no_shift or design_path is None:
+    daemon = find_daemon(state_dir(site_path))
+    if daemon and not dry_run:
+        if without or as_is or no_shift or design_path is None:
             raise InputError(
                 "the daemon owns this site, and takes only a design and --for",
-                "Name a design, and leave out --dry-run, --without, --as-is and --no-shift.",
+                "Name a design, and leave out --without, --as-is and --no-shift.",
             )
         _through(daemon, design_path, hold_for, as_json)
         return
-    if hold_for:
+    if hold_for and not daemon:
         raise InputError("--for needs a running daemon", "Leave it out: the design stays anyway.")
     from controller.designs.choosing import choose_design
     from controller.site import load_site
@@ -73,7 +74,7 @@ def apply(
         options = {"dry_run": dry_run, "home": home, "as_is": as_is, "shift": not no_shift}
         applied = on_site(
             site,
-            "apply",
+            "apply --dry-run" if dry_run else "apply",
             lambda station: apply_design(station, design, without or (), step, **options),
             record=not dry_run,
         )

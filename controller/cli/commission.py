@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import JsonFlag, SiteArg, emit, on_site, progress
+from controller.cli.common import JsonFlag, SiteArg, emit, from_page, on_site, progress
 from controller.cli.prompts import MoveCommand, operator
 from controller.errors import EXIT_SHORT, InputError
 
 if TYPE_CHECKING:
     from controller.commissioning import Result
     from controller.site import Site
+    from controller.station import Station
     from optimizer.model.geometry import Point
 
 _PROBE_HELP = (
@@ -36,6 +37,10 @@ def commission(
     without: Annotated[
         list[str] | None, typer.Option(metavar="PANEL", help="Refresh without this dead panel.")
     ] = None,
+    replaced: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PANEL", help="Refresh, and measure this new panel afresh."),
+    ] = None,
     list_all: Annotated[bool, typer.Option("--list", help="List the calibrations.")] = False,
     restore: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Put calibration N back in force.")
@@ -58,7 +63,12 @@ def commission(
     """
     from controller.site import load_site
 
-    modes = {"--refresh": refresh, "--list": list_all, "--restore": restore}
+    refresh = refresh or bool(replaced)
+    modes = {
+        "--replaced" if replaced else "--refresh": refresh,
+        "--list": list_all,
+        "--restore": restore,
+    }
     modes |= {"--probe": bool(probe)} if probe else {"--restart": restart}
     if len(given := [name for name, value in modes.items() if value]) > 1:
         raise InputError(f"{given[0]} and {given[1]} do not go together", "Give one of them.")
@@ -70,16 +80,25 @@ def commission(
         return _manage(loaded, restore, as_json)
 
     from controller import commissioning
-    from controller.station import Station
 
     attended = sys.stdin.isatty() and not yes
     probes = [] if refresh else _further_probes(loaded, probe or [], attended)
 
-    async def work(station: Station) -> "Result":
+    async def work(station: "Station") -> "Result":
         with progress("Refreshing" if refresh else "Commissioning") as step:
-            hands, page = operator(move_command, step, attended=attended), report or True
+            hands, page = (
+                operator(move_command, step, attended=attended or from_page()),
+                report or True,
+            )
             result = await (
-                commissioning.refresh(station, hands, without=without or (), seed=seed, report=page)
+                commissioning.refresh(
+                    station,
+                    hands,
+                    without=without or (),
+                    replaced=replaced or (),
+                    seed=seed,
+                    report=page,
+                )
                 if refresh
                 else commissioning.commission(
                     station, hands, probes=probes, seed=seed, restart=restart, report=page
@@ -113,9 +132,13 @@ def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Poi
 
 
 def _manage(site: "Site", restore: int | None, as_json: bool) -> None:
-    from controller.calibration import catalogue
+    from controller.calibration import catalogue, store
 
     if restore:
-        catalogue.restore_locked(site, restore)
+
+        async def put_back(_: "Station") -> None:
+            store.restore(site, restore)
+
+        on_site(site, "commission --restore", put_back, record=False)
     entries = catalogue.entries(site)
     emit(as_json, {"calibrations": entries}, catalogue.describe(entries))

@@ -13,9 +13,12 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO, TypeVar
 
 import typer
 
+from controller.errors import RunError
+
 if TYPE_CHECKING:
     from controller.site import Site
     from controller.station import Station
+    from controller.station.loan import Loan
 
 T = TypeVar("T")
 
@@ -24,6 +27,9 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON
 
 EXIT_TERMINATED = 143
 LOG_INTERVAL_S = 2.0
+
+loans: "list[Loan]" = []
+"""The one under way, which passes progress and prompts on to the daemon's page."""
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PLAIN = {"°": " deg", "×": "x", "±": "+/-", "−": "-", "–": "-", "→": "->", "≥": ">=", "≤": "<="}
@@ -87,6 +93,28 @@ def report_logged_warnings() -> None:
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float, str], None]]:
     """Yield `step(fraction, note)`: a bar on a terminal, and a line now and then in a log."""
+    with _shown_progress(label) as show:
+
+        def step(fraction: float, detail: str) -> None:
+            for loan in loans:
+                loan.progress(fraction, detail)
+            show(fraction, detail)
+
+        yield step
+
+
+def from_page() -> bool:
+    """Whether the daemon has started this command for someone at its page."""
+    from controller.station.loan import JOB_ENV
+
+    return JOB_ENV in os.environ
+
+
+@contextmanager
+def _shown_progress(label: str) -> Iterator[Callable[[float, str], None]]:
+    if from_page():
+        yield lambda *_: None
+        return
     if not sys.stderr.isatty():
         yield _log_progress(label)
         return
@@ -126,13 +154,30 @@ def on_site(
     site: "Site", command: str, task: "Callable[[Station], Awaitable[T]]", *, record: bool = True
 ) -> T:
     """Hold the site for one task, which is one run in the history unless `record` is false."""
+    import asyncio
+
     from controller.station import Station
+    from controller.station.loan import CANCELLED, Loan
 
     async def held() -> T:
+        loop, this = asyncio.get_running_loop(), asyncio.current_task()
+        assert this is not None
+        loan.on_cancel = lambda: loop.is_closed() or loop.call_soon_threadsafe(this.cancel)
+        if loan.cancelled:
+            raise RunError(*CANCELLED)
         async with Station(site, command, record=record) as station:
             return await task(station)
 
-    return run_async(held())
+    with Loan(site.state_dir, command, note) as loan:
+        loans.append(loan)
+        try:
+            return run_async(held())
+        except asyncio.CancelledError:
+            if loan.cancelled:
+                raise RunError(*CANCELLED) from None
+            raise
+        finally:
+            loans.remove(loan)
 
 
 def run_async(coroutine: Coroutine[Any, Any, T]) -> T:

@@ -1,18 +1,22 @@
-"""Asking the person at the terminal to do something, while the links stay alive."""
+"""Asking someone at the terminal or the daemon's page to act, while the links stay alive."""
 
 import sys
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.cli.common import note
+from controller.cli.common import from_page, loans, note
 from controller.errors import RunError
 
 if TYPE_CHECKING:
+    from concurrent.futures import Future
+
     from controller.station.operator import Operator
     from optimizer.model.geometry import Point
+
+_reading: "list[Future[bytes]]" = []
 
 MoveCommand = Annotated[
     str | None,
@@ -40,15 +44,34 @@ def operator(
 
 
 async def wait_for_enter(request: str) -> None:
+    """Under a daemon, an answer on its page will do too."""
     import asyncio
+
+    answers: list[asyncio.Future[Any]] = [asyncio.wrap_future(x.prompt(request)) for x in loans]
+    if not from_page():
+        note(f"{request} Then press Enter.")
+        answers.append(asyncio.wrap_future(_next_line()))
+    try:
+        done, _ = await asyncio.wait(answers, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for loan in loans:
+            loan.prompt(None)
+    if all(answer.result() == b"" for answer in done):
+        raise RunError("nobody answered", "Run this in a terminal, or give --move-command.")
+
+
+def _next_line() -> "Future[bytes]":
+    """A read that is still waiting, since the page answered first, serves the next prompt too."""
     from concurrent.futures import Future
 
-    note(f"{request} Then press Enter.")
+    if _reading and not _reading[-1].done():
+        return _reading[-1]
     # Ctrl-C must not wait for the line, so no pool reads it. And a buffered read would hold a
     # lock that Python needs at exit.
     stream = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
     line: Future[bytes] = Future()
     line.set_running_or_notify_cancel()
+    _reading[:] = [line]
 
     def read() -> None:
         try:
@@ -57,5 +80,4 @@ async def wait_for_enter(request: str) -> None:
             line.set_result(b"")
 
     threading.Thread(target=read, daemon=True).start()
-    if not await asyncio.wrap_future(line):
-        raise RunError("nobody answered", "Run this in a terminal, or give --move-command.")
+    return line

@@ -1,5 +1,6 @@
 """qsirs status"""
 
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -7,7 +8,7 @@ import typer
 from controller.cli.common import JsonFlag, SiteArg, emit, run_async
 from controller.errors import EXIT_FAILED
 from controller.files.stored import state_dir
-from controller.wording import aligned
+from controller.wording import aligned, command_line
 
 
 def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
@@ -25,12 +26,12 @@ def status(site_path: SiteArg, as_json: JsonFlag = False) -> None:
     from controller.station.tasks.overview import overview
 
     data = run_async(overview(load_site(site_path)))
-    emit(as_json, data, _text(data))
+    emit(as_json, data, _text(data, site_path))
     if any(panel["problem"] for panel in data["panels"]):
         raise typer.Exit(EXIT_FAILED)
 
 
-def _outcome(data: dict[str, Any]) -> str:
+def _outcome(data: dict[str, Any], site_path: Path) -> str:
     move, panels = data["move"], data["panels"]
     state: str = move["state"]
     if state == "started" and data["holder"]:
@@ -47,20 +48,21 @@ def _outcome(data: dict[str, Any]) -> str:
         state = "done, but not every panel is still there"
     if not move["design"]:
         return state
-    home = " --home" * any(panel["state"] == "unhomed" for panel in panels)
-    return f"{state}; run `qsirs apply SITE{home}`"
+    home = ["--home"] * any(panel["state"] == "unhomed" for panel in panels)
+    return f"{state}; run {command_line('apply', site_path, *home)}"
 
 
-def _text(data: dict[str, Any]) -> str:
+def _text(data: dict[str, Any], site_path: Path) -> str:
     from controller.station.motors.fleet import describe_failures
 
     move, last = data["move"], "none"
     if move:
-        last = f"{move['design'] or 'no design'}, {move['time']}: {_outcome(data)}"
+        last = f"{move['design'] or 'no design'}, {move['time']}: {_outcome(data, site_path)}"
+    clear = command_line("stop", data["stopped_through"] or site_path, "--clear")
     facts = [
         ("site", data["site"]),
         ("in use by", data["holder"]),
-        ("stopped", data["stopped"] and "yes, until `qsirs stop SITE --clear`"),
+        ("stopped", data["stopped"] and f"yes, until {clear}"),
         ("calibration", data["calibration"] or "none"),
         ("last move", last),
         ("panels", not data["panels"] and "set by hand"),

@@ -6,6 +6,7 @@ import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, run_async
 from controller.station.tasks.stop import allow_moves, stop_site
+from controller.wording import command_line
 
 
 def stop(
@@ -19,5 +20,7 @@ def stop(
         emit(as_json, {"stopped": False}, "The site may move again.")
         return
     stop_site(site_path, run_async)
-    text = f"All panels are halted. To move again, run `qsirs stop {site_path} --clear`."
+    text = (
+        f"All panels are halted. To move again, run {command_line('stop', site_path, '--clear')}."
+    )
     emit(as_json, {"stopped": True}, text)

@@ -19,6 +19,8 @@ USEFUL_PROBES = 3
 FOR_LEGS = 16, 24
 # Whole, noisy decibels take so many times the readings.
 BAND_FACTOR = 1.5
+# What a replaced panel adds to a refresh, and what it may add if it hangs wrongly.
+FOR_NEW_PANEL, FOR_ITS_MOUNTING = 12, 27
 
 
 class CommissioningSettings(Section):
@@ -74,11 +76,12 @@ class Plan:
         return plan
 
     @classmethod
-    def refresh(cls, site: Site) -> Self:
+    def refresh(cls, site: Site, replaced: int = 0) -> Self:
         panels, (share, factor) = len(site.panels), _worth(site)
         blind = round(max(9 * panels // 4 * share, 20) * factor)
-        chosen, verify = round(max(panels // 2 * share, 6) * factor), 6
-        return cls(blind, chosen, verify, chosen, limit=blind + chosen + verify, refreshes=True)
+        chosen = round((max(panels // 2 * share, 6) + FOR_NEW_PANEL * replaced) * factor)
+        limit = blind + chosen + 6 + FOR_ITS_MOUNTING * replaced
+        return cls(blind, chosen, 6, chosen, limit=limit, refreshes=True)
 
     @property
     def total(self) -> int:

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from controller.errors import InputError
+from controller.wording import command_line
 
 LONGEST_OVERRIDE_S = 366 * 86_400
 READY = ("ok", "degraded")
@@ -48,6 +49,7 @@ def describe(status: Mapping[str, Any]) -> str:
     faulty = sum(panel["faulty_motors"] for panel in panels)
     lines = [
         ("daemon", f"{status['state']}, {status['loop']} loop"),
+        *_holdups(status),
         ("beam", _beam(status)),
         *(("expect", _expected(placed)) for placed in [status["in_force"]] if placed),
         *_probes(status),
@@ -59,6 +61,18 @@ def describe(status: Mapping[str, Any]) -> str:
     return "\n".join(f"{label:8}{text}" for label, text in lines)
 
 
+def _holdups(status: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A daemon that was started before an upgrade sends none of these keys."""
+    found, path = [], status.get("stopped_through") or status.get("site_file")
+    if status["state"] == "stopped" and path:
+        found.append(("stopped", f"until {command_line('stop', path, '--clear')}"))
+    if (job := status.get("maintenance")) and not job["ended"]:
+        found.append(
+            ("lent", f"to `qsirs {job['command']}`. {job['prompt'] or job['note']}".strip())
+        )
+    return found
+
+
 def _beam(status: Mapping[str, Any]) -> str:
     wanted = status["wanted"]
     name = status["in_force"]["name"] if status["in_force"] else "none"
@@ -67,7 +81,11 @@ def _beam(status: Mapping[str, Any]) -> str:
     why = _REASONS[wanted["reason"]]
     if wanted["reason"] != "schedule" and wanted["until"]:
         why += f" until {show_time(wanted['until'])}"
-    return f"{name} ({why})" if status["converged"] else f"{name}, wanted {wanted['name']} ({why})"
+    if name == wanted["name"] and (without := status["in_force"]["without"]):
+        return f"{name} ({why}), without {', '.join(without)}"
+    return (
+        f"{name} ({why})" if name == wanted["name"] else f"{name}, wanted {wanted['name']} ({why})"
+    )
 
 
 def _expected(placed: Mapping[str, Any]) -> str:

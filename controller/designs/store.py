@@ -160,6 +160,11 @@ class AppliedDesigns:
         self._loaded = key, design
         return key
 
+    def put_back(self) -> None:
+        """Write the one last used again, if its copy has been deleted."""
+        if self._loaded and not (self._folder / self._loaded[0] / RECORD).exists():
+            save_design(self._loaded[1], self._folder / self._loaded[0])
+
     def get(self, key: str) -> Design:
         if self._loaded is None or self._loaded[0] != key:
             self._loaded = key, load_design(self._folder / key)

@@ -51,6 +51,17 @@ def write_files(folder: Path, contents: Mapping[str, str | bytes]) -> None:
         _sync_folder(parent)
 
 
+def write_private(path: Path, text: str) -> None:
+    """A file that only this user may read."""
+    path.unlink(missing_ok=True)
+    path.touch(mode=0o600, exist_ok=False)
+    try:
+        path.write_text(text + "\n", encoding="utf-8")
+    except OSError:
+        path.unlink()
+        raise
+
+
 def check_writable(path: Path) -> None:
     """Refuse an output file that cannot be written. Call it before long work or a move."""
     if path.is_dir():

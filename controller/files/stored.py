@@ -7,6 +7,7 @@ The database has its own list, in `controller.state.database`.
 
 import hashlib
 import json
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import Any
 from controller.errors import InputError
 from controller.files.text import MIB, read_text
 
+DATABASE = "state.db"
 MAX_STORED_BYTES = 256 * MIB
 
 Record = dict[str, Any]
@@ -96,12 +98,24 @@ JOURNAL = Format("commissioning journal", (_one_probe_heard,))
 CACHED_FIT = Format("cached fit")
 DAEMON_MEMORY = Format("daemon state", (_usual_by_probe,))
 DAEMON_ADDRESS = Format("daemon address")
+BACKUP = Format("backup")
 SIMULATOR_ADDRESS = Format("simulator address")
 
 
 def state_dir(site_path: Path) -> Path:
     """`NAME.state` beside the site file. Symbolic links to one file share one folder."""
     return site_path.resolve().with_suffix(".state")
+
+
+def stray_state_dirs(own: Path) -> list[Path]:
+    """The other state folders beside this one whose site file has gone, as after a rename."""
+    try:
+        entries = list(own.parent.iterdir())
+    except OSError:
+        return []
+    folders = {each for each in entries if each.suffix == own.suffix}
+    used = {each.with_suffix(own.suffix) for each in entries if each not in folders}
+    return sorted(each for each in folders - used - {own} if os.path.lexists(each / DATABASE))
 
 
 def digest(*parts: object) -> str:

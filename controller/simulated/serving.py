@@ -10,6 +10,8 @@ from controller.files.toml import key_error
 from controller.simulated.drawing import draw, read_settings
 from controller.site import Site, as_site
 from controller.site.schema import MQTT_LINK
+from controller.state.claims import Claim
+from controller.state.latch import forget_panels
 from optimizer.model.geometry import Point
 from simulators.background import Background
 from simulators.broker import embedded_broker
@@ -107,6 +109,7 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
             if panel.link:
                 server = serve(rig.cables[panel.id], panel.link, mqtt)
                 servers.enter_context(background.entered(server))
+        forget_panels(site.state_dir, Claim.of(site))
         yield rig
 
 

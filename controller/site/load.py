@@ -1,6 +1,7 @@
 """Reading a site file, with the tables that it names."""
 
 import hashlib
+import os
 import re
 import sys
 from collections.abc import Iterable
@@ -57,6 +58,11 @@ class Site(SiteFile):
     @property
     def state_dir(self) -> Path:
         return state_dir(self.absolute_path)
+
+    @property
+    def panel_addresses(self) -> list[str]:
+        """Where its panels are, in one spelling whichever site file names them."""
+        return [_address(self, panel.id, panel.link) for panel in self.panels if panel.link]
 
     @property
     def frequency_hz(self) -> float:
@@ -204,3 +210,13 @@ def _located(panel: PanelSettings, site_path: Path) -> PanelSettings:
     if link == MQTT_LINK or _URL_OR_COM_PORT.fullmatch(link) or sys.platform == "win32":
         return panel
     return panel.model_copy(update={"link": str(site_path.parent.absolute() / link)})
+
+
+def _address(site: Site, panel_id: str, link: str) -> str:
+    if site.mqtt and link == MQTT_LINK:
+        link = "mqtt://{}:{}".format(*site.mqtt.address)
+        return f"{_address(site, panel_id, link)}/{site.mqtt.prefix}/{panel_id}"
+    if _URL_OR_COM_PORT.fullmatch(link):
+        place = link.lower().rpartition("://")[2].partition("?")[0].removeprefix("\\\\.\\")
+        return place.rstrip("/").replace("localhost:", "127.0.0.1:")
+    return os.path.realpath(link)

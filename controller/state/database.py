@@ -1,8 +1,9 @@
 """The site's SQLite file: its schema, its migrations and what its failures mean."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from controller.errors import RunError
@@ -41,21 +42,46 @@ class Database:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        with self._explained():
-            self._connection = sqlite3.connect(path, timeout=10, check_same_thread=False)
-            try:
-                self._prepare()
-            except BaseException:
-                self._connection.close()
-                raise
+        self._open()
 
     def close(self) -> None:
         self._connection.close()
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether the open file is no longer the one at its path."""
+        try:
+            return not os.path.samestat(self.path.stat(), self._opened)
+        except FileNotFoundError:
+            return True
+
+    def copy_to(self, path: Path) -> None:
+        """As it is at one moment, whoever writes meanwhile."""
+        with self._explained(), closing(sqlite3.connect(path)) as copy:
+            self._connection.backup(copy)
+
+    def put_back(self) -> None:
+        """Write a lost file anew from the open one, unless one with a history has its place."""
+        with closing(Database(self.path)) as there, there.transaction() as sql:
+            if not sql.execute("SELECT 1 FROM runs").fetchone():
+                self._connection.backup(sql)
+        self.close()
+        self._open()
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with self._explained(), self._connection:
             yield self._connection
+
+    def _open(self) -> None:
+        with self._explained():
+            self._connection = sqlite3.connect(self.path, timeout=10, check_same_thread=False)
+            try:
+                self._prepare()
+                self._opened = self.path.stat()
+            except BaseException:
+                self._connection.close()
+                raise
 
     def _prepare(self) -> None:
         run = self._connection.execute

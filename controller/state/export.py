@@ -5,9 +5,10 @@ from dataclasses import asdict, fields
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+from controller.files.stored import DATABASE
 from controller.site import Site
 from controller.state.history import Gain, Run
-from controller.state.store import DATABASE, Store, note_kills
+from controller.state.store import Store, note_kills, warn_of_strays
 
 Subject = Literal["runs", "gains", "wear"]
 
@@ -23,6 +24,7 @@ def header(subject: Subject) -> list[str]:
 
 def records(site: Site, subject: Subject, limit: int | None) -> list[dict[str, Any]]:
     """The newest or the most worn first, with times in UTC. Waits for no lock."""
+    warn_of_strays(site.state_dir)
     if not (site.state_dir / DATABASE).exists():
         return []
     note_kills(site.state_dir, "history")

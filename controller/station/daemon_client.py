@@ -10,10 +10,14 @@ from typing import Any
 from controller.errors import InputError, RunError
 from controller.files import stored
 
-ENDPOINT_FILE = "daemon.json"
+ENDPOINT_FILE, TOKEN_FILE, TOKEN_ENV = "daemon.json", "daemon.token", "QSIRS_TOKEN"
 INSTANCE_HEADER = "X-Qsirs-Instance"
 LOOPBACK = "127.0.0.1"
 PROMPT_S = 10.0
+
+
+class NoAnswerError(RunError):
+    """The daemon is gone or frozen, or is one that predates the request."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class DaemonClient:
 
     def status(self) -> dict[str, Any]:
         """What `/api/status` gives."""
-        return self._ask("GET", "/api/status")
+        return self.ask("GET", "/api/status")
 
     def apply(self, design: Path, for_s: float | None = None) -> dict[str, Any]:
         """Override the schedule with a design folder or a scenario file, and wait for the move.
@@ -37,21 +41,25 @@ class DaemonClient:
         The override ends after `for_s`, or else at the next scheduled switch. Returns the status.
         """
         body = {"path": str(design.resolve()), "for_s": for_s}
-        return self._ask("POST", "/api/apply", body, timeout_s=None)
+        return self.ask("POST", "/api/apply", body, timeout_s=None)
 
     def resume(self) -> dict[str, Any]:
         """End an override, and give repairs that had been given up another try."""
-        return self._ask("POST", "/api/resume", {}, timeout_s=None)
+        return self.ask("POST", "/api/resume", {}, timeout_s=None)
 
     def reload(self) -> dict[str, Any]:
         """As SIGHUP, but raises if the site file is refused."""
-        return self._ask("POST", "/api/reload", {}, timeout_s=None)
+        return self.ask("POST", "/api/reload", {}, timeout_s=None)
 
     def stop(self) -> dict[str, Any]:
         """Latch the stop and halt all panels."""
-        return self._ask("POST", "/api/stop", {}, timeout_s=6 * PROMPT_S)
+        return self.ask("POST", "/api/stop", {}, timeout_s=6 * PROMPT_S)
 
-    def _ask(
+    def clear(self) -> dict[str, Any]:
+        """Allow moves again. Does not wait for the move that is then due."""
+        return self.ask("POST", "/api/clear", {})
+
+    def ask(
         self, method: str, route: str, body: object = None, timeout_s: float | None = PROMPT_S
     ) -> dict[str, Any]:
         headers = {"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"}
@@ -61,7 +69,8 @@ class DaemonClient:
             response = connection.getresponse()
             answer: dict[str, Any] = json.loads(response.read())
         except (OSError, HTTPException, ValueError) as error:
-            raise RunError(f"The daemon did not answer ({error})", "Read its log.") from error
+            remedy = "Read its log. After an upgrade, restart it."
+            raise NoAnswerError(f"The daemon did not answer ({error})", remedy) from error
         finally:
             connection.close()
         if response.status == HTTPStatus.OK:
@@ -71,14 +80,26 @@ class DaemonClient:
 
 
 def find_daemon(state_dir: Path, timeout_s: float = PROMPT_S) -> DaemonClient | None:
-    """The daemon that serves this state folder now, if there is one that this user may reach."""
+    """The daemon that serves this very folder now, if there is one that this user may reach."""
     try:
         endpoint = stored.DAEMON_ADDRESS.read(state_dir / ENDPOINT_FILE)
         port, token, instance = int(endpoint["port"]), endpoint["token"], endpoint["instance"]
+        if not _serves(endpoint.get("folder"), state_dir):
+            return None
         # A killed daemon leaves its file, and its port may have passed to another program.
         return DaemonClient(port, token) if _instance_at(port, timeout_s) == instance else None
     except (InputError, OSError, HTTPException, ValueError, LookupError, TypeError):
         return None
+
+
+def _serves(folder: str | None, state_dir: Path) -> bool:
+    """The address may have come here with a copy of another site's folder."""
+    if folder is not None:
+        return state_dir.samefile(folder)
+    # An older daemon, which has outlived an upgrade, names no folder. A copy's lock is free.
+    from controller.state.lock import is_held
+
+    return is_held(state_dir)
 
 
 def _instance_at(port: int, timeout_s: float) -> str | None:

@@ -76,6 +76,12 @@ class Station(Drive):
         key = self.store.positions.last_design_key()
         return self._designs.get(key) if key else None
 
+    def put_back(self) -> None:
+        """Write from memory what has been deleted: the design last used, and the records."""
+        self._designs.put_back()
+        if self.store.database.is_lost:
+            self.store.database.put_back()
+
     def weights(self, calibration: calibrations.Calibration | None) -> Complexes:
         """The reflection of each element as last seen, and zero where that is unknown."""
         if self.site.motors is None:
@@ -295,7 +301,7 @@ class Station(Drive):
 
     async def _close(self) -> None:
         await super()._close()
-        await self._meter_threads.close(vars(self).get("meters", {}))
+        await self._meter_threads.close(vars(self).pop("meters", {}))
 
     def _note_gains(self, results: list[tuple[Probe, Measurement]]) -> None:
         run, now, gains = self.store.history.current, self._now(), []

@@ -62,8 +62,8 @@ class PanelDriver(Protocol):
 
     async def status(self) -> Status: ...
 
-    async def home(self, motion: Motion) -> None:
-        """Start homing. `wait` tells the outcome."""
+    async def home(self, motion: Motion, stopped: Callable[[], bool] = lambda: False) -> None:
+        """Start homing, unless `stopped` says so at the last moment. `wait` tells the outcome."""
 
     async def stage(self, targets: Sequence[int], motion: Motion) -> None:
         """Hand over one absolute target for each motor. Nothing moves before `commit`."""

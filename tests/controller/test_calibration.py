@@ -41,7 +41,6 @@ def test_an_earlier_calibration_is_restored_and_numbers_are_never_used_twice(sit
         ("frequency_ghz = 3.5", "frequency_ghz = 3.6", "frequency_ghz"),
         ("azimuth_deg = -45", "azimuth_deg = -40", "[source] direction"),
         ('id = "P1"', 'id = "P1"\norientation_deg = 180', "panel P1"),
-        ('id = "P2"', 'id = "new"', "[[panels]]"),
         ("[motors]", "[element]\nsteps_per_turn = 2038\n[motors]", "[element]"),
     ],
 )
@@ -66,6 +65,11 @@ def test_other_edits_and_its_own_findings_leave_it_in_force(site, old, new):
     site = edited(site, old, new)
     mounted = calibration.current(site).mounted(site)
     assert (mounted.element.handedness, mounted.panels[0].orientation_deg) == ("left", 90)
+
+
+def test_a_panel_with_a_new_id_keeps_what_was_found_in_its_place(site):
+    first = calibration.current(edited(site, 'id = "P1"', 'id = "new"')).panels[0]
+    assert (first.id, first.offset_deg, first.orientation_deg) == ("new", 12.5, 90)
 
 
 def test_a_damaged_calibration_is_named_and_an_earlier_one_can_be_restored(site, qsirs):

@@ -33,7 +33,7 @@ ROUGH, ROUGH_ALONE = 0.1, 0.012
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The readings that a fit is given: those of `spots`. A refresh keeps amplitudes and tilts."""
+    """The readings that a fit is given: those of `spots`. A refresh keeps old panels' shapes."""
 
     scene: Scene
     samples: Sequence[Sample]
@@ -75,12 +75,17 @@ class Evidence:
         mean[at["amplitude"]] = 1
         start = model.pack(draft.values, mean)
         sigma[at["phase"]] = PHASE_SIGMA
+        mirror_sigma = np.radians(MIRROR_SIGMA_DEG) * (model.hands - 1) * model.rotates
         if not self.refresh:
             sigma[at["amplitude"]] = draft.spreads.get("amplitude", AMPLITUDE_SIGMA)
             dark = np.flatnonzero(start[at["amplitude"]] < DARK_AMPLITUDE)
             sigma[dark] = AMPLITUDE_SIGMA
             sigma[at["tilt"]] = draft.spreads.get("tilt", self.scene.settings.max_tilt_deg / 2)
-            sigma[at["mirror"]] = np.radians(MIRROR_SIGMA_DEG) * (model.hands - 1) * model.rotates
+            sigma[at["mirror"]] = mirror_sigma
+        for place in self.scene.new_places(draft.mounting):
+            sigma[at["amplitude"]][place] = AMPLITUDE_SIGMA
+            sigma[at["tilt"]].reshape(-1, 2)[place] = self.scene.settings.max_tilt_deg / 2
+            sigma[at["mirror"]][place] = mirror_sigma
         mean[at["phase"]] = start[at["phase"]]
         for end in (SOURCE, *self.listening):
             sigma[at["shift", end]], sigma[at["parts", end]] = draft.legs[end].sigma, np.sqrt(0.5)
@@ -167,6 +172,12 @@ class Estimate:
     def dark(self) -> list[str]:
         sizes, scene = self.draft.values["amplitude"], self.scene
         return [p.id for p in self.draft.mounting.panels if sizes[scene.place(p)] < DARK_AMPLITUDE]
+
+    @property
+    def suspects(self) -> list[str]:
+        """The dark panels that may hang otherwise than is thought."""
+        old = self.evidence.refresh
+        return [name for name in self.dark if not old or name in self.scene.replaced]
 
     def at(self, weights: list[Singles]) -> FieldModel:
         """The model for other moves than those that were fitted, were they read now."""

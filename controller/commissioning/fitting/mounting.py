@@ -95,7 +95,7 @@ def remounted(best: Estimate, guess: Calibration) -> Estimate:
 
 def explain(best: Estimate, turn_deg: int) -> Estimate:
     """Give dark panels the mistakes of this turn while that explains the readings better."""
-    while best.dark:
+    while best.suspects:
         trials = [_trial(best, mistake) for mistake in lit_by(turn_deg)]
         better = [t for t in trials if t and t.surprise < best.surprise - CONVINCING]
         if not better:
@@ -151,7 +151,9 @@ def oddness(site: Site, mounting: Calibration) -> float:
 def _trial(best: Estimate, mistake: Mistake) -> Estimate | None:
     """The fit with the mistake on those panels that it lights up."""
     site, mounting = best.scene.site, best.draft.mounting
-    suspects = [p.id for p in mounting.panels if p.id in best.dark and mistake.possible(site, p)]
+    suspects = [
+        p.id for p in mounting.panels if p.id in best.suspects and mistake.possible(site, p)
+    ]
     while suspects:
         trial = remounted(best, mistake.made_by(site, mounting, suspects))
         lit = [each for each in suspects if each not in trial.dark]

@@ -45,6 +45,9 @@ def first_draft(scene: Scene) -> Draft:
 
 def as_draft(scene: Scene, old: Calibration) -> Draft:
     """For a refresh. The legs stay as they were found, but a new probe's has to be learned."""
+    flawless = {panel.id: panel for panel in as_written(scene.site).panels}
+    places = {"column", "row"}
+    old = edit_panels(old, {k: flawless[k].model_dump(exclude=places) for k in scene.replaced})
     lit = _stored_ratio(scene, old.waves, scene.frequencies_hz)
     legs = {SOURCE: Leg.fixed(old.source_point(scene.site), np.radians(DRIFT_SIGMA_DEG), lit)}
     panels = sorted(old.panels, key=scene.place)
@@ -109,9 +112,10 @@ def _counted_from(estimate: Estimate, mean: float) -> Calibration:
         "offset_deg": wrap_deg(np.degrees(values["phase"] - mean)).tolist()
     }
     found = {"source": _direction(draft.point(SOURCE)), "created": datetime.now(UTC)}
-    if not estimate.evidence.refresh:
+    shapes: dict[str, list[Any]] = {}
+    if scene.replaced or not estimate.evidence.refresh:
         at, sigma = estimate.model.at, np.sqrt(np.diag(estimate.solution.covariance))
-        columns |= {
+        shapes = {
             "amplitude": values["amplitude"].tolist(),
             "mirror_deg": wrap_deg(np.degrees(values["mirror"])).tolist(),
             "tilt_deg": [*map(tuple, values["tilt"].reshape(-1, 2).tolist())],
@@ -119,14 +123,16 @@ def _counted_from(estimate: Estimate, mean: float) -> Calibration:
             "offset_sigma_deg": _offset_sigmas_deg(estimate).tolist(),
             "tilt_sigma_deg": [*map(tuple, sigma[at["tilt"]].reshape(-1, 2).tolist())],
         }
+    if not estimate.evidence.refresh:
         found["waves"] = _waves(
             scene, draft.ratio(SOURCE) / draft.excess(SOURCE), scene.frequencies_hz
         )
         found["source_sigma_deg"] = _source_sigma_deg(estimate)
-    edits = {
-        panel.id: {name: column[scene.place(panel)] for name, column in columns.items()}
-        for panel in draft.mounting.panels
-    }
+    edits = {}
+    for panel in draft.mounting.panels:
+        kept = estimate.evidence.refresh and panel.id not in scene.replaced
+        measured = columns if kept else columns | shapes
+        edits[panel.id] = {name: column[scene.place(panel)] for name, column in measured.items()}
     found["spots"] = tuple(_spot(estimate, spot, mean) for spot in estimate.model.spots)
     return edit_panels(draft.mounting, edits).model_copy(update=found)
 

@@ -1,6 +1,6 @@
 """What stays the same during a run, and the draft, which is all that is believed at one time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -81,6 +81,8 @@ class Scene:
     settings: CommissioningSettings
     spots: Sequence[Probe]
     working: Mapping[str, NDArray[np.bool_]]
+    replaced: Collection[str] = ()
+    """The panels that are new since the calibration that a refresh starts from."""
     _weights: dict[str, tuple[Any, list[Sample], Singles]] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -113,6 +115,9 @@ class Scene:
 
     def place(self, panel: PanelCalibration | PanelSettings) -> int:
         return self.tiling.places[panel.column, panel.row]
+
+    def new_places(self, mounting: Calibration) -> list[int]:
+        return [self.place(panel) for panel in mounting.panels if panel.id in self.replaced]
 
     def drawn_leg(self, end: int, moved_to: Point | None = None, *, bare: bool = False) -> Leg:
         """As the site file has it. A source that was found elsewhere is traced from there.

@@ -47,7 +47,7 @@ async def calibrate(recorder: Recorder, draft: Draft) -> exchange.Placed:
     """All but the verification. A carried probe ends at its last position."""
     plan = recorder.plan
     estimate = await _first_fit(recorder, draft, await find_signal(recorder, draft))
-    estimate = await _mend(recorder, await _unswap(recorder, await sift(recorder, estimate)))
+    estimate = await mend(recorder, await _unswap(recorder, await sift(recorder, estimate)))
     dark = estimate.dark
     while (lacking := plan.blind + plan.chosen - _taken(recorder)) > 0:
         if not (wanted := recorder.room(min(lacking, plan.batch))):
@@ -55,7 +55,7 @@ async def calibrate(recorder: Recorder, draft: Draft) -> exchange.Placed:
         estimate = await _sharpen(recorder, estimate, wanted)
     estimate = await _polish(recorder, estimate)
     if not set(estimate.dark) <= set(dark):
-        estimate = await _mend(recorder, await _unswap(recorder, estimate))
+        estimate = await mend(recorder, await _unswap(recorder, estimate))
     estimate = await sift(recorder, await _extend(recorder, estimate))
     if mounting.oddness(recorder.scene.site, estimate.draft.mounting):
         estimate = await compute(_simplify, estimate)
@@ -72,7 +72,7 @@ def unproven(estimate: Estimate, found: Calibration) -> Calibration:
     """A panel that is dark in the end has shown no mistake, whatever was guessed on the way."""
     keys, panels = {"orientation_deg", "direction"}, estimate.scene.site.panels
     return edit_panels(
-        found, {p.id: p.model_dump(include=keys) for p in panels if p.id in estimate.dark}
+        found, {p.id: p.model_dump(include=keys) for p in panels if p.id in estimate.suspects}
     )
 
 
@@ -214,13 +214,13 @@ async def _unswap(recorder: Recorder, estimate: Estimate) -> Estimate:
     return estimate
 
 
-async def _mend(recorder: Recorder, estimate: Estimate) -> Estimate:
+async def mend(recorder: Recorder, estimate: Estimate) -> Estimate:
     """Try each turn on the panels that are dark."""
     site = recorder.scene.site
     for turn_deg in mounting.QUARTERS_DEG:
         hanging, guess = estimate.draft.mounting, mounting.Mistake(turn_deg, False)
         suspects = [
-            p.id for p in hanging.panels if p.id in estimate.dark and guess.possible(site, p)
+            p.id for p in hanging.panels if p.id in estimate.suspects and guess.possible(site, p)
         ]
         if turn_deg and suspects:
             estimate = await _drive(

@@ -10,7 +10,6 @@ import numpy as np
 from controller.commissioning.measuring.patterns import diffuse
 from controller.errors import InputError
 from controller.site import Site
-from controller.state.latch import StoppedError
 from controller.station import Station
 from controller.station.motors.fleet import PanelsError, PanelState
 from controller.station.motors.mapping import home_positions, panel_targets, plan_move
@@ -39,7 +38,7 @@ async def check_links(
 ) -> tuple[dict[str, PanelState], dict[str, str]]:
     """The panels' states, and why each probe failed that did. Raises for all that fail at once."""
     if station.latch.is_set():
-        raise StoppedError(station.site.path)
+        raise station.latch.error(station.site.path)
     states = {k: state for k, state in (await station.status()).panels.items() if k not in without}
     failures = {name: state.error for name, state in states.items() if state.error}
     opening = (asyncio.to_thread(meter.open) for meter in station.meters.values())

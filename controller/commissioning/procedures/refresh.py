@@ -1,4 +1,7 @@
-"""The readings and fits of a refresh: one phase for each panel, and the source's direction."""
+"""The readings and fits of a refresh: one phase for each panel, and the source's direction.
+
+A panel that has been replaced is measured whole: its strength, its tilt and how it hangs too.
+"""
 
 from dataclasses import replace
 
@@ -11,7 +14,7 @@ from controller.commissioning.fitting.search import search
 from controller.commissioning.measuring.patterns import informative, scattered
 from controller.commissioning.measuring.recorder import Recorder, compute
 from controller.commissioning.procedures.acquire import check_strength
-from controller.commissioning.procedures.full import sift
+from controller.commissioning.procedures.full import mend, sift
 
 # With so few readings for each panel, a search may end in a false minimum.
 DESCENTS = 32
@@ -33,6 +36,8 @@ async def rephase(recorder: Recorder, old: Draft) -> Placed:
     if estimate.rough:
         fresh = await compute(search, recorder.evidence(), old, DESCENTS)
         estimate = min(estimate, fresh, key=lambda each: each.surprise)
+    if estimate.suspects:
+        estimate = await mend(recorder, estimate)
     return Placed(_in_step(await sift(recorder, estimate), old))
 
 

@@ -80,14 +80,20 @@ async def refresh(
     operator: Operator | None = None,
     *,
     without: Collection[str] = (),
+    replaced: Collection[str] = (),
     seed: int = 0,
     report: Path | bool = False,
 ) -> Result:
-    """Re-phase the panels after drift, leaving those in `without` alone. Asks nobody anything."""
+    """Re-phase the panels after drift, leaving those in `without` alone. Asks nobody anything.
+
+    Those in `replaced` are new, so nothing that was known of them is kept.
+    """
     site, operator = station.site, replace(operator or NOBODY, switch_transmitter=None)
     prepare.check_site(site)
-    settings, plan = read_settings(site), Plan.refresh(site)
-    without = site.panel_ids(without)
+    without, replaced = site.panel_ids(without), site.panel_ids(replaced)
+    if both := [name for name in replaced if name in without]:
+        raise InputError(f"panel {both[0]} is both replaced and left out", "Name it only once.")
+    settings, plan = read_settings(site), Plan.refresh(site, len(replaced))
     if (old := calibrations.current(site)) is None:
         remedy = "Run `qsirs commission` without --refresh first."
         raise InputError("there is no calibration to refresh", remedy, site.path)
@@ -95,9 +101,14 @@ async def refresh(
 
     states, dead = await prepare.check_links(station, without)
     await prepare.zero_meters(station, operator, dead)
+    if replaced:
+        station.ledger.forget_wear(replaced)
+        await station.home(replaced)
     await station.home_if_needed(without)
     operator.tell(prepare.forecast(site, states, plan.total, homing=False))
-    scene = Scene(site, settings, site.all_probes, prepare.working_motors(station, without))
+    scene = Scene(
+        site, settings, site.all_probes, prepare.working_motors(station, without), replaced
+    )
     journal = Journal(folder(site) / "refresh.jsonl", {"refreshes": old.version, "seed": seed})
     recorder = Recorder(station, scene, plan, operator, journal, [], seed)
     return await conclude(recorder, dead, rephase, await compute(as_draft, scene, old), report)
@@ -156,7 +167,9 @@ def _assess(recorder: Recorder, placed: exchange.Placed, verification: Verificat
         dict(recorder.left_out),
     )
     if not thorough:
-        return result  # What a refresh inherits was told when it was found.
+        # What a refresh inherits was told when it was found.
+        found = unproven(estimate, result.calibration)
+        return replace(result, calibration=found, findings=findings.of_new(scene, found))
     found, unsettled = unproven(estimate, result.calibration), exchange.unsettled(estimate)
     further = [spot.point for spot in scene.spots[: recorder.plan.visits]]
     telling = positions.second_position(scene.site, further) if unsettled else None

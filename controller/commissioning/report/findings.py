@@ -79,6 +79,19 @@ def findings(
     return result + list(_losses(placed.estimate, found))
 
 
+def of_new(scene: Scene, found: Calibration) -> tuple[Finding, ...]:
+    """Of the panels that have been replaced."""
+    return tuple(
+        finding
+        for panel in found.panels
+        if panel.id in scene.replaced
+        for finding in (
+            *_mounting(scene.site.panel(panel.id), panel),
+            *_condition(scene, panel, unsettled=False, fades=False),
+        )
+    )
+
+
 def open_question(unsettled: Sequence[Pair], telling: Point | None) -> str | None:
     if not unsettled:
         return None

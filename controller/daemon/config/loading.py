@@ -1,6 +1,7 @@
 """Everything that the daemon reads from files, checked as a whole before any of it is used."""
 
 import itertools
+import os
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from functools import cached_property
@@ -10,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 from controller import calibration as calibrations
 from controller.daemon.clock import stamp
-from controller.daemon.config.settings import DaemonSettings, EntrySettings
+from controller.daemon.config.settings import DaemonSettings, EntrySettings, check_webhook
 from controller.daemon.config.timetable import DAY_S, Entry, Slot, Timetable
 from controller.designs import AnyScenario, Design, load_design, load_scenario
 from controller.designs.choosing import is_design_folder
@@ -20,6 +21,8 @@ from controller.files.toml import key_error, validate
 from controller.site import Site
 from controller.station.cautions import link_cautions, source_caution
 from drivers.config import Section
+
+WEBHOOK_ENV = "QSIRS_WEBHOOK"
 
 _NOT_HARDWARE = {"name", "daemon", "schedule", "simulator"}
 _NOT_GEOMETRY = {"mqtt", "meter", "probe", "probes", "motors", "commissioning"}
@@ -54,6 +57,10 @@ class Config:
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.settings.timezone)
+
+    @property
+    def webhook(self) -> str | None:
+        return os.environ.get(WEBHOOK_ENV, "").strip() or self.settings.webhook
 
     @cached_property
     def hardware(self) -> str:
@@ -133,7 +140,14 @@ def read_runnable(site: Site) -> Config:
     """As `read_config`, for a site that the daemon can move: motors, and a fitting calibration."""
     site.require_motors()
     calibrations.current(site)
-    return read_config(site)
+    config = read_config(site)
+    try:
+        if config.webhook:
+            check_webhook(config.webhook)
+    except ValueError as error:
+        problem, _, remedy = str(error).partition(". ")
+        raise InputError(problem, remedy, place=WEBHOOK_ENV) from None
+    return config
 
 
 def read_beam(site: Site, path: Path, name: str | None = None) -> tuple[Beam, AnyScenario | Design]:

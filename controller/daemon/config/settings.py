@@ -4,6 +4,7 @@ import ipaddress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated, Self
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cronsim import CronSim, CronSimError
@@ -71,6 +72,18 @@ def _cron(text: str) -> str:
     return text
 
 
+def check_webhook(url: str) -> str:
+    """The URL may hold a secret, so it is not repeated."""
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not url.isprintable() or " " in url:
+        raise ValueError("this is no URL to post to. Write https://HOST/PATH.")
+    return url
+
+
 def _topic(text: str) -> str:
     if not text.isprintable() or set(text) & set("+#") or text.startswith("$"):
         raise ValueError(f"{text!r} is no topic to publish on. Leave out +, # and a leading $.")
@@ -97,6 +110,7 @@ class DaemonSettings(Section):
     max_refreshes_per_day: int = Field(2, ge=1, le=100)
     keep_days: float = Field(400.0, ge=1, le=36_500)
     mqtt_topic: Annotated[Text, AfterValidator(_topic)] | None = None
+    webhook: Annotated[str, AfterValidator(check_webhook)] | None = Field(None, repr=False)
     presets: tuple[Annotated[str, Field(min_length=1)], ...] = ()
 
     @property

@@ -1,7 +1,6 @@
 """Which beam should be in force now: a fallback, an operator's override, or the schedule's."""
 
 import itertools
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ from controller.daemon.config.loading import Beam, design_beam
 from controller.daemon.config.timetable import Slot, Timetable
 from controller.daemon.control.context import Context
 from controller.daemon.control.memory import Wanted
+from controller.daemon.logs import log
 from controller.designs import Design
 from controller.errors import InputError
 
@@ -37,6 +37,7 @@ class Agenda:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._outlook: _Outlook | None = None
+        self._before: tuple[Wanted | None, Wanted | None, Beam | None] | None = None
 
     async def adopt_last_design(self) -> None:
         """Without a schedule, keep what was applied while the daemon was down."""
@@ -65,20 +66,24 @@ class Agenda:
             return Wanted(beam=outlook.current.beam, reason="schedule", until=outlook.end)
         return Wanted(beam=memory.kept, reason="kept", until=None) if memory.kept else None
 
-    def override(self, beam: Beam, for_s: float | None) -> Callable[[], None]:
-        """Returns a function that takes it back."""
+    def override(self, beam: Beam, for_s: float | None) -> None:
         memory = self._context.memory
-        before = memory.override, memory.fallback, memory.kept
+        if not self._is_unreached():
+            self._before = memory.override, memory.fallback, memory.kept
         until = self._time() + for_s if for_s else self._look().end
         memory.override, memory.fallback = Wanted(beam=beam, reason="override", until=until), None
         if until is None:
             memory.kept = beam
 
-        def withdraw() -> None:
-            memory.override, memory.fallback, memory.kept = before
-            memory.save()
-
-        return withdraw
+    def withdraw_unreached(self) -> None:
+        """After a stop. Clearing it would otherwise make the very move that it halted."""
+        memory = self._context.memory
+        if memory.override and self._is_unreached():
+            log("override_withdrawn", design=memory.override.beam.name)
+            kept = memory.kept
+            if kept == memory.override.beam:  # A restart has forgotten what came before.
+                kept = memory.placed.beam if memory.placed else None
+            memory.override, memory.fallback, memory.kept = self._before or (None, None, kept)
 
     def coming(self) -> list[Slot[Beam]]:
         """The switches that will really be made, which a standing override changes."""
@@ -86,6 +91,10 @@ class Agenda:
         if held is None or held.reason == "schedule":
             return self._look().switches
         return _switches_after(self._context.config.timetable, held, LISTED)
+
+    def _is_unreached(self) -> bool:
+        override, placed = self._context.memory.override, self._context.memory.placed
+        return override is not None and (placed is None or placed.beam != override.beam)
 
     async def _is_aim(self, design: Design) -> bool:
         with suppress(InputError):

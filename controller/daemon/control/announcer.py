@@ -1,4 +1,4 @@
-"""Status and alerts on MQTT. The control loop never waits for the broker."""
+"""Status and alerts on MQTT, and alerts to the webhook. The control loop waits for neither."""
 
 import asyncio
 import json
@@ -9,6 +9,7 @@ from contextlib import AsyncExitStack
 from typing import TYPE_CHECKING, Any
 
 from controller.daemon.config.loading import Config
+from controller.daemon.control.webhook import Webhook
 from controller.daemon.logs import log, log_fault
 from drivers.firmware.backoff import Backoff
 from drivers.links.link import LinkError
@@ -28,16 +29,19 @@ class Announcer:
     def __init__(self) -> None:
         self.changed = asyncio.Event()
         self._events: deque[dict[str, str]] = deque(maxlen=QUEUED)
-        self._running = AsyncExitStack()
+        self._running, self.webhook = AsyncExitStack(), Webhook()
 
     def event(self, event: dict[str, str]) -> None:
         self._events.append(event)
+        self.webhook.event(event)
         self.changed.set()
 
     async def open(self, config: Config, status: Status) -> None:
-        """Publish in the background from now on, if the site has a broker."""
+        """Publish in the background from now on."""
         await self.close()
         site = config.site
+        posting = asyncio.create_task(self.webhook.send_to(config.webhook, config.name))
+        self._running.callback(posting.cancel)
         if site.mqtt is None:
             return
         from drivers.links.broker import BrokerClient, end

@@ -51,11 +51,16 @@ class Checker:
         context = self._context
         if not context.config.site.all_probes:
             return float("inf")
-        gone_s = None if self._asked_at is None else context.clock.now() - self._asked_at
-        if gone_s is None or gone_s < 0:
-            return 0.0
-        every_s = context.config.settings.check_every_s
-        return (min(every_s, SECOND_READING_S) if self._in_doubt() else every_s) - gone_s
+        now, due_at = context.clock.now(), self.due_at
+        return 0.0 if due_at is None or now < (self._asked_at or 0) else due_at - now
+
+    @property
+    def due_at(self) -> float | None:
+        """None if it is due at once."""
+        if self._asked_at is None:
+            return None
+        every_s = self._context.config.settings.check_every_s
+        return self._asked_at + (min(every_s, SECOND_READING_S) if self._in_doubt() else every_s)
 
     def _in_doubt(self) -> bool:
         """Whether another reading would raise or clear an alert, start a repair, or teach noise."""

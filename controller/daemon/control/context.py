@@ -21,6 +21,7 @@ from controller.errors import RunError
 from controller.state.history import Run
 from controller.station import Station
 from controller.station.motors.fleet import PanelsError
+from controller.wording import command_line
 
 MoveKind = Literal["switch", "repair", "refresh"]
 
@@ -128,6 +129,20 @@ class Context:
     def clear(self, key: str) -> None:
         if alert := self.memory.alerts.pop(key, None):
             self._tell("cleared", key, alert.message)
+
+    def tell_stop(self, stopped: bool) -> None:
+        event = "stopped" if stopped else "stop_cleared"
+        log(event)
+        message = "The site is stopped." if stopped else "The stop is cleared."
+        when = stamp(self.clock.now(), self.config.zone)
+        self.announcer.webhook.event(
+            {"time": when, "event": event, "key": "stop", "message": message}
+        )
+        self.announcer.changed.set()
+
+    def command(self, name: str, *options: str) -> str:
+        """For a message, with the site file's whole path."""
+        return command_line(name, self.config.site.absolute_path, *options)
 
     def _tell(self, event: str, key: str, message: str) -> None:
         raised = event == "alert"

@@ -49,6 +49,15 @@ class DesignCache:
             held = self._fits[beam.key] = basis, fit
         return held[1]
 
+    def folder(self, beam: Beam) -> Path:
+        return self._folder / beam.key
+
+    def put_back(self) -> None:
+        """Write again those whose copies have been deleted."""
+        for key, design in self._designs.items():
+            if not (self._folder / key).exists():
+                save_design(design, self._folder / key)
+
     def keep_only(self, beams: Collection[Beam]) -> None:
         keys = {beam.key for beam in beams}
         self._designs = {key: each for key, each in self._designs.items() if key in keys}
@@ -58,7 +67,7 @@ class DesignCache:
                 shutil.rmtree(folder, ignore_errors=True)
 
     async def _fetch(self, site: Site, beam: Beam, source: AnyScenario | Design | None) -> Design:
-        folder = self._folder / beam.key
+        folder = self.folder(beam)
         if source is None:
             return await asyncio.to_thread(load_design, folder)
         with suppress(InputError):  # Absent or damaged, so make it again.

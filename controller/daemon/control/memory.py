@@ -110,8 +110,8 @@ class Memory(BaseModel):
         memory._path, memory._saved = path, memory.model_dump_json(indent=1)
         return memory
 
-    def save(self) -> None:
-        if (text := self.model_dump_json(indent=1)) != self._saved:
+    def save(self, *, always: bool = False) -> None:
+        if (text := self.model_dump_json(indent=1)) != self._saved or always:
             write_file(self._path, text + "\n")
             self._saved = text
 

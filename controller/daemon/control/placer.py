@@ -7,6 +7,7 @@ from controller.calibration import current_version
 from controller.daemon.config.loading import Beam
 from controller.daemon.control.context import Context
 from controller.daemon.control.design_cache import fit_basis
+from controller.daemon.control.folder import StateFolder
 from controller.daemon.control.health import PanelHealth
 from controller.daemon.control.memory import Placed
 from controller.daemon.logs import explain, log_fault
@@ -20,8 +21,8 @@ RETRY_AHEAD_S = 3600.0
 
 
 class Placer:
-    def __init__(self, context: Context, health: PanelHealth) -> None:
-        self._context, self._health = context, health
+    def __init__(self, context: Context, health: PanelHealth, folder: StateFolder) -> None:
+        self._context, self._health, self._folder = context, health, folder
         self._ahead: asyncio.Task[None] | None = None
         self._prepared_for: object = None
         self._retry = Backoff(RETRY_AHEAD_S, RETRY_AHEAD_S)
@@ -52,9 +53,10 @@ class Placer:
 
     async def place(self, beam: Beam, *, rehome: bool = False) -> None:
         """Tries again without a panel that fails. Raises PanelsError if none is left."""
+        stops = self._context.station.latch.stops
         while True:
             try:
-                await self._attempt(beam, self._health.left_out, rehome)
+                await self._attempt(beam, self._health.left_out, rehome, stops)
             except PanelsError as error:
                 self._health.strike(error.failures)
                 await self._health.poll()
@@ -64,15 +66,18 @@ class Placer:
             else:
                 return await self._health.poll()
 
-    async def _attempt(self, beam: Beam, without: list[str], rehome: bool) -> None:
+    async def _attempt(self, beam: Beam, without: list[str], rehome: bool, stops: int) -> None:
         context, station = self._context, self._context.station
         working = [name for name in self._health.states if name not in without]
         with context.doing("designing"):
             design = await context.design(beam)
+        self._clear_to_move(stops)
         with context.doing("homing"):
             await (station.home(working) if rehome else station.home_if_needed(without))
+        self._clear_to_move(stops)
         with context.doing("designing"):
             fit = await self._fit(beam, design, without)
+        self._clear_to_move(stops)
         with context.doing("moving"):
             applied = await station.apply(design, without=without, fit=fit)
         assert station.ledger.intent
@@ -91,6 +96,13 @@ class Placer:
         # A panel that already stood at its targets has not shown that it can move.
         self._health.trust(applied.move.panels)
         context.memory.save()
+
+    def _clear_to_move(self, stops: int) -> None:
+        """Minutes may have passed, with a stop that is cleared again or the folder deleted."""
+        latch = self._context.station.latch
+        if latch.is_set() or latch.stops != stops:
+            raise latch.error(self._context.config.site.absolute_path)
+        self._folder.keep_whole()
 
     async def _fit(self, beam: Beam, design: Design, without: list[str]) -> Fit:
         context, config = self._context, self._context.config

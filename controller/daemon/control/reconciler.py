@@ -7,11 +7,12 @@ from controller.daemon.config.timetable import DAY_S
 from controller.daemon.control.agenda import Agenda
 from controller.daemon.control.checker import Checker
 from controller.daemon.control.context import Context
+from controller.daemon.control.folder import StateFolder
 from controller.daemon.control.health import PanelHealth
+from controller.daemon.control.maintenance import MOVING
 from controller.daemon.control.memory import Wanted
 from controller.daemon.control.placer import Placer
 from controller.daemon.control.repair import Repairer
-from controller.daemon.logs import log
 from controller.errors import InputError, RunError
 from controller.state.latch import StoppedError
 from controller.station.motors.fleet import PanelsError
@@ -28,11 +29,13 @@ class Reconciler:
     def __init__(self, context: Context) -> None:
         self.context = context
         self.agenda, self.health = Agenda(context), PanelHealth(context)
-        self.placer, self.checker = Placer(context, self.health), Checker(context)
+        self.folder, self.checker = StateFolder(context), Checker(context)
+        self.placer = Placer(context, self.health, self.folder)
         self._repairer = Repairer(context, self.health, self.placer, self.checker)
         self._failed: Beam | None = None
         self._retry = Backoff(FIRST_RETRY_S, LAST_RETRY_S)
         self._by_operator = self._stopped = False
+        self._stops = 0
 
     @property
     def converged(self) -> bool:
@@ -60,9 +63,11 @@ class Reconciler:
     async def step(self) -> float:
         """Do what is due, and return how many seconds may pass before the next step."""
         context = self.context
+        self.note_stops()
+        self.folder.keep_whole()
         await self.health.poll()
+        self.note_stops()
         wanted, more = self.agenda.now(), False
-        self._note_latch()
         # On a full disk this ends the step before it spends a move or lengthens a wait.
         context.memory.save()
         try:
@@ -72,10 +77,40 @@ class Reconciler:
             more = await self._watch(wanted)
         except (StoppedError, PanelsError):
             # The history has the failed run, and the panels' alert names the cause.
+            self.note_stops()
             await self.health.poll()
         self._tidy(wanted)
         context.memory.save()
         return 0.0 if more else self._rest_s(wanted)
+
+    def note_stops(self) -> None:
+        """Needs neither the disk nor a link."""
+        context, latch = self.context, self.context.station.latch
+        stopped, fresh = latch.is_set(), latch.stops != self._stops
+        if fresh:
+            self.agenda.withdraw_unreached()
+        if (fresh or stopped) and not self._stopped:
+            context.tell_stop(True)
+        if (fresh or self._stopped) and not stopped:
+            context.tell_stop(False)
+        self._stopped, self._stops = stopped, latch.stops
+        if stopped and not (latch.is_saved or latch.elsewhere):
+            context.alert(
+                "stop",
+                f"The stop holds, but cannot be written to {latch.state_dir}, so a restart of "
+                "the computer would lose it. Make that folder writable.",
+            )
+        else:
+            context.clear("stop")
+
+    def after_maintenance(self, command: str) -> None:
+        """Someone has been at the panels, so what was known of them no longer holds."""
+        self.checker.forget()
+        if command.startswith(MOVING):
+            self.health.trust(self.health.states)
+            self.try_again()
+        if command.startswith("commission"):
+            self._repairer.start_afresh()
 
     def try_again(self) -> None:
         """An operator has acted, so forget what had been given up on."""
@@ -85,6 +120,7 @@ class Reconciler:
     def resume(self) -> None:
         self.context.memory.override = None
         self._repairer.resume()
+        self.context.clear("state")
         self.health.trust(self.health.states)
         self.try_again()
 
@@ -154,12 +190,6 @@ class Reconciler:
         if reading and wanted and self.placer.holds(wanted.beam):
             return await self._repairer.respond(wanted, reading)
         return False
-
-    def _note_latch(self) -> None:
-        stopped = self.context.station.latch.is_set()
-        if stopped != self._stopped:
-            self._stopped = stopped
-            log("stopped" if stopped else "stop_cleared")
 
     def _tidy(self, wanted: Wanted | None) -> None:
         context, memory, now = self.context, self.context.memory, self.context.clock.now()

@@ -181,15 +181,17 @@ class Repairer:
         if good and good != reading.beam and reading.verdict == "short":
             memory.fallback = Wanted(beam=good, reason="fallback", until=wanted.until)
             tried += f" The surface returns to {good.name}, which was last good."
-        if current_version(context.config.site) is None:
-            remedy = "The site has no calibration."
+        remedy = "Check the transmitter, the probe and the path."
+        if _only_noise(reading):
+            remedy = "Check that the transmitter is on, and the cables at both ends."
+        elif current_version(context.config.site) is None:
+            remedy = f"The site has no calibration: run {context.command('commission')}."
         else:
-            remedy = "Check the transmitter, the probe and the path."
-        remedy += " To calibrate, end the daemon and run `qsirs commission`."
+            remedy += f" If they are sound, run {context.command('commission')}."
         if memory.trouble == "drift":
             memory.drifted = reading.beam
             tried += " Panels may have drifted, which can spoil the beam away from the probe."
-            remedy += " To accept the new level, run `qsirs schedule SITE --resume`."
+            remedy += f" To accept the new level, run {context.command('schedule', '--resume')}."
         else:
             memory.failing = [reading.beam]
         found = f"{reading.beam.name} is {_finding(reading)}"
@@ -215,7 +217,13 @@ def _gained_db(before: Measurement, after: Measurement) -> float:
     return is_db - was_db
 
 
+def _only_noise(reading: Reading) -> bool:
+    return all(each.below_floor for each in reading.measurement.probes.values())
+
+
 def _finding(reading: Reading) -> str:
+    if _only_noise(reading):
+        return "not received: there is only noise"
     (worst, *others), change = reading.finding.witnesses, reading.finding.change
     several = len(reading.measurement.probes) + len(reading.measurement.probe_problems) > 1
     where = f'probe "{worst.probe}"' if several else "the probe"

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,13 +12,14 @@ from controller.daemon.control import views
 from controller.daemon.control.announcer import Announcer
 from controller.daemon.control.context import Context
 from controller.daemon.control.design_cache import DesignCache
+from controller.daemon.control.maintenance import Maintenance
 from controller.daemon.control.memory import Memory
 from controller.daemon.control.reconciler import Reconciler
 from controller.daemon.control.worker import Worker
 from controller.daemon.logs import explain, log, log_fault
 from controller.errors import InputError, RunError
 from controller.site import load_site
-from controller.state.latch import StoppedError
+from controller.state.latch import HeldLatch
 from controller.state.store import Store
 from controller.station import Station
 
@@ -48,13 +49,15 @@ class Daemon:
         config, state_dir = self._pending, self._pending.site.state_dir
         async with AsyncExitStack() as stack:
             stack.push_async_exit(self._held)
-            station = await self._open(config)
+            station = await self._open(config, None)
             memory, design_cache = Memory.load(state_dir), DesignCache(state_dir, self.worker)
             self.context = Context(config, station, memory, design_cache, self._clock, Announcer())
             self.reconciler = Reconciler(self.context)
+            self.maintenance = Maintenance(self.context, self._wake)
             stack.callback(self.worker.close)
             stack.push_async_callback(self.reconciler.placer.close)
             stack.push_async_callback(self.context.announcer.close)
+            stack.push_async_callback(self.maintenance.close)
             await self._take(config)
             self._stack = stack.pop_all()
         return self
@@ -69,7 +72,10 @@ class Daemon:
             answered = list(self._waiting)
             rest_s = await self._step()
             self._release(answered)
-            await self._clock.wait(self._wake, rest_s)
+            if self._hardware and (job := await self.maintenance.lend()):
+                await self._after_maintenance(job.command)
+            else:
+                await self._clock.wait(self._wake, rest_s)
 
     def check_alive(self) -> bool:
         """Whether the control loop turns. One that hangs cannot raise its own alert."""
@@ -79,69 +85,101 @@ class Daemon:
         return not hung
 
     def status(self) -> dict[str, Any]:
-        return views.status(self.reconciler)
+        return views.status(self.reconciler, self.maintenance)
 
     async def apply(self, what: str | Path, for_s: float | None = None) -> None:
         """Override the schedule with a beam of the site file, by name, or with a file's."""
-        context = self.context
+        context, latch = self.context, self.context.station.latch
         self._refuse_if_stopped()
+        self.maintenance.refuse_if_busy()
+        stops = latch.stops
         if isinstance(what, Path):
             beam, source = await asyncio.to_thread(read_beam, context.config.site, what)
             await context.design_cache.design(context.config.site, beam, source)
         else:
             beam = self._named(what)
-        self._refuse_if_stopped()
-        withdraw = self.reconciler.agenda.override(beam, for_s)
-        self.reconciler.try_again()
-        log("override_asked", design=beam.name, for_s=for_s)
-        await self._turn()
+        self.reconciler.note_stops()
+        if latch.stops == stops:
+            self.reconciler.agenda.override(beam, for_s)
+            self.reconciler.try_again()
+            log("override_asked", design=beam.name, for_s=for_s)
+            await self._turn()
         placed = self.reconciler.placer.placed
         if not placed or placed.beam != beam or not self.reconciler.converged:
-            if context.station.latch.is_set():
-                withdraw()  # Or clearing the stop would make the very move that it halted.
             self._refuse_if_stopped()
+            if latch.stops != stops:
+                raise RunError(f"a stop came before {beam.name} was in force", "Apply it again.")
             why = " ".join(alert.message for alert in context.memory.alerts.values())
             raise RunError(f"{beam.name} is not in force on every panel", why or "Read the log.")
 
+    async def design_folder(self, name: str) -> Path:
+        """Where the design of one of the site file's beams is kept."""
+        await self.context.design(beam := self._named(name))
+        return self.context.design_cache.folder(beam)
+
     async def resume(self) -> None:
+        self.maintenance.refuse_if_busy()
         self.reconciler.resume()
         log("resume_asked")
         await self._turn()
 
     async def stop(self) -> None:
+        """It holds in memory, whatever becomes of the disk."""
+        station = self.context.station
         try:
-            unconfirmed = await self.context.station.stop()
+            unconfirmed = await station.stop()
         finally:
+            self.reconciler.note_stops()
             self._wake.set()
+        if self.maintenance.stop() and not station.latch.is_marked:
+            await self._turn()
         if unconfirmed:
             raise RunError(
                 f"the stop is latched, but {', '.join(unconfirmed)} did not confirm it",
                 "Cut their power if they still move.",
             )
 
+    async def clear(self) -> None:
+        """Returns before the move that is then due."""
+        self.reconciler.note_stops()
+        self.context.station.latch.clear()
+        log("clear_asked")
+        self.reconciler.note_stops()
+        self._wake.set()
+        self._refuse_if_stopped()
+
     async def reload(self) -> None:
         """Nothing changes until the whole file is sound and its designs are computed."""
-        context = self.context
         async with self._reloading:
-            try:
-                path = context.config.site.path
-                config = await asyncio.to_thread(lambda: read_runnable(load_site(path)))
-                for beam, source in config.sources.items():
-                    await context.design_cache.design(config.site, beam, source)
-                if config.hardware != self._hardware:
-                    # Opening the station anew means closing the old one first, so try what can be.
-                    await asyncio.to_thread(lambda: Store(config.site.state_dir).close())
-            except Exception as error:
-                message = f"The old configuration stays. {explain(error)}"
-                context.alert("config", message, again=True)
-                raise
-            if config.settings.http != context.config.settings.http:
-                log("warning", logging.WARNING, message="A new http address needs a restart.")
-            self._pending = config
+            self._pending = await self._read_again()
             await self._turn()
             if self._pending:
                 why = f"{self._fault} The daemon keeps trying." if self._fault else "Read the log."
                 raise RunError("the new configuration is not in force yet", why)
+
+    async def _read_again(self) -> Config:
+        context = self.context
+        try:
+            path = context.config.site.path
+            config = await asyncio.to_thread(lambda: read_runnable(load_site(path)))
+            for beam, source in config.sources.items():
+                await context.design_cache.design(config.site, beam, source)
+            if config.hardware != self._hardware:
+                # Opening the station anew means closing the old one first, so try what can be.
+                await asyncio.to_thread(lambda: Store(config.site.state_dir).close())
+        except Exception as error:
+            context.alert("config", f"The old configuration stays. {explain(error)}", again=True)
+            raise
+        if config.settings.http != context.config.settings.http:
+            log("warning", logging.WARNING, message="A new http address needs a restart.")
+        return config
+
+    async def _after_maintenance(self, command: str) -> None:
+        self.reconciler.after_maintenance(command)
+        if command.startswith("commission"):
+            # The calibration is for the site file as it is now, which may have been edited.
+            with suppress(Exception):  # It has raised the alert.
+                self._pending = await self._read_again()
 
     async def _step(self) -> float:
         """No failure ends the daemon: a full disk or a bug may pass, and the page must stay."""
@@ -177,8 +215,8 @@ class Daemon:
                 done.set_result(None)
         self._waiting = [each for each in self._waiting if not each.done()]
 
-    async def _open(self, config: Config) -> Station:
-        station = Station(config.site, "daemon", record=False, now=self._clock.now)
+    async def _open(self, config: Config, latch: HeldLatch | None) -> Station:
+        station = Station(config.site, "daemon", record=False, now=self._clock.now, latch=latch)
         await self._held.enter_async_context(station)
         self._hardware = config.hardware
         return station
@@ -191,7 +229,7 @@ class Daemon:
             await self._held.aclose()
             # A stop reaches the panels through the closed station too, which opens links again.
             self._held.push_async_callback(context.station.fleet.close)
-            context.station = await self._open(config)
+            context.station = await self._open(config, context.station.latch)
             self.reconciler.checker.forget()
         context.config = config
         await self.reconciler.begin()
@@ -209,5 +247,5 @@ class Daemon:
         return beams[name]
 
     def _refuse_if_stopped(self) -> None:
-        if self.context.station.latch.is_set():
-            raise StoppedError(self.context.config.site.path)
+        if (latch := self.context.station.latch).is_set():
+            raise latch.error(self.context.config.site.absolute_path)

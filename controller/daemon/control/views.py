@@ -10,28 +10,35 @@ from controller import calibration as calibrations
 from controller.daemon.clock import stamp
 from controller.daemon.control.checker import Reading
 from controller.daemon.control.context import Context
+from controller.daemon.control.maintenance import Maintenance
 from controller.daemon.control.reconciler import Reconciler
 from controller.designs import AnyScenario
+from controller.site.schema import PanelSettings
 from optimizer.model.arrays import Complexes
 
 VERSION = 1
 CHART_POINTS = 600
-RUNS_LISTED = 11
+RUNS_LISTED, STUCK_LISTED = 11, 24
 _FIGURES = ("measured_db", "predicted_db", "power_dbm")
 
 Json = dict[str, Any]
 When = Callable[[float], str]
 
 
-def status(reconciler: Reconciler) -> Json:
+def status(reconciler: Reconciler, maintenance: Maintenance) -> Json:
     context, wanted = reconciler.context, reconciler.agenda.now()
     config, site, when = context.config, context.config.site, _when(context)
+    latch, due_at = context.station.latch, reconciler.checker.due_at
+    stopped, elsewhere = latch.is_set(), latch.elsewhere
     return {
         "version": VERSION,
         "site": config.name,
+        "site_file": str(site.absolute_path),
         "time": when(context.clock.now()),
         "timezone": config.settings.timezone,
-        "state": "stopped" if context.station.latch.is_set() else context.activity,
+        "state": "stopped" if stopped else context.activity,
+        "stopped_through": str(elsewhere) if elsewhere else None,
+        "maintenance": _maintenance(maintenance, when),
         "loop": "closed" if site.all_probes and "meter" not in context.memory.alerts else "open",
         "wanted": wanted
         and {
@@ -42,6 +49,7 @@ def status(reconciler: Reconciler) -> Json:
         "in_force": _in_force(reconciler, when),
         "converged": reconciler.converged,
         "reading": _reading(reconciler, when),
+        "next_reading": when(due_at) if due_at and reconciler.placer.placed else None,
         "next_switches": [
             {"time": when(slot.start), "name": slot.beam.name}
             for slot in reconciler.agenda.coming()
@@ -146,13 +154,46 @@ def _told(verdict: str, reading: Reading) -> str:
 
 
 def _panels(reconciler: Reconciler) -> list[Json]:
-    stuck = reconciler.context.station.faults().stuck
-    return [
-        _fields(panel, "id", "column", "row", "columns", "rows")
-        | dict(zip(("health", "detail"), reconciler.health.describe(panel.id), strict=True))
-        | {"faulty_motors": len(stuck.get(panel.id, ()))}
-        for panel in reconciler.context.config.site.panels
-    ]
+    """Where the calibration found them."""
+    site, calibration = reconciler.context.config.site, reconciler.folder.calibration
+    if calibration and {panel.id for panel in calibration.panels} != set(site.panel_ids()):
+        calibration = None  # A reload has only just changed the panels.
+    stuck, rows = reconciler.context.station.faults().stuck, []
+    for panel in calibrations.as_mounted(site, calibration).panels:
+        motors, state = stuck.get(panel.id, ()), reconciler.health.states.get(panel.id)
+        causes = state.stuck if state else {}
+        rows.append(
+            _fields(panel, "id", "column", "row", "columns", "rows")
+            | dict(zip(("health", "detail"), reconciler.health.describe(panel.id), strict=True))
+            | {"faulty_motors": len(motors)}
+            | {
+                "stuck": [
+                    _stuck(panel, motor, causes.get(motor)) for motor in motors[:STUCK_LISTED]
+                ]
+            }
+        )
+    return rows
+
+
+def _stuck(panel: PanelSettings, motor: int, cause: str | None) -> Json:
+    column, row = (int(each[motor]) for each in panel.placement.elements)
+    return {"motor": motor, "column": column, "row": row, "cause": cause}
+
+
+def _maintenance(maintenance: Maintenance, when: When) -> Json | None:
+    """The command that has the site or waits for it, or else the last that the page ran."""
+    if (job := maintenance.job) is None or (job.is_over and not job.child):
+        return None
+    state = "waiting" if job.loan == "asked" else "cancelling" if job.cancelled else "running"
+    return {
+        **_fields(job, "id", "command", "prompt"),
+        **_fields(job.told, "fraction", "note", "question"),
+        "since": when(job.since),
+        "state": job.outcome or state,
+        "ended": job.is_over,
+        "output": "\n".join(job.output),
+        "report": job.is_over and maintenance.report is not None,
+    }
 
 
 def _fields(record: object, *names: str) -> Json:

@@ -25,8 +25,7 @@ def guard(token: str, *, on_loopback: bool) -> Middleware:
         reading = request.method in _READING
         if not reading and _from_another_page(request):
             return refusal(403, "The request came from another web page", "Use the daemon's page.")
-        scheme, offered = _credentials(request)
-        known = hmac.compare_digest(offered, token.encode())
+        scheme, known = _credentials(request)[0], has_token(request, token)
         if reading and (known or (on_loopback and _names_loopback(request))):
             return await handler(request)
         if known and scheme == "bearer":
@@ -63,3 +62,7 @@ def _names_loopback(request: web.Request) -> bool:
         return is_loopback(request.url.host or "")
     except ValueError:
         return False
+
+
+def has_token(request: web.Request, token: str) -> bool:
+    return hmac.compare_digest(_credentials(request)[1], token.encode())

@@ -44,6 +44,12 @@ class _Status(Collector):
 def _gauges(status: Mapping[str, Any]) -> Iterator[tuple[str, str, float]]:
     yield "converged", "The wanted beam is in force", status["converged"]
     yield "stopped", "A stop is latched", status["state"] == "stopped"
+    job = status["maintenance"]
+    yield (
+        "maintenance",
+        "A command has the site, and the schedule waits",
+        bool(job and not job["ended"]),
+    )
     yield "closed_loop", "A meter checks the beam", status["loop"] == "closed"
     yield "alerts", "Alerts that stand", len(status["alerts"])
     if reading := status["reading"]:

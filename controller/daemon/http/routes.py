@@ -1,6 +1,7 @@
 """The HTTP interface: health, metrics, status, commands and the live page."""
 
 import asyncio
+import os
 import secrets
 from pathlib import Path
 from typing import Annotated
@@ -11,19 +12,26 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from controller import calibration as calibrations
 from controller.daemon.control import views
+from controller.daemon.control.maintenance import Report
+from controller.daemon.control.plan import plan
 from controller.daemon.control.service import Daemon
-from controller.daemon.http.guard import guard, refusal
+from controller.daemon.http import tasks
+from controller.daemon.http.guard import guard, has_token, refusal
 from controller.daemon.http.metrics import format_metrics
 from controller.daemon.logs import explain, log_fault
 from controller.daemon.summary import LONGEST_OVERRIDE_S
 from controller.errors import InputError, RunError
 from controller.reports.page import render
-from controller.station.daemon_client import INSTANCE_HEADER
+from controller.station.daemon_client import INSTANCE_HEADER, TOKEN_ENV, TOKEN_FILE
 from controller.station.prediction import as_found
 from drivers.config import Section
 from drivers.errors import HardwareError
 
 _HOURS: TypeAdapter[float] = TypeAdapter(Annotated[float, Field(gt=0, le=1e6)])
+# A table of survey points, in base64.
+_LARGEST_REQUEST = 16 * 2**20
+# A report needs no script, and no access to the daemon's page.
+_REPORT_POLICY = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _POLICY = (
     "default-src 'none'; script-src 'nonce-{0}'; style-src 'nonce-{0}'; img-src 'self' data:; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -34,6 +42,15 @@ class _Override(Section):
     name: str | None = None
     path: str | None = Field(None, pattern=r"^[^\x00]+$")
     for_s: float | None = Field(None, gt=0, le=LONGEST_OVERRIDE_S)
+
+
+class _Loan(Section):
+    command: str = Field(max_length=100)
+    job: str | None = None
+
+
+class _Answer(Section):
+    question: int
 
 
 def make_app(
@@ -47,9 +64,9 @@ def make_app(
         response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
         response.headers["Cache-Control"] = "no-store"
 
-    routes = _Routes(daemon, takes_paths)
+    routes = _Routes(daemon, token, takes_paths)
     middlewares = [guard(token, on_loopback=on_loopback), _refuse_failures]
-    app = web.Application(middlewares=middlewares, client_max_size=2**16)
+    app = web.Application(middlewares=middlewares, client_max_size=_LARGEST_REQUEST)
     app.on_response_prepare.append(mark)
     app.add_routes(
         [
@@ -61,9 +78,18 @@ def make_app(
             web.get("/api/phases", routes.phases),
             web.get("/api/coverage.png", routes.coverage),
             web.post("/api/apply", routes.apply),
-            web.post("/api/{command:stop|resume|reload}", routes.command),
+            web.post("/api/{command:stop|clear|resume|reload}", routes.command),
+            web.post("/api/sign-in", routes.status),
+            web.get("/api/plan", routes.plan),
+            web.post("/api/maintenance", routes.maintain),
+            web.post("/api/maintenance/{job}/{action:answer|cancel}", routes.steer),
+            web.get("/api/maintenance/report", routes.report),
         ]
     )
+    if takes_paths:
+        app.add_routes(
+            [web.post("/api/loan", routes.lend), web.post("/api/loan/{job}", routes.hear)]
+        )
     return app
 
 
@@ -90,21 +116,33 @@ async def _refuse_failures(request: web.Request, handler: Handler) -> web.Stream
 
 
 class _Routes:
-    def __init__(self, daemon: Daemon, takes_paths: bool) -> None:
+    def __init__(self, daemon: Daemon, token: str, takes_paths: bool) -> None:
+        self._token = token
         self._daemon, self._context, self._takes_paths = daemon, daemon.context, takes_paths
         self._drawing, self._drawn = asyncio.Lock(), (0.0, b"")
 
-    async def page(self, _: web.Request) -> web.Response:
-        nonce = secrets.token_urlsafe(16)
-        text = render(__package__, "live.html", site=self._context.config.name, nonce=nonce)
+    async def page(self, request: web.Request) -> web.Response:
+        """Whoever has given the token as the browser's password need not give it again."""
+        nonce, config = secrets.token_urlsafe(16), self._context.config
+        token = self._token if has_token(request, self._token) else ""
+        token_file = None if TOKEN_ENV in os.environ else config.site.state_dir / TOKEN_FILE
+        facts = {"site": config.name, "token": token, "token_file": token_file, "nonce": nonce}
+        text = render(__package__, "live.html", **facts)
         headers = {"Content-Security-Policy": _POLICY.format(nonce), "X-Frame-Options": "DENY"}
         return web.Response(text=text, content_type="text/html", headers=headers)
 
-    async def health(self, _: web.Request) -> web.Response:
-        """Fails only for what a restart might cure. A dead panel is not that."""
-        alerts, hung = list(self._context.memory.alerts), self._context.hung
-        word = "hung" if hung else "degraded" if alerts else "ok"
-        return web.json_response({"status": word, "alerts": alerts}, status=503 if hung else 200)
+    async def health(self, request: web.Request) -> web.Response:
+        """Fails only for what a restart might cure, unless it is asked to be `strict`."""
+        context, alerts = self._context, list(self._context.memory.alerts)
+        words = {
+            "hung": context.hung,
+            "stopped": context.station.latch.is_set(),
+            "degraded": bool(alerts),
+            "maintenance": bool(self._daemon.maintenance.under_way),
+        }
+        word = next((word for word, holds in words.items() if holds), "ok")
+        fails = word != "ok" if "strict" in request.query else word == "hung"
+        return web.json_response({"status": word, "alerts": alerts}, status=503 if fails else 200)
 
     async def metrics(self, _: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
@@ -119,6 +157,9 @@ class _Routes:
 
     async def phases(self, _: web.Request) -> web.Response:
         return web.json_response(views.phases(self._context))
+
+    async def plan(self, _: web.Request) -> web.Response:
+        return web.json_response(plan(self._context))
 
     async def coverage(self, _: web.Request) -> web.Response:
         """Drawn when first asked for, and once for each move."""
@@ -148,3 +189,39 @@ class _Routes:
     async def command(self, request: web.Request) -> web.Response:
         await getattr(self._daemon, request.match_info["command"])()
         return await self.status(request)
+
+    async def maintain(self, request: web.Request) -> web.Response:
+        await tasks.start(self._daemon, tasks.Task.model_validate_json(await request.read()))
+        return await self.status(request)
+
+    async def steer(self, request: web.Request) -> web.Response:
+        maintenance, job = self._daemon.maintenance, request.match_info["job"]
+        if request.match_info["action"] == "cancel":
+            maintenance.cancel(job)
+        else:
+            maintenance.answer(job, _Answer.model_validate_json(await request.read()).question)
+        return await self.status(request)
+
+    async def report(self, _: web.Request) -> web.Response:
+        if (path := self._daemon.maintenance.report) is None or not path.is_file():
+            return refusal(
+                404, "The latest maintenance wrote no report", "Look in the state folder."
+            )
+        headers = {"Content-Security-Policy": _REPORT_POLICY}
+        return web.Response(text=path.read_text("utf-8"), content_type="text/html", headers=headers)
+
+    async def lend(self, request: web.Request) -> web.Response:
+        asked = _Loan.model_validate_json(await request.read())
+        return web.json_response({"job": self._daemon.maintenance.ask(asked.command, asked.job).id})
+
+    async def hear(self, request: web.Request) -> web.Response:
+        told = Report.model_validate_json(await request.read())
+        job = self._daemon.maintenance.hear(request.match_info["job"], told)
+        return web.json_response(
+            {
+                "granted": job.loan == "granted" and not job.told.ended,
+                "cancelled": job.cancelled or job.loan == "over",
+                "answered": job.answered,
+                "activity": self._context.activity,
+            }
+        )

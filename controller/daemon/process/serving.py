@@ -21,9 +21,9 @@ from controller.daemon.logs import log, log_fault
 from controller.daemon.process import systemd
 from controller.errors import InputError, RunError
 from controller.files import stored
-from controller.station.daemon_client import ENDPOINT_FILE, LOOPBACK
+from controller.files.output import write_private
+from controller.station.daemon_client import ENDPOINT_FILE, LOOPBACK, TOKEN_ENV, TOKEN_FILE
 
-TOKEN_ENV, TOKEN_FILE = "QSIRS_TOKEN", "daemon.token"
 SHORTEST_TOKEN = 16
 WATCH_EVERY_S = 60.0
 
@@ -75,9 +75,18 @@ async def listening(daemon: Daemon, http: Address | None) -> AsyncIterator[Addre
             message = "The page is open to the network without TLS, so the token can be overheard."
             log("warning", logging.WARNING, message=message)
         endpoint = {"port": control.port, "token": token, "instance": instance, "page": page.url}
-        _write_private(state_dir / ENDPOINT_FILE, json.dumps(stored.DAEMON_ADDRESS.stamp(endpoint)))
-        stack.callback((state_dir / ENDPOINT_FILE).unlink, missing_ok=True)
+        text = json.dumps(stored.DAEMON_ADDRESS.stamp(endpoint | {"folder": str(state_dir)}))
+        write_private(state_dir / ENDPOINT_FILE, text)
+        stack.callback(_withdraw, state_dir / ENDPOINT_FILE)
+        daemon.reconciler.folder.private = {ENDPOINT_FILE: text} | (
+            {} if TOKEN_ENV in os.environ else {TOKEN_FILE: token}
+        )
         yield page
+
+
+def _withdraw(endpoint: Path) -> None:
+    with suppress(OSError):  # One that stays behind names an instance that no longer answers.
+        endpoint.unlink()
 
 
 def _token(state_dir: Path) -> str:
@@ -85,7 +94,7 @@ def _token(state_dir: Path) -> str:
     path, token = state_dir / TOKEN_FILE, os.environ.get(TOKEN_ENV)
     if token is None:
         if not (path.exists() and path.stat().st_size):
-            _write_private(path, secrets.token_urlsafe(24))
+            write_private(path, secrets.token_urlsafe(24))
         token = path.read_text(encoding="utf-8-sig", errors="replace")
     token = token.strip()
     if len(token) < SHORTEST_TOKEN or not all("!" <= character <= "~" for character in token):
@@ -94,12 +103,6 @@ def _token(state_dir: Path) -> str:
             f"Choose another, or let the daemon make one: unset {TOKEN_ENV} and delete {path}.",
         )
     return token
-
-
-def _write_private(path: Path, text: str) -> None:
-    path.unlink(missing_ok=True)
-    path.touch(mode=0o600, exist_ok=False)
-    path.write_text(text + "\n", encoding="utf-8")
 
 
 async def _reload_on(hangup: asyncio.Event, daemon: Daemon) -> None:

@@ -11,16 +11,17 @@ from typing import Any, Self
 from controller.errors import InputError
 from controller.site import Site
 from controller.site.load import PanelIds
-from controller.state.latch import Latch
-from controller.state.lock import WAIT_S, hold_site
+from controller.state.claims import Claim
+from controller.state.latch import HeldLatch
+from controller.state.lock import WAIT_S, SiteLock
 from controller.state.positions import Intent
-from controller.state.store import Store
+from controller.state.store import Store, warn_of_strays
 from controller.station.fitting import Faults
 from controller.station.motors.fleet import Fleet, PanelsError
 from controller.station.motors.ledger import Ledger
 from controller.station.motors.mapping import Move
 from controller.station.motors.mover import Mover, standing
-from controller.station.motors.stopping import obey_latch
+from controller.station.motors.stopping import halt_beside_holder, obey_latch
 from controller.station.results import Homed, Status, StuckMotor
 from drivers.elements import Steps
 from optimizer.results import Progress
@@ -50,22 +51,26 @@ class Drive:
         record: bool = True,
         now: Callable[[], float] = time.time,
         lock_wait_s: float = WAIT_S,
+        latch: HeldLatch | None = None,
     ) -> None:
-        self.site, self.latch, self.fleet = site, Latch(site.state_dir), Fleet(site)
+        """`latch` is that of the drive that this one follows, which may remember a stop."""
+        claim = Claim.of(site)
+        self.site, self.fleet = site, Fleet(site)
+        self.lock = SiteLock(site.state_dir, command, lock_wait_s, claim)
+        self.latch = latch or HeldLatch(site.state_dir, claim)
+        self.latch.claim = claim
         self._command, self._record, self._now = command, record, now
-        self._lock_wait_s = lock_wait_s
+        self._lent = False
 
     async def __aenter__(self) -> Self:
+        warn_of_strays(self.site.state_dir)
         async with AsyncExitStack() as stack:
-            stack.enter_context(hold_site(self.site.state_dir, self._command, self._lock_wait_s))
+            stack.enter_context(self.lock)
             self.store = Store(self.site.state_dir, self._now)
             stack.callback(self.store.close)
-            self.store.take_over(stopped=self.latch.was_set())
-            self.ledger = Ledger(self.site, self.store.positions)
-            self._mover = Mover(self.site, self.fleet, self.ledger, self._now)
             stack.push_async_callback(self._close)
-            watcher = asyncio.create_task(obey_latch(self.latch, self.fleet, self._mover.active))
-            stack.callback(watcher.cancel)
+            self._take_over()
+            stack.callback(lambda: self._watcher.cancel())
             if self._record:
                 stack.enter_context(self.store.history.run(self._command))
             self._stack = stack.pop_all()
@@ -73,6 +78,24 @@ class Drive:
 
     async def __aexit__(self, *failure: Any) -> None:
         await self._stack.__aexit__(*failure)
+
+    async def lend(self) -> None:
+        """Let go of the links and the lock. Until `take_back`, only `stop` may use the panels."""
+        self._lent = True
+        self._watcher.cancel()
+        await asyncio.wait([self._watcher])
+        await self._close()
+        self.lock.release()
+
+    def take_back(self) -> None:
+        """Raises BusyError while the borrower has the lock."""
+        self.lock.take(0)
+        try:
+            self._take_over()
+        except BaseException:
+            self.lock.release()
+            raise
+        self._lent = False
 
     @property
     def positions(self) -> dict[str, Steps]:
@@ -152,11 +175,17 @@ class Drive:
 
     async def stop(self) -> dict[str, str]:
         """Latch the stop and halt every panel. Returns why some did not confirm."""
-        try:
-            self.latch.set()
-        finally:
-            failures = await self.fleet.halt()
+        self.latch.set()
+        failures = await (
+            halt_beside_holder(self.latch, Fleet(self.site)) if self._lent else self.fleet.halt()
+        )
         return {name: str(error) for name, error in failures.items()}
+
+    def _take_over(self) -> None:
+        self.store.take_over(stopped=self.latch.was_set())
+        self.ledger = Ledger(self.site, self.store.positions)
+        self._mover = Mover(self.site, self.fleet, self.ledger, self.latch, self._now)
+        self._watcher = asyncio.create_task(obey_latch(self.latch, self.fleet, self._mover.active))
 
     async def _close(self) -> None:
         await self.fleet.close()

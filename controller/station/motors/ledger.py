@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -67,6 +67,12 @@ class Ledger:
         if changed := {name: new for name, new in fresh.items() if new is not self.panels[name]}:
             self._positions.save_panels(changed)
             self.panels |= changed
+
+    def forget_wear(self, names: Collection[str]) -> None:
+        """Of panels whose motors are new."""
+        new = {k: replace(self.panels[k], wear_steps=0 * self.panels[k].wear_steps) for k in names}
+        self._positions.save_panels(new)
+        self.panels |= new
 
     def reconcile(self, states: Mapping[str, PanelState]) -> None:
         """As `note`, and closes a killed move that the panels have finished alone."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.errors import RunError
 from controller.site import Site
-from controller.state.latch import Latch, StoppedError
+from controller.state.latch import HeldLatch
 from controller.state.positions import Intent
 from controller.station.motors.fleet import (
     UNCONFIRMED,
@@ -36,9 +36,11 @@ _log = logging.getLogger(__name__)
 
 
 class Mover:
-    def __init__(self, site: Site, fleet: Fleet, ledger: Ledger, now: Callable[[], float]) -> None:
+    def __init__(
+        self, site: Site, fleet: Fleet, ledger: Ledger, latch: HeldLatch, now: Callable[[], float]
+    ) -> None:
         self._site, self._fleet, self._ledger, self._now = site, fleet, ledger, now
-        self._latch = Latch(site.state_dir)
+        self._latch = latch
         self.active = asyncio.Event()
         """Set while motors may be running on this process's account."""
 
@@ -121,7 +123,9 @@ class Mover:
         )
         intent = Intent("started", self._now(), homes)
         async with self._recorded(intent, names), self._guard(names, longest_s, progress):
-            started, failures = await self._fleet.each(names, lambda panel: panel.home(motion))
+            started, failures = await self._fleet.each(
+                names, lambda panel: panel.home(motion, self.is_stopped)
+            )
             return await self._finish(started, failures, homed=True)
 
     @asynccontextmanager
@@ -133,12 +137,16 @@ class Mover:
         async with self._recorded(Intent("started", self._now(), self._homes(names)), names):
             async with self._guard(names, 0.0, None):
                 yield
-            self.refuse_if_stopped()
+                self.refuse_if_stopped()
             self._ledger.note(await self._fleet.survey(names), homed=True)
 
     def refuse_if_stopped(self) -> None:
-        if self._latch.is_set():
-            raise StoppedError(self._site.path)
+        if self.is_stopped():
+            raise self._latch.error(self._site.path)
+
+    def is_stopped(self) -> bool:
+        """A stop ends the move under way for good, however soon it is cleared."""
+        return self._latch.was_set() if self.active.is_set() else self._latch.is_set()
 
     def cancel_if_stopped(self) -> None:
         """A stop cancels a killed move for good, even one that has been cleared since."""

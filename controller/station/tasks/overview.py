@@ -6,6 +6,7 @@ from typing import Any
 from controller.calibration.store import current_version
 from controller.site import Site
 from controller.site.schema import Probe
+from controller.state.claims import Claim
 from controller.state.export import timestamp
 from controller.state.latch import Latch
 from controller.state.lock import BusyError
@@ -21,6 +22,7 @@ async def overview(site: Site) -> dict[str, Any]:
         async with Drive(site, "status", record=False, lock_wait_s=0.3) as drive:
             return await overview_held(drive)
     except BusyError as busy:
+        site.state_dir.mkdir(exist_ok=True)  # The holder may be another site, or have lost it.
         with closing(Store(site.state_dir)) as store:
             return _overview(site, store, Ledger(site, store.positions), {}, busy.holder)
 
@@ -35,7 +37,7 @@ def _overview(
     site: Site, store: Store, ledger: Ledger, states: dict[str, PanelState], holder: str | None
 ) -> dict[str, Any]:
     intent, off_target = ledger.intent, ledger.off_target()
-    panels = []
+    latch, panels = Latch(site.state_dir, Claim.of(site)), []
     for panel in site.panels if site.motors else ():
         state, record = states.get(panel.id), ledger.panels[panel.id]
         error = state.error if state else None
@@ -54,7 +56,8 @@ def _overview(
     return {
         "site": site.name or site.path.stem,
         "holder": holder,
-        "stopped": Latch(site.state_dir).is_set(),
+        "stopped": latch.is_set(),
+        "stopped_through": str(latch.elsewhere) if latch.elsewhere else None,
         "calibration": current_version(site),
         "move": intent
         and {

@@ -1,5 +1,6 @@
 """The stop, as a person or a script asks for it. Light to import, so the latch is set at once."""
 
+import logging
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from controller.errors import InputError, RunError
 from controller.files.stored import state_dir
+from controller.state.claims import Claim
 from controller.state.latch import Latch
 
 # A daemon that takes longer to answer must not hold up the stop.
@@ -14,27 +16,47 @@ STUCK_DAEMON_S = 0.3
 
 Run = Callable[[Coroutine[Any, Any, None]], None]
 
+_log = logging.getLogger(__name__)
+
 
 def stop_site(site_path: Path, run: Run) -> None:
     """Latch the stop and halt every panel, whoever holds the site. `run` runs a coroutine."""
-    unlatched = None
     # The latch comes before any slow import: a command that is moving obeys it at once.
-    try:
-        Latch(_state_dir(site_path)).set()
-    except OSError as error:
-        unlatched = error
-    _halt(site_path, run)
-    if unlatched:
-        raise RunError(
-            f"all panels are halted, but the stop could not be latched ({unlatched.strerror})",
-            "End the daemon, if one runs: it may move them again.",
+    latch = Latch(_state_dir(site_path))
+    latch.set()
+    if not _stop_daemon(latch.state_dir):
+        from controller.station.motors.stopping import halt_site
+
+        run(halt_site(site_path))
+        if not latch.is_marked:
+            raise RunError(
+                f"all panels are halted, but the stop could not be written to {latch.state_dir}",
+                "Make that writable and stop again, or end every program that may move them.",
+            )
+    if not latch.is_saved:
+        ends = "this computer" if latch.is_marked else "the daemon"
+        _log.warning(
+            "The stop could not be written to %s, so it holds only until %s restarts.",
+            *(latch.state_dir, ends),
         )
 
 
 def allow_moves(site_path: Path) -> None:
+    """Raises RunError if the panels stay stopped."""
+    from controller.site import load_site
     from controller.state.store import clear_stop
+    from controller.station.daemon_client import NoAnswerError, find_daemon
 
-    clear_stop(_state_dir(site_path))
+    folder, claim = _state_dir(site_path), None
+    if daemon := find_daemon(folder):
+        with suppress(NoAnswerError):
+            daemon.clear()
+            return
+    with suppress(InputError):  # A broken site file must not keep the site stopped.
+        claim = Claim.of(load_site(site_path))
+    clear_stop(latch := Latch(folder, claim))
+    if latch.is_set():
+        raise latch.error(site_path)
 
 
 def _state_dir(site_path: Path) -> Path:
@@ -43,14 +65,12 @@ def _state_dir(site_path: Path) -> Path:
     return state_dir(site_path)
 
 
-def _halt(site_path: Path, run: Run) -> None:
+def _stop_daemon(folder: Path) -> bool:
+    """The daemon knows its panels even while the site file is being edited."""
     from controller.station.daemon_client import find_daemon
 
-    # The daemon knows its panels even while the site file is being edited.
-    if daemon := find_daemon(state_dir(site_path), STUCK_DAEMON_S):
+    if daemon := find_daemon(folder, STUCK_DAEMON_S):
         with suppress(RunError):
             daemon.stop()
-            return
-    from controller.station.motors.stopping import halt_site
-
-    run(halt_site(site_path))
+            return True
+    return False

@@ -56,8 +56,10 @@ class NativePanel(PanelDriver):
             raise refusal(self.device, "unhomed")
         return list(positions)
 
-    async def home(self, motion: Motion) -> None:
+    async def home(self, motion: Motion, stopped: Callable[[], bool] = lambda: False) -> None:
         report, _ = await self._prepare(motion)
+        if stopped():  # Any later stop voids the ticket.
+            raise refusal(self.device, "stale")
         job = _Job(report, time.monotonic(), motion, [], None)
         await self.session.ask("home", self._order(job) | {"span": motion.search_steps})
         self._running = job

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import math
 import re
 import shlex
 import sys
@@ -15,6 +16,7 @@ from controller import calibration
 from controller.commissioning import Operator
 from controller.commissioning.measuring.journal import Journal
 from controller.errors import RunError
+from controller.simulated import simulate, write_site
 from drivers.errors import HardwareError
 from tests.controller.commissioning.rigs import error_deg, run
 
@@ -136,3 +138,20 @@ def test_a_probe_that_is_not_moved_ends_the_run(imperfect, qsirs, monkeypatch, o
         words in qsirs("commission", rig.site.path, "--probe", "4,129,20", *options, status=1).err
     )
     assert rig.readings == 0 and not calibration.versions(rig.site)
+
+
+def test_a_replaced_panel_is_measured_afresh_and_the_others_are_kept(tmp_path, qsirs):
+    options = {"shape": (24, 16), "panel_shape": (8, 8)}
+    site = write_site(tmp_path, **options, simulator={"imperfect": True, "speed": math.inf})
+    with simulate(site) as rig:
+        old = run(rig).calibration
+    # The new one has another id and another phase, and hangs upside down.
+    site.write_text(site.read_text("utf-8").replace('"P2"', '"Q7"'), "utf-8")
+    with simulate(site, turned={"Q7": 180}) as rig:
+        rig.drift("Q7", 140)
+        done = qsirs("commission", site, "--replaced", "q7", "--json").json
+        new = calibration.current(rig.site)
+        assert error_deg(rig, new) < 9
+    assert [(f["kind"], f["panels"]) for f in done["findings"]] == [("turned", ["Q7"])]
+    kept = [was.tilt_deg == now.tilt_deg for was, now in zip(old.panels, new.panels, strict=True)]
+    assert kept == [True, False, True, True, True, True]

@@ -66,7 +66,7 @@ def commissioned():
             return (await commission(station, report=False)).calibration
 
     with tempfile.TemporaryDirectory() as folder, simulate(write_daemon_site(folder)) as rig:
-        return asyncio.run(measure(rig.site))
+        return rig.background.run(measure(rig.site))
 
 
 def edit(path, old, new):

@@ -32,10 +32,10 @@ def test_status_and_alerts_are_published_and_a_lost_broker_holds_up_no_switch(
         hear("status", {"state": "holding", "converged": True})
         flaws = [KeyError("a bug")]
 
-        def flawed(reconciler):
+        def flawed(*parts):
             if flaws:
                 raise flaws.pop()
-            return status(reconciler)
+            return status(*parts)
 
         monkeypatch.setattr(views, "status", flawed)
         bench.rig.switch_meter("offline")

@@ -59,7 +59,7 @@ def test_a_service_from_start_to_sigterm(rig, manager, qsirs, qsirs_background):
     settled(site, "day")
     for name in ("daemon.json", "daemon.token"):
         assert stat.S_IMODE((site.state_dir / name).stat().st_mode) == 0o600
-    assert "qsirs daemon" in qsirs("home", site.path, status=1).err
+    assert "qsirs daemon" in qsirs("jog", site.path, "--panel", "P1", "--steps", 5, status=1).err
 
     # Everyday commands go through it.
     assert "day (by the schedule)" in qsirs("status", site.path).out

@@ -1,6 +1,8 @@
 import asyncio
 import base64
 import contextlib
+import json
+import re
 
 import aiohttp
 import pytest
@@ -11,12 +13,14 @@ from controller.daemon.config.settings import Address, is_loopback
 from controller.daemon.control import context
 from controller.daemon.http.routes import make_app
 from tests.controller.daemon.bench import SCHEDULE, true_beam
+from tests.manual import ROOT
 
 TOKEN = "a-token-of-some-length"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 BASIC = {"Authorization": "Basic " + base64.b64encode(f"anyone:{TOKEN}".encode()).decode()}
-READ = ["/", "/healthz", "/metrics", "/api/status", "/api/history", "/api/phases"]
-WRITE = ["/api/apply", "/api/stop", "/api/resume", "/api/reload"]
+READ = ["/", "/healthz", "/metrics", "/api/status", "/api/history", "/api/phases", "/api/plan"]
+WRITE = ["/api/apply", "/api/stop", "/api/resume", "/api/reload", "/api/clear", "/api/sign-in"]
+WRITE += ["/api/maintenance", "/api/maintenance/1/answer", "/api/maintenance/1/cancel"]
 
 
 @pytest.fixture
@@ -56,7 +60,7 @@ def test_on_loopback_reading_is_open_and_only_the_token_changes_anything(serve):
     ]:
         assert [ask("POST", route, headers=headers, **night).status for route in WRITE] == [
             status
-        ] * 4
+        ] * len(WRITE)
     assert ask("GET", "/api/stop", headers=BEARER).status == 405
     assert "Access-Control-Allow-Origin" not in ask("OPTIONS", "/api/apply").headers
     assert ask("GET", "/api/status", headers={"Host": "rebound.invalid"}).status == 401
@@ -126,3 +130,22 @@ def test_only_the_whole_token_will_do(serve, offered):
     for header in (f"Bearer {offered}", f"Basic {basic}"):
         for method, route in (("GET", "/api/status"), ("POST", "/api/resume")):
             assert ask(method, route, headers={"Authorization": header}).status == 401
+
+
+def test_health_tells_a_stopped_site_and_only_fails_for_it_when_strict(serve):
+    _, ask = serve()
+    assert ask("GET", "/healthz?strict").status == 200
+    ask("POST", "/api/stop", headers=BEARER)
+    health = ask("GET", "/healthz")
+    assert (health.status, json.loads(health.body)["status"]) == (200, "stopped")
+    assert ask("GET", "/healthz?strict").status == 503
+    ask("POST", "/api/clear", headers=BEARER)
+    assert json.loads(ask("GET", "/healthz").body)["status"] == "ok"
+    assert ask("POST", "/api/loan", headers=BEARER, json={"command": "home"}).status == 404
+
+
+def test_the_manuals_prometheus_rules_use_metrics_that_exist(serve):
+    _, ask = serve()
+    rules = (ROOT / "docs/how-to/watch.md").read_text(encoding="utf-8")
+    used = set(re.findall(r"qsirs_\w+", rules))
+    assert used and used <= set(re.findall(r"qsirs_\w+", ask("GET", "/metrics").body))

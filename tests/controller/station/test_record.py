@@ -11,7 +11,7 @@ import pytest
 
 from controller import api
 from controller.site import load_site
-from controller.state.lock import hold_site
+from controller.state.lock import SiteLock
 from controller.station import Station
 from controller.station.motors.fleet import PanelsError
 from drivers.panels import UnreachableError
@@ -169,19 +169,21 @@ def test_a_floors_beam_is_judged_at_the_probes_distance(qsirs_rig):
 
 
 def test_nobody_is_told_to_wait_for_the_daemon_to_end(tmp_path):
-    with hold_site(tmp_path, "daemon"), pytest.raises(api.RunError, match="End it first"):
-        hold_site(tmp_path, "measure", 0).__enter__()
+    with SiteLock(tmp_path, "daemon"), pytest.raises(api.RunError, match="End it first"):
+        SiteLock(tmp_path, "measure", 0).__enter__()
 
 
 def test_a_writer_outwaits_a_status_that_is_held_up(tmp_path):
     with ExitStack() as status:
-        status.enter_context(hold_site(tmp_path, "status"))
+        status.enter_context(SiteLock(tmp_path, "status"))
         threading.Timer(0.5, status.close).start()
-        with hold_site(tmp_path, "apply", 0.1), pytest.raises(api.RunError, match="qsirs apply"):
-            hold_site(tmp_path, "home", 0.1).__enter__()
+        with SiteLock(tmp_path, "apply", 0.1), pytest.raises(api.RunError, match="qsirs apply"):
+            SiteLock(tmp_path, "home", 0.1).__enter__()
 
 
 def test_two_site_files_that_race_for_the_same_panels_never_both_win(rig, monkeypatch):
+    # As on two computers, which know nothing of each other's locks.
+    monkeypatch.setattr(SiteLock, "_claim_panels", lambda _: None)
     other = load_site(shutil.copy(rig.site.path, rig.site.path.with_name("other.toml")))
     both_staged, commit = asyncio.Barrier(2), NativePanel.commit
 

@@ -8,6 +8,9 @@ function element(tag, className, ...children) {
   return node;
 }
 
+// A message that is also printed, where backticks stand around commands.
+const prose = (text) => text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? element("code", "", part) : part));
+
 function shape(tag, attributes, text = "") {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -36,25 +39,56 @@ function drawPhases(phases) {
   paint(byId("phases"), phases.length, rows, (x, y) => phases[x][rows - 1 - y]);
 }
 
-const HEALTH_TONES = { ok: "good", degraded: "worn", unhomed: "warn", offline: "bad", failing: "bad" };
+const HEALTH_TONES = { ok: "good", degraded: "warn", unhomed: "warn", offline: "bad", failing: "bad" };
 
 function drawPanels({ surface, panels }) {
-  const share = (count, of) => `${(100 * count) / of}%`;
+  const across = (columns) => `${(100 * columns) / surface.columns}%`, up = (rows) => `${(100 * rows) / surface.rows}%`;
   Object.assign(byId("surface").style, {
     aspectRatio: `${surface.columns} / ${surface.rows}`,
     maxWidth: `${(340 * surface.columns) / surface.rows}px`,
   });
-  byId("panels").className = panels.length > 36 ? "crowded" : "";
-  byId("panels").replaceChildren(...panels.map((panel) => {
-    const label = ["ok", "degraded"].includes(panel.health) ? panel.id : `${panel.id} ${panel.health}`;
-    const box = element("div", `panel ${HEALTH_TONES[panel.health] ?? ""}`, element("span", "", label));
-    box.title = `${panel.id}: ${panel.detail || panel.health}`;
-    Object.assign(box.style, {
-      left: share(panel.column, surface.columns), width: share(panel.columns, surface.columns),
-      bottom: share(panel.row, surface.rows), height: share(panel.rows, surface.rows),
-    });
+  const boxes = panels.map((panel) => {
+    const box = element("div", `panel ${HEALTH_TONES[panel.health] ?? ""}`, element("span", "signed", panel.id));
+    Object.assign(box.style, { left: across(panel.column), width: across(panel.columns), bottom: up(panel.row), height: up(panel.rows) });
     return box;
-  }));
+  });
+  const marks = panels.flatMap((panel) => panel.stuck).map(({ column, row }) => {
+    const mark = element("i", "stuck");
+    Object.assign(mark.style, { left: across(column + 0.5), bottom: up(row + 0.5) });
+    return mark;
+  });
+  byId("panels").className = panels.length > 36 ? "crowded" : "";
+  byId("panels").replaceChildren(...boxes, ...marks);
+}
+
+// `labels` has a tone and a text for each of the plan's probes.
+function drawPlan(plan, labels) {
+  const svg = byId("plan"), { width, height } = svg.getBoundingClientRect(), margin = 44;
+  const places = [...plan.surface, ...plan.probes.map((probe) => probe.position_m), ...plan.floors.flat(), ...plan.walls.flatMap((wall) => wall.path_m)];
+  const [[left, right], [low, high]] = [0, 1].map((axis) => [Math.min, Math.max].map((end) => end(...places.map((place) => place[axis]))));
+  const scale = Math.min((width - 2 * margin) / (right - left || 1), (height - 1.6 * margin) / (high - low || 1));
+  const at = ([x, y]) => [width / 2 + scale * (x - (left + right) / 2), height / 2 - scale * (y - (low + high) / 2)];
+  const line = (kind, path) => shape("polyline", { class: kind, points: path.map(at).join(" ") });
+  const label = ([x, y], below, text, kind = "") => shape("text", { x, y: y + below, class: kind }, text);
+  const centre = [0, 1].map((axis) => (plan.surface[0][axis] + plan.surface[1][axis]) / 2);
+  const parts = plan.floors.map((outline) => line("area", outline));
+  for (const wall of plan.walls) {
+    parts.push(line("wall", wall.path_m));
+    parts.at(-1).setAttribute("stroke-width", Math.max(1.5, scale * wall.thickness_m));
+  }
+  // A far source would shrink everything else, so its ray may leave the picture.
+  const [from, to] = [centre, plan.source].map(at), inside = ([x, y]) => x > 24 && x < width - 24 && y > 16 && y < height - 20;
+  const along = Array.from({ length: 400 }, (_, step) => from.map((start, axis) => start + (to[axis] - start) * (1 - step / 400)));
+  parts.push(line("ray", [centre, plan.source]), line("face", plan.surface), label(from, 20, "surface"));
+  parts.push(label(along.find(inside) ?? from, -5, inside(to) ? "source" : "to source"));
+  plan.probes.forEach((probe, index) => {
+    const [cx, cy] = at(probe.position_m), { tone = "", text = "" } = labels[probe.name] ?? {};
+    parts.push(shape("circle", { cx, cy, r: 10, class: tone }), label([cx, cy], 4, index + 1, "number"), label([cx, cy], 24, text, "level"));
+  });
+  const metres = [0.5, 1, 2, 5, 10, 20, 50, 100].find((length) => length * scale > 40) ?? 500;
+  parts.push(shape("polyline", { class: "wall", points: `4,${height - 4} ${4 + metres * scale},${height - 4}` }));
+  parts.push(label([4 + (metres * scale) / 2, height], -9, `${metres} m`));
+  svg.replaceChildren(...parts);
 }
 
 function drawChart(gains, formatTime) {

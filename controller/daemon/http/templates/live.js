@@ -1,178 +1,154 @@
 // Polls the daemon, and sends the operator's commands.
-const REASONS = { schedule: "by the schedule", override: "manual override", fallback: "last good configuration", kept: "no schedule" };
-const VERDICT_TONES = { good: "good", marginal: "warn", changed: "warn", link: "warn", short: "bad", silent: "warn" };
-const VERDICT_NOTES = { changed: ", not as usual", outside: ", probe outside the beam", silent: ", only noise seen" };
-const OUTCOME_TONES = { passed: "good", short: "warn", aborted: "warn", killed: "warn", failed: "bad", error: "bad" };
-const shown = {};
-let formatTime, gains = [];
+const POLL_MS = 1000, READ_MS = 4000, SLOW_STOP_MS = 1500, STOP_MS = 12000;
+const pending = new Set(), answers = new Map();
+let status, live = false, asked = 0, heard = 0, running = false;
+let token = document.body.dataset.token || sessionStorage.getItem("token") || "";
 
-const decibels = (value) => `${value.toFixed(1).replace("-", "−")} dB`;
-const when = (time) => formatTime(Date.parse(time));
-const row = (...cells) => element("tr", "", ...cells.map((cell) => cell instanceof Node ? cell : element("td", "", cell)));
-const clipped = (text) => Object.assign(element("td", "clipped", text), { title: text });
-
-// Redraws a part only when its data changed, which keeps selections and tooltips alive.
-async function onChange(part, data, draw) {
-  const text = JSON.stringify(data);
-  if (shown[part] === text) return;
-  await draw(data);
-  shown[part] = text;
-}
+class Refusal extends Error {}
 
 async function ask(route, options = {}) {
   // An address that holds a password cannot be fetched from, so leave that part out.
   const response = await fetch(new URL(route, location.origin + location.pathname), options);
   const answer = await response.json();
-  if (!response.ok) throw new Error(`${answer.problem}. ${answer.remedy}`);
-  return answer;
+  if (response.ok) return answer;
+  const problem = answer.problem[0].toUpperCase() + answer.problem.slice(1);
+  throw Object.assign(new Refusal(`${problem}. ${answer.remedy}`), { code: response.status, problem });
 }
 
-const read = (route) => ask(route, { signal: AbortSignal.timeout(10000) });
+const read = (route) => ask(route, { signal: AbortSignal.timeout(READ_MS) });
+const post = (route, body, key, signal) =>
+  ask(route, { method: "POST", headers: { Authorization: `Bearer ${key}`, "Content-Type": "application/json" }, body: JSON.stringify(body), signal });
 
-function setTile(id, value, note, tone = "") {
-  const [, valueNode, noteNode] = byId(id).children;
-  byId(id).className = `tile ${tone}`;
-  valueNode.textContent = valueNode.title = value;
-  noteNode.textContent = note;
+// An answer stands where its button is, and only for as long as the situation that it spoke of.
+const situation = () => JSON.stringify([live, token, status?.state === "stopped", status?.in_force?.move, status?.wanted, status?.maintenance?.id, status?.maintenance?.ended]);
+
+function tell(place, tone, text, lasting = false) {
+  const node = byId(place);
+  Object.assign(node, { className: `answer verdict ${tone}`, hidden: !text });
+  node.replaceChildren(element("span", "signed"), ...prose(text));
+  answers.set(place, lasting ? null : situation());
+  if (text && place !== "stop-answer") node.scrollIntoView({ block: "nearest" });
 }
 
-function showTiles({ in_force, wanted, converged, reading, loop, next_switches, panels, probes }) {
-  const until = wanted?.until && wanted.reason !== "schedule" ? ` until ${when(wanted.until)}` : "";
-  const why = !wanted ? "nothing is scheduled" : converged ? REASONS[wanted.reason] + until : `wanted: ${wanted.name}`;
-  setTile("beam", in_force?.name ?? "none", why, wanted && !converged ? "warn" : "");
-
-  if (loop === "open") setTile("gain", "open loop", "no meter checks the beam", "warn");
-  else if (!reading) setTile("gain", "–", "not measured yet");
-  else if (probes.length > 1) {
-    // The figure is one probe's, so it takes that probe's colour.
-    const own = probes.find((probe) => probe.name === reading.probe);
-    const good = probes.filter((probe) => probe.verdict === "good").length;
-    const note = `predicted ${decibels(reading.predicted_db)} at ${reading.probe}; ${good} of ${probes.length} probes good`;
-    setTile("gain", decibels(reading.measured_db), note, VERDICT_TONES[own?.verdict]);
-  } else {
-    const note = `predicted ${decibels(reading.predicted_db)}${VERDICT_NOTES[reading.verdict] ?? ""}`;
-    setTile("gain", decibels(reading.measured_db), note, VERDICT_TONES[reading.verdict]);
-  }
-  const next = next_switches[0];
-  setTile("next", next?.name ?? "none", next ? when(next.time) : "the beam stays as it is");
-
-  const ready = panels.filter((panel) => ["ok", "degraded"].includes(panel.health)).length;
-  const faulty = panels.reduce((sum, panel) => sum + panel.faulty_motors, 0);
-  const note = `${faulty || "no"} faulty motor${faulty === 1 ? "" : "s"}`;
-  setTile("health", `${ready} of ${panels.length} ready`, note, ready < panels.length ? "bad" : "");
-}
-
-function showProbes(probes) {
-  byId("probe-list").hidden = probes.length < 2;
-  const level = (value, bound = false, unit = "") => value === null ? "–" : `${bound ? "≤ " : ""}${decibels(value)}${unit}`;
-  byId("probes").replaceChildren(...probes.map(({ name, power_dbm, measured_db, predicted_db, below_floor, verdict, problem }) =>
-    row(name, level(power_dbm, below_floor, "m"), level(measured_db, below_floor), level(predicted_db),
-      Object.assign(element("td", problem ? "bad" : VERDICT_TONES[verdict] ?? "", problem ? "no answer" : verdict ?? "–"), { title: problem ?? "" }))));
-}
-
-function setState(text, tone) {
-  byId("state").textContent = text;
-  byId("state").className = `pill ${tone}`;
-}
-
-function showAlerts({ alerts, stopped }) {
-  const banner = (headline, detail) => element("p", "verdict bad", element("strong", "", headline), " ", detail);
-  const banners = alerts.map((alert) => banner(`Since ${when(alert.since)}:`, alert.message));
-  if (stopped) banners.unshift(banner("Stopped.", "Nothing moves until an operator runs qsirs stop SITE --clear."));
-  byId("alerts").replaceChildren(...banners);
-}
-
-function showDesigns(names) {
-  const chosen = byId("design").value;
-  byId("design").replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
-}
-
-function showCoverage(move) {
-  byId("coverage").hidden = true;
-  byId("no-coverage").hidden = false;
-  byId("no-coverage").textContent = move ? "Drawing the coverage…" : "No beam is in force.";
-  if (move) byId("coverage").src = `api/coverage.png?move=${move}`;
-}
-
-async function showHistory() {
-  const history = await read(`api/history?hours=${byId("span").value}`);
-  drawChart((gains = history.gains), formatTime);
-  byId("charted").textContent = `Gain at ${byId("probe-list").hidden ? "the probe" : history.probe ?? "the probes"}`;
-  byId("runs").replaceChildren(...history.runs.map((run) =>
-    row(when(run.time), run.command, clipped([run.design, run.detail].filter(Boolean).join(": ")),
-      run.measured_db === null ? "" : decibels(run.measured_db), element("td", OUTCOME_TONES[run.outcome] ?? "", run.outcome))));
-}
-
-async function show(status) {
-  const format = { timeZone: status.timezone, weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
-  formatTime = new Intl.DateTimeFormat("en-GB", format).format;
-  const { state, moves, alerts } = status, stopped = state === "stopped";
-  const settled = state === "holding" && (alerts.length ? "warn" : "good");
-  setState(state, stopped ? "bad" : settled || "");
-  showTiles(status);
-  byId("apply").disabled = stopped || !status.designs.length;
-  byId("zone").textContent = status.timezone;
-  byId("clock").textContent = when(status.time);
-  byId("moves").textContent =
-    `today ${moves.switches} of ${moves.max_switches} switches and ${moves.repairs} of ${moves.max_repairs} repairs`;
-  await onChange("alerts", { alerts, stopped }, showAlerts);
-  await onChange("panels", { surface: status.surface, panels: status.panels }, drawPanels);
-  await onChange("probes", status.probes, showProbes);
-  await onChange("designs", status.designs, showDesigns);
-  await onChange("coverage", status.in_force?.move ?? null, showCoverage);
-  await onChange("switches", status.next_switches, (coming) =>
-    byId("switches").replaceChildren(...coming.map((next) => row(when(next.time), next.name))));
-  // A damaged file can fail these two, while the status still comes and has the alert.
-  await Promise.allSettled([
-    onChange("phases", [state, status.in_force, status.panels], async () => drawPhases((await read("api/phases")).phases_deg)),
-    onChange("history", [state, status.in_force, status.reading, alerts, byId("span").value], showHistory),
-  ]);
+function showControls() {
+  const stopped = status?.state === "stopped", free = live && !isBusy(status);
+  for (const [place, then] of answers) if (then && then !== situation()) byId(place).hidden = true;
+  document.body.classList.toggle("stale", !live);
+  byId("sign-in").hidden = Boolean(token);
+  byId("sign-out").hidden = !token;
+  byId("clear").hidden = !(live && stopped);
+  byId("apply").disabled = !free || stopped || !status.designs.length || pending.has("answer");
+  byId("resume").disabled = !free || pending.has("answer");
+  byId("start").disabled = !free || pending.has("task-answer");
+  for (const field of document.querySelectorAll("[data-for]")) field.hidden = !field.dataset.for.split(" ").includes(byId("task").value);
 }
 
 async function refresh() {
-  const live = await read("api/status").then(show).then(() => true, () => false);
-  document.body.classList.toggle("stale", !live);
-  if (!live) setState("no connection", "bad");
+  const turn = ++asked, fresh = await read("api/status").catch(() => null);
+  if (turn < heard) return; // A later answer has overtaken this one.
+  [heard, live, status] = [turn, Boolean(fresh), fresh ?? status];
+  if (live) show(status);
+  else showOffline(status);
+  showControls();
+  if (!live) return;
+  // A damaged file can fail these, while the status still comes and has the alert.
+  const { state, in_force, panels, probes, reading, alerts, maintenance } = status;
+  await Promise.allSettled([
+    onChange("phases", [state, in_force, panels, maintenance?.ended], async () => drawPhases((await read("api/phases")).phases_deg)),
+    onChange("plan", [in_force?.move, probes.map((probe) => probe.name)], async () => {
+      plan = await read("api/plan");
+      byId("floor-title").textContent = plan.drawn ? "Floor plan" : "From above";
+      if (live) showProbes(status);
+    }),
+    onChange("history", [state, in_force, reading, alerts, maintenance?.state, byId("span").value, running && turn], async () => {
+      const history = await read(`api/history?hours=${byId("span").value}`);
+      running = history.runs.some((run) => run.outcome === "running");
+      showHistory(history, probes.length > 1);
+    }),
+  ]);
 }
 
-function tell(tone, text) {
-  Object.assign(byId("answer"), { className: `verdict ${tone}`, textContent: text, hidden: !text });
+function keepToken(key) {
+  sessionStorage.setItem("token", (token = key));
+  byId("token").value = "";
+  showControls();
 }
 
-async function command(route, body, note) {
-  const token = byId("token").value.trim();
-  if (!token) {
-    byId("token").focus();
-    return tell("warn", "Enter the token first. Nothing was sent.");
-  }
-  sessionStorage.setItem("token", token);
-  tell("", note);
+const UNSENT = "The daemon does not answer, so this may not have been done.";
+const unsentStop = () => `The stop was not sent, or not confirmed: the daemon does not answer. Cut the motors' power, or run \`qsirs stop ${quoted(status?.site_file ?? "")}\` on its computer.`;
+
+// `place` is where the answer goes. A token that has been typed counts, signed in or not.
+async function command(place, route, body, note, { unsent = () => UNSENT, signal } = {}) {
+  const key = token || byId("token").value.trim(), stopping = route === "api/stop";
+  const instead = stopping ? " If that takes too long, cut the motors' power." : "";
+  if (!key) return tell(place, "bad", `Not sent: sign in with the token first, at the top of the page.${instead}`);
+  let refusal = "", silent = false;
+  pending.add(place);
+  tell(place, "", note, true);
+  showControls();
   try {
-    const headers = { Authorization: `Bearer ${token}`, "Content-Type": "application/json" };
-    await ask(route, { method: "POST", headers, body: JSON.stringify(body) });
-    tell("", "");
+    // No header can carry other characters, and no token has them.
+    await post(route, body, /^[!-~]+$/.test(key) ? key : "", signal);
+    keepToken(key);
   } catch (error) {
-    tell("bad", error.message);
+    silent = !(error instanceof Refusal);
+    if (error.code === 401) [refusal, token] = [`Not done: the token is wrong. Sign in again, at the top of the page.${instead}`, ""];
+    // That the site is stopped may be over by the time that anyone reads it.
+    else if (!silent) refusal = error.problem.startsWith("The site is stopped") && route === "api/apply" ? "A stop came first, so this was withdrawn." : error.message;
+    if (error.code === 401 && place === "token-answer") refusal = "This token is wrong.";
+    if (!token) sessionStorage.removeItem("token");
   }
+  if (silent) tell(place, "bad", (refusal = unsent()), true);
   await refresh();
+  pending.delete(place);
+  tell(place, "bad", refusal);
+  showControls();
 }
 
-byId("token").value = sessionStorage.getItem("token") ?? "";
-byId("token").onchange = () => sessionStorage.setItem("token", byId("token").value.trim());
-byId("stop").onclick = () => command("api/stop", {}, "Stopping…");
-byId("resume").onclick = () => command("api/resume", {}, "Returning to the schedule…");
-byId("override").onsubmit = (event) => {
-  event.preventDefault();
-  const name = byId("design").value;
-  command("api/apply", { name, for_s: Number(byId("duration").value) || null }, `Applying ${name}…`);
-};
-byId("span").onchange = refresh;
-byId("coverage").onload = () => { byId("coverage").hidden = false; byId("no-coverage").hidden = true; };
-byId("coverage").onerror = () => { byId("no-coverage").textContent = "The coverage could not be drawn. Reload the page to try again."; };
-addEventListener("resize", () => drawChart(gains, formatTime));
-paint(byId("phase-scale"), 180, 1, (x) => 2 * x);
+async function startTask(place, task) {
+  const [file] = byId("points").files, body = { ...task };
+  if (file && ["survey", "walk"].includes(task.task)) {
+    const url = await new Promise((done) => Object.assign(new FileReader(), { onload: (event) => done(event.target.result) }).readAsDataURL(file));
+    Object.assign(body, { file_name: file.name, file: url.split(",")[1] ?? "" });
+  }
+  await command(place, "api/maintenance", body, "Starting…");
+  if (isBusy(status)) byId("job").scrollIntoView({ block: "nearest" });
+}
 
+function onSubmit(id, act) {
+  byId(id).onsubmit = (event) => {
+    event.preventDefault();
+    act();
+  };
+}
+
+byId("stop").onclick = async () => {
+  const slow = setTimeout(() => pending.has("stop-answer") && tell("stop-answer", "bad", "The stop is not confirmed yet. Cut the motors' power if one still runs.", true), SLOW_STOP_MS);
+  await command("stop-answer", "api/stop", {}, "Stopping…", { unsent: () => (clearTimeout(slow), unsentStop()), signal: AbortSignal.timeout(STOP_MS) });
+  clearTimeout(slow);
+};
+byId("clear").onclick = () => command("stop-answer", "api/clear", {}, "Clearing…");
+byId("resume").onclick = () => command("answer", "api/resume", {}, "Returning to the schedule…");
+byId("done").onclick = () => command("task-answer", `api/maintenance/${status.maintenance.id}/answer`, { question: status.maintenance.question }, "");
+byId("cancel").onclick = () => command("task-answer", `api/maintenance/${status.maintenance.id}/cancel`, {}, "");
+byId("troubles").onclick = ({ target }) => target.value && startTask("panel-answer", { task: "home", panel: target.value });
+byId("sign-out").onclick = () => keepToken("");
+byId("task").onchange = showControls;
+byId("span").onchange = refresh;
+onSubmit("signing", () => command("token-answer", "api/sign-in", {}, "Signing in…"));
+onSubmit("override", () => {
+  const name = byId("design").value;
+  command("answer", "api/apply", { name, for_s: Number(byId("duration").value) || null }, `Applying ${name}…`);
+});
+onSubmit("tasks", () => startTask("task-answer", {
+  task: byId("task").value, panel: byId("task-panel").value || null, design: byId("task-design").value, carry_probe: byId("carry").checked,
+}));
+addEventListener("resize", () => drawChart(gains, formatTime));
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
+
+paint(byId("phase-scale"), 180, 1, (x) => 2 * x);
+showControls();
 while (true) {
   if (!document.hidden) await refresh();
-  await new Promise((resume) => setTimeout(resume, 1000));
+  await new Promise((resume) => setTimeout(resume, POLL_MS));
 }

@@ -25,15 +25,15 @@ async def try_rules(
     rules = still.RULES + (still.MQTT_RULES if on_mqtt else still.SERIAL_RULES)
     findings = [await _try(rule, probe) for rule in rules]
     if motion and all(finding.passed for finding in findings):
-        findings += await _try_moving(moving.MovingProbe(panel, session, motion), stopped)
+        findings += await _try_moving(moving.MovingProbe(panel, session, motion, stopped))
     return findings
 
 
-async def _try_moving(probe: moving.MovingProbe, stopped: Callable[[], bool]) -> list[Finding]:
+async def _try_moving(probe: moving.MovingProbe) -> list[Finding]:
     findings = []
     try:
         for rule in moving.RULES:
-            if stopped():
+            if probe.stopped():
                 break
             findings.append(await _try(rule, probe))
             if not findings[-1].passed:

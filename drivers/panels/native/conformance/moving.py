@@ -1,28 +1,38 @@
 """The rules that need motion. They run in order, and each leaves the panel at rest."""
 
+from collections.abc import Callable
+
 from drivers.firmware.frames import digest
 from drivers.panels.driver import PanelDriver
 from drivers.panels.motion import Motion
 from drivers.panels.native.conformance.probe import Probe, Rule, require
-from drivers.panels.native.replies import FAULTS
+from drivers.panels.native.replies import FAULTS, Report
 from drivers.panels.native.session import Session, job_fields
 
 _VALID_S = 120
 
 
 class MovingProbe(Probe):
-    def __init__(self, panel: PanelDriver, session: Session, motion: Motion) -> None:
+    def __init__(
+        self, panel: PanelDriver, session: Session, motion: Motion, stopped: Callable[[], bool]
+    ) -> None:
         super().__init__(session)
-        self.panel, self.motion = panel, motion
+        self.panel, self.motion, self.stopped = panel, motion, stopped
         self.low, high = motion.travel_steps or (0, round(motion.steps_per_turn or 0))
         self.reach = max(1, (high - self.low) // 4)
+
+    async def ticket(self) -> Report:
+        """A status to build a job on. Any later stop voids it."""
+        report = await self.session.report()
+        require(not self.stopped(), "the site was stopped")
+        return report
 
     async def stage(self, share: float) -> tuple[dict[str, object], list[str]]:
         """Stage unequal targets, up to a share of the reach. Returns them and their commit."""
         motors = (await self.session.identify()).motors
         top = self.low + round(share * self.reach)
         targets = [str(max(self.low, top - motor % 3)) for motor in range(motors)]
-        report = await self.session.report()
+        report = await self.ticket()
         await self.session.send_targets(report.boot, report.ticket, targets)
         order = job_fields(report, self.motion, _VALID_S)
         return order | {"takeup": self.motion.takeup_steps, "sum": digest(targets)}, targets
@@ -47,7 +57,7 @@ class MovingProbe(Probe):
 
 async def _homes(probe: MovingProbe) -> str:
     """It homes, and only once for a repeated home."""
-    order = job_fields(await probe.session.report(), probe.motion, _VALID_S)
+    order = job_fields(await probe.ticket(), probe.motion, _VALID_S)
     order["span"] = probe.motion.search_steps
     await probe.answers(None, "home", order)
     table = await probe.arrives(order, None)

@@ -1,0 +1,62 @@
+"""The maintenance that the page offers, as command lines. No text of the request gets into one."""
+
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Base64Bytes
+
+from controller.daemon.control.service import Daemon
+from controller.errors import InputError
+from controller.files.output import write_file
+from drivers.config import Section
+
+_SUFFIXES = (".csv", ".txt", ".tsv")
+
+
+class Task(Section):
+    task: Literal[
+        "check", "home", "measure", "dry-run", "refresh", "replaced", "commission", "survey", "walk"
+    ]
+    panel: str | None = None
+    design: str | None = None
+    carry_probe: bool = False
+    file_name: str = ""
+    file: Base64Bytes | None = None
+
+
+async def start(daemon: Daemon, asked: Task) -> None:
+    site = daemon.context.config.site
+    panel = [site.panel(asked.panel).id] if asked.panel else []
+    with ExitStack() as files:
+        match asked.task:
+            case "home":
+                command, more = "home", [f"--panel={name}" for name in panel]
+            case "dry-run":
+                folder = await daemon.design_folder(asked.design or "")
+                command, more = "apply", [str(folder), "--dry-run"]
+            case "refresh":
+                dead = daemon.reconciler.health.left_out
+                command, more = "commission", ["--refresh", *(f"--without={x}" for x in dead)]
+            case "replaced" if panel:
+                command, more = "commission", [f"--replaced={panel[0]}"]
+            case "replaced":
+                raise InputError("no panel is chosen", "Choose the one that is new.")
+            case "commission":
+                command, more = "commission", ["--probe=auto"] * asked.carry_probe
+            case "survey" | "walk":
+                table = _kept(asked, Path(files.enter_context(tempfile.TemporaryDirectory())))
+                command, more = "survey", [str(table), *["--import"] * (asked.task == "walk")]
+            case _:
+                command, more = asked.task, []
+        daemon.maintenance.refuse_if_busy()
+        daemon.maintenance.start([command, str(site.absolute_path), *more], files.pop_all())
+
+
+def _kept(asked: Task, folder: Path) -> Path:
+    if not asked.file:
+        raise InputError("no table was sent, or it is empty", "Choose the file with the points.")
+    suffix = next((x for x in _SUFFIXES if asked.file_name.lower().endswith(x)), _SUFFIXES[0])
+    write_file(path := folder / f"points{suffix}", asked.file)
+    return path

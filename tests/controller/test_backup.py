@@ -1,0 +1,124 @@
+"""Backups, restores, and site files that are renamed."""
+
+import json
+import random
+import shutil
+import zipfile
+
+import pytest
+
+from controller import api
+from controller.simulated import write_site
+from controller.state import backup
+from controller.state.lock import SiteLock
+from tests.test_stored import STORED
+
+
+@pytest.fixture
+def site(tmp_path):
+    folder = shutil.copytree(STORED / "version-2", tmp_path / "old")
+    (folder / "state").rename(folder / "site.state")
+    return folder / "site.toml"
+
+
+@pytest.fixture
+def archive(site, qsirs, tmp_path):
+    qsirs("backup", site, "--out", tmp_path / "b.zip")
+    return tmp_path / "b.zip"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def repacked(archive, change):
+    with zipfile.ZipFile(archive) as members:
+        files = {name: members.read(name) for name in members.namelist()}
+    change(files)
+    with zipfile.ZipFile(archive, "w") as members:
+        for name, data in files.items():
+            members.writestr(name, data)
+
+
+def vouched(files, name, data):
+    """As a manifest would have it that was written over a bad file."""
+    manifest = json.loads(files.pop(backup.MANIFEST))
+    files[name] = data
+    files[backup.MANIFEST] = json.dumps(manifest | {"sha256": backup._sums(files)})
+
+
+def test_no_damaged_byte_gets_through(archive):
+    sound, rng = archive.read_bytes(), random.Random(0)
+    files, refused = backup.read_backup(archive).files, 0
+    for at in [*rng.sample(range(len(sound)), 100), *range(len(sound) - 300, len(sound), 3)]:
+        flipped = sound[:at] + bytes([sound[at] ^ 1 << rng.randrange(8)]) + sound[at + 1 :]
+        for damaged in (flipped, sound[:at]):
+            archive.write_bytes(damaged)
+            try:
+                assert backup.read_backup(archive).files == files  # It hit a date or the like.
+            except api.InputError:
+                refused += 1
+    assert refused > 300
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda files: files.pop("site.state/calibrations/0001.json"),
+        lambda files: files.update({"day.toml": b"edited"}),
+        lambda files: files.pop(backup.MANIFEST),
+        lambda files: files.update({backup.MANIFEST: b"[]"}),
+        lambda files: vouched(files, "../outside.toml", b""),
+        lambda files: vouched(files, "site.state/state.db", files["site.state/state.db"][:5000]),
+    ],
+)
+def test_a_damaged_backup_overwrites_nothing(site, archive, qsirs, change, tmp_path):
+    repacked(archive, change)
+    before = contents(tmp_path)
+    for folder in (site.parent, tmp_path / "new"):
+        assert (
+            "nothing was restored" in qsirs("restore", archive, folder, "--overwrite", status=2).err
+        )
+    assert contents(tmp_path) == before and not (tmp_path / "new").exists()
+
+
+def test_a_site_is_overwritten_only_on_request_and_stays_stopped(site, archive, qsirs):
+    text, runs = site.read_text("utf-8"), api.history(site)
+    site.write_text("# edited\n" + text, "utf-8")
+    (site.with_suffix(".state") / "stopped").touch()
+    (site.with_suffix(".state") / "state.db").write_bytes(b"damaged")
+    assert "--overwrite" in qsirs("restore", archive, site.parent, status=2).err
+    with SiteLock(site.with_suffix(".state"), "daemon"):
+        assert "qsirs daemon" in qsirs("restore", archive, site.parent, "--overwrite", status=1).err
+    aside = (
+        site.parent
+        / qsirs("restore", archive, site.parent, "--overwrite", "--json").json["replaced"]
+    )
+    assert site.read_text("utf-8") == text and api.history(site) == runs
+    assert (aside / "site.toml").read_text("utf-8").startswith("# edited")
+    assert (aside / "site.state/state.db").read_bytes() == b"damaged"
+    assert "stopped" in qsirs("home", site, status=1).err
+
+
+def test_named_files_keep_their_places_and_secrets_stay_behind(tmp_path, qsirs):
+    (tmp_path / "trim.csv").write_text("column,row,zero_deg\n0,0,5\n", "utf-8")
+    (folder := tmp_path / "site").mkdir()
+    (folder / "password").write_text("secret", "utf-8")
+    site = write_site(folder, element={"trim": "../trim.csv"}, mqtt={"password_file": "password"})
+    made = qsirs("backup", site, "--out", tmp_path / "b.zip", "--json")
+    assert made.json["files"] == ["site/site.toml", "trim.csv"] and "is a secret" in made.err
+    restored = qsirs("restore", tmp_path / "b.zip", tmp_path / "new", "--json").json["site"]
+    assert api.load_site(restored).trim.zero_deg[0, 0] == 5
+
+
+def test_a_renamed_site_file_is_told_of_its_state_and_keeps_its_stop(site, qsirs, caplog):
+    (site.with_suffix(".state") / "stopped").touch()
+    renamed = site.rename(site.with_name("hall.toml"))
+    assert f"`qsirs stop {renamed} --clear`" in qsirs("home", renamed, status=1).err
+    assert "rename that folder to hall.state" in caplog.text
+    qsirs("stop", renamed, "--clear")
+    shutil.rmtree(renamed.with_suffix(".state"))
+    site.with_suffix(".state").rename(renamed.with_suffix(".state"))
+    caplog.clear()
+    assert api.history(renamed) and not caplog.text
+    assert not (renamed.with_suffix(".state") / "stopped").exists()
