@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from controller.errors import RunError
+from controller.files.output import explain
 
 # Times are seconds since the Unix epoch. Arrays are little-endian 64-bit integers, one a motor,
 # except that `stuck` lists motor numbers.
@@ -121,6 +122,8 @@ class Database:
             yield
         except sqlite3.DatabaseError as error:
             raise self._explain(error) from error
+        except OSError as error:
+            raise explain(error, self.path) from error
 
     def _explain(self, error: sqlite3.DatabaseError) -> RunError:
         name = getattr(error, "sqlite_errorname", "")

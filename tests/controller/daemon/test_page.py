@@ -158,6 +158,7 @@ def test_a_stop_withdraws_a_double_clicked_apply_and_is_cleared_on_the_page(serv
     page.dblclick("#apply")
     expect(page.locator("#runs")).to_contain_text("running")
     eventually(lambda: rig.moving)
+    place = page.locator("#stop").bounding_box()
     page.click("#stop")
     expect(page.locator("#runs")).to_contain_text("aborted")
     expect(page.locator("#runs")).not_to_contain_text("running")
@@ -167,6 +168,7 @@ def test_a_stop_withdraws_a_double_clicked_apply_and_is_cleared_on_the_page(serv
     expect(page.locator("#apply")).to_be_disabled()
     assert not rig.moving and "SITE" not in page.inner_text("body")
 
+    assert page.locator("#stop").bounding_box() == place
     page.click("#clear")
     eventually(lambda: rig.moving)
     expect(page.locator("#state")).to_have_text("moving")

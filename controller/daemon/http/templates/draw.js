@@ -63,10 +63,10 @@ function drawPanels({ surface, panels }) {
 
 // `labels` has a tone and a text for each of the plan's probes.
 function drawPlan(plan, labels) {
-  const svg = byId("plan"), { width, height } = svg.getBoundingClientRect(), margin = 44;
+  const svg = byId("plan"), { width, height } = svg.getBoundingClientRect(), margin = 30;
   const places = [...plan.surface, ...plan.probes.map((probe) => probe.position_m), ...plan.floors.flat(), ...plan.walls.flatMap((wall) => wall.path_m)];
   const [[left, right], [low, high]] = [0, 1].map((axis) => [Math.min, Math.max].map((end) => end(...places.map((place) => place[axis]))));
-  const scale = Math.min((width - 2 * margin) / (right - left || 1), (height - 1.6 * margin) / (high - low || 1));
+  const scale = Math.min((width - 2 * margin) / (right - left || 1), (height - 2 * margin) / (high - low || 1));
   const at = ([x, y]) => [width / 2 + scale * (x - (left + right) / 2), height / 2 - scale * (y - (low + high) / 2)];
   const line = (kind, path) => shape("polyline", { class: kind, points: path.map(at).join(" ") });
   const label = ([x, y], below, text, kind = "") => shape("text", { x, y: y + below, class: kind }, text);

@@ -11,7 +11,7 @@ async function ask(route, options = {}) {
   const response = await fetch(new URL(route, location.origin + location.pathname), options);
   const answer = await response.json();
   if (response.ok) return answer;
-  const problem = answer.problem[0].toUpperCase() + answer.problem.slice(1);
+  const problem = capital(answer.problem);
   throw Object.assign(new Refusal(`${problem}. ${answer.remedy}`), { code: response.status, problem });
 }
 

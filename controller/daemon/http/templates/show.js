@@ -17,6 +17,7 @@ const whenZoned = (time) => formatZoned(Date.parse(time));
 const span = (seconds) => (seconds < 90 ? `${Math.max(0, Math.round(seconds))} s` : seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`);
 const secondsTo = (time, status) => (Date.parse(time) - Date.parse(status.time)) / 1000;
 const quoted = (path) => (/^[\w@%+=:,./-]+$/.test(path) ? path : `'${path.replaceAll("'", `'"'"'`)}'`);
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const signed = (tone, text) => element("strong", `signed ${tone}`, text);
 const banner = (tone, headline, detail) => element("p", `verdict ${tone}`, signed(tone, headline), " ", ...prose(detail));
 const isBusy = (status) => Boolean(status.maintenance && !status.maintenance.ended);
@@ -86,8 +87,13 @@ function showTiles(status) {
 }
 
 function showTroubles(panels) {
-  byId("troubles").replaceChildren(...panels.filter((panel) => !["ok", "unknown"].includes(panel.health)).map((panel) => {
-    if (panel.health !== "degraded") return banner(HEALTH_TONES[panel.health], `${panel.id} is ${panel.health}.`, panel.detail);
+  const alike = new Map();
+  for (const { id, health, detail } of panels.filter((panel) => !["ok", "degraded", "unknown"].includes(panel.health))) {
+    alike.set(health + detail, { health, detail, ids: [...(alike.get(health + detail)?.ids ?? []), id] });
+  }
+  const unwell = [...alike.values()].map(({ health, detail, ids }) =>
+    banner(HEALTH_TONES[health], `${ids.join(", ")} ${ids.length > 1 ? "are" : "is"} ${health}.`, capital(detail)));
+  byId("troubles").replaceChildren(...unwell, ...panels.filter((panel) => panel.health === "degraded").map((panel) => {
     const more = panel.faulty_motors - panel.stuck.length;
     const motors = panel.stuck.map(({ motor, column, row, cause }) => `Motor ${motor}, at column ${column} and row ${row}, ${cause ?? "is stuck"}.`);
     const advice = "Both count from 0 at the surface's lower left. The beam is designed around it. Free the motor or mend its sensor, then home the panel to clear this.";
@@ -101,11 +107,11 @@ function showProbes(status) {
   const level = (value, bound) => `${bound ? "≤ " : ""}${decibels(value)}`, labels = {};
   const rows = status.probes.map((probe) => {
     const { tone, word } = probe.problem ? { tone: "bad", word: "no answer" } : judged(probe, status), read = probe.power_dbm !== null;
-    labels[probe.name] = { tone, text: (SIGNS[tone] ?? "") + (read ? `${level(probe.power_dbm, probe.below_floor)}m` : word) };
+    labels[probe.name] = { tone, text: (SIGNS[tone] ?? "") + (read ? level(probe.power_dbm, probe.below_floor).replace(" dB", "") : "") };
     const gain = read && probe.predicted_db !== null ? `, a gain of ${level(probe.measured_db, probe.below_floor)} for ${decibels(probe.predicted_db)} predicted` : "";
     return [probe.name, tone, word, probe.problem ?? (read ? `${level(probe.power_dbm, probe.below_floor)}m${gain}` : "")];
   });
-  byId("read").textContent = readingAge(status);
+  byId("read").textContent = ["dBm at each probe", readingAge(status)].filter(Boolean).join(", ");
   byId("floor").hidden = !plan;
   onChange("probes", rows, () => byId("probes").replaceChildren(...rows.map(([name, tone, word, detail]) =>
     element("li", "", `${name}: `, signed(tone, word), element("small", "", ...prose(detail))))));
@@ -136,6 +142,7 @@ function showJob(job) {
   byId("prompt").hidden = byId("done").hidden = !job.prompt;
   byId("prompt").textContent = job.prompt;
   byId("output").hidden = !job.output;
+  byId("output").className = /\S {2,}\S/.test(job.output) ? "table" : "";
   byId("output").replaceChildren(...prose(job.output));
   byId("report").hidden = !job.report;
 }
@@ -180,7 +187,7 @@ function show(status) {
   showTiles(status);
   showProbes(status);
   showCoverage(status.in_force?.move ?? null);
-  byId("zone").textContent = status.timezone;
+  byId("zone").textContent = status.next_switches.length ? status.timezone : "none";
   byId("clock").textContent = whenZoned(status.time);
   byId("moves").textContent = `today ${moves.switches} of ${moves.max_switches} switches and ${moves.repairs} of ${moves.max_repairs} repairs`;
   onChange("alerts", { alerts, stopped, through: status.stopped_through }, showAlerts);
