@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, warn
-from controller.errors import InputError
+from controller.errors import EXIT_SHORT, InputError
 from controller.wording import count
 
 
@@ -34,7 +34,9 @@ def backup(
     if out.resolve().is_relative_to(site.state_dir):
         raise InputError("a backup would be lost with the state folder", "Put it elsewhere.", out)
     made = back_up(site, out)
-    for warning in made.warnings:
+    for warning in (warnings := made.warnings + made.losses):
         warn(warning)
-    data = {"backup": out, "files": list(made.files), "warnings": made.warnings}
+    data = {"backup": out, "files": list(made.files), "warnings": warnings}
     emit(as_json, data, f"Saved {count(len(made.files), 'file')} in {out}.")
+    if made.losses:
+        raise typer.Exit(EXIT_SHORT)

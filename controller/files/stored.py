@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from typing import Any
 from controller.errors import InputError
 from controller.files.text import MIB, read_text
 
-DATABASE = "state.db"
+DATABASE, SITE_NAME = "state.db", "site-file"
 MAX_STORED_BYTES = 256 * MIB
 
 Record = dict[str, Any]
@@ -110,12 +111,17 @@ def state_dir(site_path: Path) -> Path:
 def stray_state_dirs(own: Path) -> list[Path]:
     """The other state folders beside this one whose site file has gone, as after a rename."""
     try:
-        entries = list(own.parent.iterdir())
+        folders = sorted(own.parent.glob(f"*{own.suffix}"))
+        return [x for x in folders if x != own and os.path.lexists(x / DATABASE) and not _used(x)]
     except OSError:
         return []
-    folders = {each for each in entries if each.suffix == own.suffix}
-    used = {each.with_suffix(own.suffix) for each in entries if each not in folders}
-    return sorted(each for each in folders - used - {own} if os.path.lexists(each / DATABASE))
+
+
+def _used(folder: Path) -> bool:
+    suffixes = {".toml"}
+    with suppress(OSError, ValueError):
+        suffixes.add(Path((folder / SITE_NAME).read_text(encoding="utf-8")).suffix)
+    return any(folder.with_suffix(suffix).is_file() for suffix in suffixes)
 
 
 def digest(*parts: object) -> str:

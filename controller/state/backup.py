@@ -29,6 +29,8 @@ MAX_BYTES = 4096 * MIB
 # What belongs to a running process, is secret, or is only a cache.
 _NOT_KEPT = (LOCK, NOTE, "daemon.json", "daemon.token", "simulator.json", "fits")
 _SECRET_KEYS = ("password_file", "key_file")
+# Loading the site has found every other file already.
+_BEAM_KEYS = ("scenario", "design", "presets")
 _NOT_FILE_KEYS = ("link", "name", "id")
 _FOLDER_OF_A_DESIGN = "design.json"
 
@@ -41,6 +43,8 @@ class Backup:
     created: datetime
     files: dict[str, bytes] = field(repr=False)
     warnings: list[str] = field(default_factory=list)
+    losses: list[str] = field(default_factory=list)
+    """What should be in it, and could not be read."""
 
     @property
     def state(self) -> str:
@@ -49,12 +53,15 @@ class Backup:
 
 def back_up(site: Site, archive: Path) -> Backup:
     """Takes no lock, so a daemon or a command may go on meanwhile."""
-    site_path, warnings = site.absolute_path.resolve(), list[str]()
-    named = dict.fromkeys(_named_by(site_path, {site_path}, warnings))
+    site_path = Path(os.path.normpath(site.absolute_path))
+    backup = Backup("", datetime.now(UTC), {})
+    named = dict.fromkeys(_named_by(site_path, {site_path}, backup))
     root = Path(os.path.commonpath([path.parent for path in (site_path, *named)]))
-    contents = {path: path.read_bytes() for path in (site_path, *named)} | _state(site.state_dir)
-    files = {path.relative_to(root).as_posix(): data for path, data in contents.items()}
-    backup = Backup(site_path.relative_to(root).as_posix(), datetime.now(UTC), files, warnings)
+    backup.site, files = site_path.relative_to(root).as_posix(), backup.files
+    files |= {path.relative_to(root).as_posix(): path.read_bytes() for path in (site_path, *named)}
+    # The state of a site file that is a symbolic link lies beside the link's target.
+    for path, data in _state(site.state_dir, backup).items():
+        files[f"{backup.state}/{path.relative_to(site.state_dir).as_posix()}"] = data
     manifest = {"site": backup.site, "created": backup.created}
     manifest_text = format_json(stored.BACKUP.stamp(manifest | {"sha256": _sums(files)}))
     packed = io.BytesIO()
@@ -91,7 +98,14 @@ def read_backup(archive: Path) -> Backup:
 def restore(backup: Backup, folder: Path, *, overwrite: bool) -> Path | None:
     """Returns the folder that has what it replaced, if there was any. A stop stays."""
     check_folder(folder)
-    state_dir = stored.state_dir(folder / backup.site)
+    site = PurePosixPath(backup.site)
+    if site.parent.parts and (folder / site.name).exists():
+        problem = (
+            f"the backup has its site file at {site}, since that names files outside its folder"
+        )
+        remedy = f"Restore into {folder.joinpath(*['..'] * len(site.parent.parts))}."
+        raise InputError(problem, remedy, folder)
+    state_dir = stored.state_dir(folder / site)
     present = [name for name in backup.files if (folder / name).exists()]
     changed = [name for name in present if (folder / name).read_bytes() != backup.files[name]]
     if not (changed or (state_dir / stored.DATABASE).exists()):
@@ -120,24 +134,30 @@ def restore(backup: Backup, folder: Path, *, overwrite: bool) -> Path | None:
     return aside
 
 
-def _named_by(toml: Path, seen: set[Path], warnings: list[str]) -> Iterator[Path]:
+def _named_by(toml: Path, seen: set[Path], backup: Backup) -> Iterator[Path]:
     """Every text in a TOML file that is the path of a file or a design, and so on in those."""
     for key, text in _texts(read_toml(toml), ""):
         path = Path(os.path.normpath(toml.parent / text))
         is_design = _is_file(path / _FOLDER_OF_A_DESIGN)
+        if key in _BEAM_KEYS and not (is_design or _is_file(path)):
+            backup.losses.append(f"{path} is named in {toml.name}, and is not there.")
         if key in _NOT_FILE_KEYS or path in seen or not (is_design or _is_file(path)):
             continue
         seen.add(path)
         if key in _SECRET_KEYS:
-            warnings.append(f"{path} is a secret, and is left out. Keep a copy of it elsewhere.")
+            backup.warnings.append(
+                f"{path} is a secret, and is left out. Keep a copy of it elsewhere."
+            )
         elif Path(text).is_absolute():
-            warnings.append(f"{path} is left out, since {toml.name} names it by its whole path.")
+            backup.warnings.append(
+                f"{path} is left out, since {toml.name} names it by its whole path."
+            )
         elif is_design:
             yield from (each for each in sorted(path.rglob("*")) if each.is_file())
         else:
             yield path
             if path.suffix.lower() == ".toml":
-                yield from _named_by(path, seen, warnings)
+                yield from _named_by(path, seen, backup)
 
 
 def _is_file(path: Path) -> bool:
@@ -158,14 +178,17 @@ def _texts(value: object, key: str) -> Iterator[tuple[str, str]]:
         yield key, value
 
 
-def _state(folder: Path) -> dict[Path, bytes]:
+def _state(folder: Path, backup: Backup) -> dict[Path, bytes]:
     """The records come first and pointers before what they point to, so nothing named is absent."""
     found: dict[Path, bytes] = {}
     if (folder / stored.DATABASE).exists():
-        with tempfile.TemporaryDirectory() as scratch:
-            with closing(Database(folder / stored.DATABASE)) as database:
-                database.copy_to(copy := Path(scratch, stored.DATABASE))
-            found[folder / stored.DATABASE] = copy.read_bytes()
+        try:
+            with tempfile.TemporaryDirectory() as scratch:
+                with closing(Database(folder / stored.DATABASE)) as database:
+                    database.copy_to(copy := Path(scratch, stored.DATABASE))
+                found[folder / stored.DATABASE] = copy.read_bytes()
+        except RunError as error:
+            backup.losses.append(f"The history is left out: {error.problem}.")
     pointers = [folder / "daemon-memory.json", folder / "calibrations" / "current.json"]
     for paths in (pointers, folder.rglob("*")):
         for path in paths:

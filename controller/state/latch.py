@@ -11,11 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.errors import RunError
-from controller.files.stored import stray_state_dirs
+from controller.files.stored import digest, stray_state_dirs
 from controller.state.claims import Claim, create, make_shared, shared_folder, site_key
 from controller.wording import command_line
 
 MARK, _RECEIPT, _TRACE, _OWNER = "stopped", "stopped.receipt", "stopped.cleared", "site"
+_NEW = "stopped.new"
 
 # A file's folder, inode and time, which a rename keeps.
 _Identities = set[tuple[Path, int, int]]
@@ -68,6 +69,10 @@ class Latch:
             with suppress(OSError):
                 (folder / _RECEIPT).unlink(missing_ok=True)
             self._mark(folder)
+            # A new file, so that this stop differs from one that someone is about to clear.
+            with suppress(OSError):
+                create(folder / _NEW)
+                (folder / _NEW).replace(folder / MARK)
 
     def clear(self) -> None:
         """Also a stop whose site file is gone. Raises RunError if the panels stay stopped."""
@@ -75,7 +80,9 @@ class Latch:
             try:
                 if _has(folder, MARK):
                     (folder / MARK).replace(folder / _TRACE)
-                    (folder / _RECEIPT).unlink(missing_ok=True)
+                    for name in _names(folder):
+                        if name == _RECEIPT or name.startswith("panel-"):
+                            (folder / name).unlink()
             except FileNotFoundError:
                 pass
             except OSError as error:
@@ -116,12 +123,8 @@ class Latch:
         if not self.claim:
             return
         with suppress(OSError):
-            there = _names(self._shared)
-            for name in self.claim.panels - there:
+            for name in self.claim.panels - _names(self._shared):
                 create(self._shared / name)
-            for name in there - self.claim.panels:
-                if name.startswith("panel-"):
-                    (self._shared / name).unlink()
             create(self._shared / _OWNER, str(self.claim.site_path))
 
     def _others(self) -> list[Path]:
@@ -138,10 +141,23 @@ class HeldLatch(Latch):
         super().__init__(state_dir, claim)
         self.stops = 0
         """How many it has seen, also those that were cleared before it looked."""
-        self._forgotten = 0
+        self._forgotten = self._renewals = 0
         self._holding = self._others_held = False
         self._marks: _Identities = set()
         self._traces: _Identities = set()
+
+    @property
+    def holds(self) -> bool:
+        """Whether the site's own stop stands, on a disk or not."""
+        return self.is_set() and self._holding
+
+    @property
+    def stop_id(self) -> str | None:
+        """Changes with each further stop, also while one stands."""
+        if not self.is_set():
+            return None
+        others = [each.stat().st_mtime_ns for each in self._others() if each.exists()]
+        return digest(os.getpid(), self._renewals, others)
 
     def is_set(self) -> bool:
         marks, traces = self._found(MARK), self._found(_TRACE)
@@ -165,6 +181,7 @@ class HeldLatch(Latch):
         self.is_set()  # An older trace must not pass for the clearing of this stop.
         self._hold()
         super().set()
+        self.is_set()
 
     def clear(self) -> None:
         self.is_set()
@@ -184,7 +201,7 @@ class HeldLatch(Latch):
 
     def _hold(self) -> None:
         self.stops += not self._holding
-        self._holding = True
+        self._holding, self._renewals = True, self._renewals + 1
 
     def _found(self, name: str) -> _Identities:
         found = set()

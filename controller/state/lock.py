@@ -11,6 +11,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from controller.errors import RunError
+from controller.files.stored import SITE_NAME
 from controller.state.claims import Claim, create, make_shared, shared_folder, site_key
 
 # Long enough to outlast a command that is just ending.
@@ -138,6 +139,10 @@ class SiteLock:
         # The note only tells others whom they wait for, so a full disk may cost it.
         with suppress(OSError):
             note.write_text(self._holder, encoding="utf-8")
+            if self._claim and self._claim.site_path.suffix != ".toml":
+                (self._state_dir / SITE_NAME).write_text(
+                    self._claim.site_path.name, "utf-8", "replace"
+                )
 
 
 def is_held(state_dir: Path) -> bool:

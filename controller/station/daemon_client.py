@@ -57,7 +57,7 @@ class DaemonClient:
 
     def clear(self) -> dict[str, Any]:
         """Allow moves again. Does not wait for the move that is then due."""
-        return self.ask("POST", "/api/clear", {})
+        return self.ask("POST", "/api/clear", {"stop": self.status().get("stop")})
 
     def ask(
         self, method: str, route: str, body: object = None, timeout_s: float | None = PROMPT_S

@@ -57,7 +57,11 @@ class StopSoak:
     def round(self, disk, stop, aftermath):
         rng = self.rng
         self.rig.clock.speed = rng.choice([0.3, 3, 30])
-        others = [self._aside(self._move, rng.choice(["day", "night", "home"]))]
+        others = [self._aside(self._move, rng.choice(["night", "night", "home"]))]
+        if rng.random() < 0.7:
+            deadline_s = time.monotonic() + 2
+            while not self.rig.moving and time.monotonic() < deadline_s:
+                time.sleep(0.002)
         time.sleep(rng.choice([0.01, 0.05, 0.2]) * rng.random())
         with self._disk(disk):
             moving = self.rig.moving

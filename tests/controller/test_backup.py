@@ -106,6 +106,9 @@ def test_named_files_keep_their_places_and_secrets_stay_behind(tmp_path, qsirs):
     (folder / "password").write_text("secret", "utf-8")
     site = write_site(folder, element={"trim": "../trim.csv"}, mqtt={"password_file": "password"})
     made = qsirs("backup", site, "--out", tmp_path / "b.zip", "--json")
+    assert (
+        "Restore into" in qsirs("restore", tmp_path / "b.zip", folder, "--overwrite", status=2).err
+    )
     assert made.json["files"] == ["site/site.toml", "trim.csv"] and "is a secret" in made.err
     restored = qsirs("restore", tmp_path / "b.zip", tmp_path / "new", "--json").json["site"]
     assert api.load_site(restored).trim.zero_deg[0, 0] == 5
@@ -113,6 +116,7 @@ def test_named_files_keep_their_places_and_secrets_stay_behind(tmp_path, qsirs):
 
 def test_a_renamed_site_file_is_told_of_its_state_and_keeps_its_stop(site, qsirs, caplog):
     (site.with_suffix(".state") / "stopped").touch()
+    site.with_suffix(".zip").touch()
     renamed = site.rename(site.with_name("hall.toml"))
     assert f"`qsirs stop {renamed} --clear`" in qsirs("home", renamed, status=1).err
     assert "rename that folder to hall.state" in caplog.text
@@ -122,3 +126,13 @@ def test_a_renamed_site_file_is_told_of_its_state_and_keeps_its_stop(site, qsirs
     caplog.clear()
     assert api.history(renamed) and not caplog.text
     assert not (renamed.with_suffix(".state") / "stopped").exists()
+
+
+def test_what_cannot_be_read_is_named_and_the_rest_is_saved(site, qsirs, tmp_path):
+    (site.with_suffix(".state") / "state.db").write_bytes(b"damaged" * 999)
+    link = tmp_path / "link.toml"
+    link.symlink_to(site)
+    shutil.copy(site.with_name("day.toml"), tmp_path)
+    made = qsirs("backup", link, "--out", tmp_path / "b.zip", "--json", status=3)
+    assert {"day.toml", "link.state/calibrations/0001.json"} <= set(made.json["files"])
+    assert "night.toml is named" in made.err and "history is left out" in made.err

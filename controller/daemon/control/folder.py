@@ -20,7 +20,7 @@ class StateFolder:
         self._copies: dict[Path, bytes] = {}
         self._copied_for: object = None
 
-    def keep_whole(self) -> None:
+    def keep_whole(self, *, lent: bool = False) -> None:
         """Raises if something is lost and cannot be put back. No move may be made then."""
         context, folder = self._context, self._context.config.site.state_dir
         # To run uncalibrated one deletes the pointer alone, which is the last of the copies.
@@ -28,7 +28,8 @@ class StateFolder:
         try:
             if gone or context.station.store.database.is_lost:
                 self._put_back(folder)
-            context.station.lock.renew()
+            if not lent:
+                context.station.lock.renew()
         except OSError as error:
             raise explain(error, folder) from error
         for name, text in self.private.items():

@@ -5,13 +5,14 @@ It is another process either way, so the daemon stays small and always answers.
 """
 
 import asyncio
+import itertools
 import os
 import secrets
 import subprocess
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -19,18 +20,21 @@ from typing import Literal
 from pydantic import Field
 
 from controller.daemon.control.context import Context
+from controller.daemon.control.folder import StateFolder
 from controller.daemon.logs import log
-from controller.errors import EXIT_BAD_INPUT, EXIT_SHORT, RunError
+from controller.errors import EXIT_BAD_INPUT, EXIT_SHORT, InputError, RunError
 from controller.state.lock import BusyError
 from controller.station.loan import JOB_ENV
 from drivers.config import Section
 
 # A borrower that has been silent for this long, and has let go of the lock, is dead.
 SILENT_S = 5.0
+# Time enough for a command that is cancelled to halt every panel.
+HUNG_S = 30.0
 LONG_S = 2 * 3600.0
 KEPT_LINES = 400
 MOVING = ("home", "commission")
-_POLL_S = 0.05
+_POLL_S, _LOOK_EVERY = 0.05, 5
 _OUTCOMES = {0: "passed", EXIT_BAD_INPUT: "error", EXIT_SHORT: "short"}
 _REPORT = "Report: "
 
@@ -77,8 +81,8 @@ class Job:
 
 
 class Maintenance:
-    def __init__(self, context: Context, wake: asyncio.Event) -> None:
-        self._context, self._wake = context, wake
+    def __init__(self, context: Context, folder: StateFolder, wake: asyncio.Event) -> None:
+        self._context, self._folder, self._wake = context, folder, wake
         self.job: Job | None = None
         """The one under way, or else the latest that the page has started."""
         self._relaying: asyncio.Task[None] | None = None
@@ -118,7 +122,7 @@ class Maintenance:
     def ask(self, command: str, job_id: str | None) -> Job:
         """A command asks for the site, and gets it once the control loop has ended its step."""
         latch, job = self._context.station.latch, self.under_way
-        if latch.is_set() and not (latch.is_marked or latch.elsewhere):
+        if latch.holds and not latch.is_marked:
             raise latch.error(self._context.config.site.absolute_path)  # It could not see that.
         if not (job and job.id == job_id and job.loan == "unasked"):
             self.refuse_if_busy()
@@ -150,7 +154,10 @@ class Maintenance:
         job = self._named(job_id)
         if job.child and job.loan in ("unasked", "over") and not (job.cancelled or job.is_over):
             job.child.terminate()
-        job.cancelled = not job.is_over or job.cancelled
+        if not (job.is_over or job.cancelled):
+            job.cancelled = True
+            if job.child:
+                asyncio.get_running_loop().call_later(HUNG_S, job.child.kill)
 
     async def lend(self) -> Job | None:
         """If a command waits for the site. Returns it once the daemon has the site again."""
@@ -180,16 +187,25 @@ class Maintenance:
 
     async def _take_back(self, job: Job) -> None:
         context, lent_at = self._context, self._context.clock.now()
-        while True:
+        for turn in itertools.count():
             context.station.latch.is_set()  # Also puts back the marks of a stop.
             try:
                 if job.is_silent:
-                    return context.station.take_back()
-            except BusyError:
-                pass
+                    context.station.take_back()
+                    break
+                if turn % _LOOK_EVERY == 0:
+                    with suppress(InputError, RunError):  # The control loop will tell.
+                        self._folder.keep_whole(lent=True)
+                        context.station.follow()
+            except BusyError as busy:
+                if not job.told.ended:
+                    message = f"The schedule waits for {busy.holder}, which has the site and does "
+                    context.alert(
+                        "maintenance", message + "not answer. Resume or end that process."
+                    )
             except RunError as error:
                 context.alert("fault", f"The daemon cannot take the site back: {error}")
-            if context.clock.now() - lent_at > LONG_S:
+            if context.clock.now() - lent_at > LONG_S and not job.is_silent:
                 message = f"The schedule has waited for hours, since `qsirs {job.command}` has the "
                 context.alert("maintenance", message + "site. Finish it, or cancel it on the page.")
             await asyncio.sleep(_POLL_S)

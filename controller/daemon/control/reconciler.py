@@ -94,7 +94,9 @@ class Reconciler:
         if (fresh or self._stopped) and not stopped:
             context.tell_stop(False)
         self._stopped, self._stops = stopped, latch.stops
-        if stopped and not (latch.is_saved or latch.elsewhere):
+        if not stopped or latch.has_receipt():
+            context.clear("halt")
+        if latch.holds and not latch.is_saved:
             context.alert(
                 "stop",
                 f"The stop holds, but cannot be written to {latch.state_dir}, so a restart of "

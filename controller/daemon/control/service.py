@@ -53,7 +53,7 @@ class Daemon:
             memory, design_cache = Memory.load(state_dir), DesignCache(state_dir, self.worker)
             self.context = Context(config, station, memory, design_cache, self._clock, Announcer())
             self.reconciler = Reconciler(self.context)
-            self.maintenance = Maintenance(self.context, self._wake)
+            self.maintenance = Maintenance(self.context, self.reconciler.folder, self._wake)
             stack.callback(self.worker.close)
             stack.push_async_callback(self.reconciler.placer.close)
             stack.push_async_callback(self.context.announcer.close)
@@ -118,7 +118,6 @@ class Daemon:
         return self.context.design_cache.folder(beam)
 
     async def resume(self) -> None:
-        self.maintenance.refuse_if_busy()
         self.reconciler.resume()
         log("resume_asked")
         await self._turn()
@@ -134,14 +133,17 @@ class Daemon:
         if self.maintenance.stop() and not station.latch.is_marked:
             await self._turn()
         if unconfirmed:
-            raise RunError(
-                f"the stop is latched, but {', '.join(unconfirmed)} did not confirm it",
-                "Cut their power if they still move.",
-            )
+            problem = f"the stop is latched, but {', '.join(unconfirmed)} did not confirm it"
+            remedy = "Cut their power if they still move."
+            self.context.alert("halt", f"T{problem[1:]}. {remedy}")
+            raise RunError(problem, remedy)
+        self.context.clear("halt")
 
-    async def clear(self) -> None:
-        """Returns before the move that is then due."""
+    async def clear(self, stop_id: str | None = None) -> None:
+        """Returns before the move that is then due. With `stop_id`, only if no stop came since."""
         self.reconciler.note_stops()
+        if stop_id and self.context.station.latch.stop_id not in (None, stop_id):
+            raise RunError("the site was stopped again meanwhile", "Look, and clear it again.")
         self.context.station.latch.clear()
         log("clear_asked")
         self.reconciler.note_stops()

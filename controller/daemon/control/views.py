@@ -37,6 +37,7 @@ def status(reconciler: Reconciler, maintenance: Maintenance) -> Json:
         "time": when(context.clock.now()),
         "timezone": config.settings.timezone,
         "state": "stopped" if stopped else context.activity,
+        "stop": latch.stop_id,
         "stopped_through": str(elsewhere) if elsewhere else None,
         "maintenance": _maintenance(maintenance, when),
         "loop": "closed" if site.all_probes and "meter" not in context.memory.alerts else "open",

@@ -44,6 +44,10 @@ class _Override(Section):
     for_s: float | None = Field(None, gt=0, le=LONGEST_OVERRIDE_S)
 
 
+class _Clear(Section):
+    stop: str | None = None
+
+
 class _Loan(Section):
     command: str = Field(max_length=100)
     job: str | None = None
@@ -78,7 +82,8 @@ def make_app(
             web.get("/api/phases", routes.phases),
             web.get("/api/coverage.png", routes.coverage),
             web.post("/api/apply", routes.apply),
-            web.post("/api/{command:stop|clear|resume|reload}", routes.command),
+            web.post("/api/{command:stop|resume|reload}", routes.command),
+            web.post("/api/clear", routes.clear),
             web.post("/api/sign-in", routes.status),
             web.get("/api/plan", routes.plan),
             web.post("/api/maintenance", routes.maintain),
@@ -187,7 +192,13 @@ class _Routes:
         return await self.status(request)
 
     async def command(self, request: web.Request) -> web.Response:
-        await getattr(self._daemon, request.match_info["command"])()
+        if (command := request.match_info["command"]) != "stop":
+            self._daemon.maintenance.refuse_if_busy()
+        await getattr(self._daemon, command)()
+        return await self.status(request)
+
+    async def clear(self, request: web.Request) -> web.Response:
+        await self._daemon.clear(_Clear.model_validate_json(await request.read() or "{}").stop)
         return await self.status(request)
 
     async def maintain(self, request: web.Request) -> web.Response:

@@ -87,6 +87,10 @@ class Drive:
         await self._close()
         self.lock.release()
 
+    def follow(self) -> None:
+        """Read what the borrower has moved so far."""
+        self.ledger = Ledger(self.site, self.store.positions)
+
     def take_back(self) -> None:
         """Raises BusyError while the borrower has the lock."""
         self.lock.take(0)

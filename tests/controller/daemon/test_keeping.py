@@ -49,6 +49,10 @@ def test_a_twin_cannot_drive_panels_that_are_held_or_stopped(served, qsirs, twin
     qsirs("stop", other)
     assert f"until `qsirs stop {other} --clear`" in qsirs("status", site).out
     assert f"`qsirs stop {other} --clear`" in qsirs("stop", site, "--clear", status=1).err
+    if twin is shutil.copy:  # Giving the copy other links is no clearing.
+        qsirs("status", with_other_links(other), status=1)
+        assert served.client.status()["state"] == "stopped"
+        twin(site, other)
     qsirs("stop", other, "--clear")
 
     qsirs("stop", site)
@@ -168,3 +172,22 @@ def test_the_webhook_gets_alerts_and_stops_in_order_through_an_outage(
     logged = [str(getattr(record, "fields", "")) for record in caplog.records]
     assert sum("The webhook answered" in line for line in logged) == 2
     assert not any("s3cret" in line for line in logged)
+
+
+def test_a_clear_that_was_held_up_does_not_undo_a_later_stop(served, qsirs):
+    qsirs("stop", served.site.path)
+    seen, client = served.client.status()["stop"], served.client
+    with served.frozen():
+        qsirs("stop", served.site.path)
+    with pytest.raises(api.RunError, match="stopped again"):
+        client.ask("POST", "/api/clear", {"stop": seen})
+    assert client.clear()["state"] != "stopped"
+
+
+def test_a_panel_that_has_not_confirmed_a_stop_is_an_alert_until_it_does(bench):
+    bench.plug("P2", False)
+    with pytest.raises(api.RunError, match="P2 did not confirm"):
+        bench.run(bench.daemon.stop())
+    assert "halt" in bench.advance(0.001).alerts
+    bench.plug("P2", True)
+    eventually(lambda: "halt" not in bench.advance(0.001).alerts)

@@ -47,8 +47,13 @@ def test_one_at_a_time_while_the_schedule_waits_until_it_is_cancelled(
     rig.clock.speed = 0
     homing = qsirs_background("home", site)
     eventually(lambda: "s left" in job(served).get("note", ""))
-    for command in (("check", site), ("apply", site, site.with_name("night.toml"))):
+    for command in (
+        ("check", site),
+        ("apply", site, site.with_name("night.toml")),
+        ("schedule", site, "--reload"),
+    ):
         assert "lent the site to `qsirs home`" in qsirs(*command, status=1).err
+    eventually(lambda: served.client.status()["in_force"] is None)
     served.clock.ahead_s += 7 * 3600
     eventually(lambda: served.client.status()["alerts"])
     status = qsirs("status", site, "--json").json
@@ -79,11 +84,15 @@ def test_a_prompt_is_answered_at_the_terminal_or_the_page_and_a_killed_borrower_
             survey.stdin.write(b"\n")
             survey.stdin.flush()
             eventually(lambda: "azimuth 3°" in (job(served)["prompt"] or ""))
+            monkeypatch.setattr(maintenance, "SILENT_S", 0.0)  # As if it were suspended.
+            assert (
+                str(survey.pid)
+                in eventually(lambda: served.client.status()["alerts"])[0]["message"]
+            )
         finally:
             survey.kill()
-    monkeypatch.setattr(maintenance, "SILENT_S", 0.0)
     assert settled(served.site, "day")["maintenance"] is None
-    assert api.history(served.site, limit=1)[0]["outcome"] == "killed"
+    assert ("survey", "killed") in [(x["command"], x["outcome"]) for x in api.history(served.site)]
 
 
 def test_a_stop_ends_the_pages_commissioning_for_good(served, qsirs):

@@ -127,7 +127,7 @@ byId("stop").onclick = async () => {
   await command("stop-answer", "api/stop", {}, "Stopping…", { unsent: () => (clearTimeout(slow), unsentStop()), signal: AbortSignal.timeout(STOP_MS) });
   clearTimeout(slow);
 };
-byId("clear").onclick = () => command("stop-answer", "api/clear", {}, "Clearing…");
+byId("clear").onclick = () => command("stop-answer", "api/clear", { stop: status.stop }, "Clearing…");
 byId("resume").onclick = () => command("answer", "api/resume", {}, "Returning to the schedule…");
 byId("done").onclick = () => command("task-answer", `api/maintenance/${status.maintenance.id}/answer`, { question: status.maintenance.question }, "");
 byId("cancel").onclick = () => command("task-answer", `api/maintenance/${status.maintenance.id}/cancel`, {}, "");

@@ -121,7 +121,7 @@ function showProbes(status) {
 function showAlerts({ alerts, stopped, through }) {
   const banners = alerts.map((alert) => banner("bad", `Since ${when(alert.since)}:`, alert.message));
   const clear = through ? `someone runs \`qsirs stop ${quoted(through)} --clear\`, since that site file has stopped these panels` : "someone clears the stop, with the button at the top";
-  if (stopped) banners.unshift(banner("bad", "Stopped.", `Nothing moves until ${clear}. The motors may then start at once, for the beam that is due.`));
+  if (stopped) banners.unshift(banner("bad", "Stopped.", `No move starts until ${clear}. The motors may then start at once, for the beam that is due.`));
   byId("alerts").replaceChildren(...banners);
 }
 
