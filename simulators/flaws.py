@@ -115,8 +115,7 @@ class Flaws(Section):
             if a is b or _upright_size(a) != _upright_size(b):
                 problem = f"panels {a.id} and {b.id} cannot change places"
                 raise MountingError("exchanged", problem, "Name two panels of one size.")
-            mounts[a.id] = replace(b, id=a.id, direction=a.direction)
-            mounts[b.id] = replace(a, id=b.id, direction=b.direction)
+            mounts[a.id], mounts[b.id] = _hung_at(a, b), _hung_at(b, a)
         for name, turn_deg in self.turned.items():
             mount = _find(mounts, name, "turned")
             if turn_deg != 180 and mount.columns != mount.rows:
@@ -134,6 +133,13 @@ def _find(mounts: dict[str, Mount], name: str, key: str) -> Mount:
         if mount.id.lower() == name.lower():
             return mount
     raise MountingError(key, f"there is no panel {name!r}", "Use an id from [[panels]].")
+
+
+def _hung_at(panel: Mount, place: Mount) -> Mount:
+    """A panel takes its wiring and its gears along."""
+    return replace(
+        place, id=panel.id, direction=panel.direction, block=panel.block, motor_map=panel.motor_map
+    )
 
 
 def _upright_size(mount: Mount) -> tuple[int, int]:

@@ -107,9 +107,8 @@ class Rig:
     def stuck(self) -> NDArray[np.bool_]:
         stuck = np.zeros(self.world.drawing.surface.shape, bool)
         for name, panel in self.panels.items():
-            columns, rows = self.world.mounts[name].cells()
-            motors = list(panel.stuck)
-            stuck[columns[motors], rows[motors]] = True
+            mount = self.world.mounts[name]
+            stuck[mount.cells()] = np.isin(mount.drives(), list(panel.stuck))
         return stuck
 
     @property
@@ -127,10 +126,9 @@ class Rig:
             raise ValueError("this surface has motors, so it cannot be set by hand")
         drawing = self.world.drawing
         wanted_deg = np.broadcast_to(np.asarray(phases_deg, float), drawing.surface.shape)
-        self._by_hand = {
-            mount.id: drawing.element.by_hand(wanted_deg[mount.cells()], mount)
-            for mount in drawing.mounts
-        }
+        for mount in drawing.mounts:  # A group is turned until its first element is right.
+            steps = drawing.element.by_hand(wanted_deg[mount.cells()], mount)
+            self._by_hand[mount.id] = steps[np.unique(mount.drives(), return_index=True)[1]]
 
     def move_probe(
         self, azimuth_deg: float, zenith_deg: float, distance_m: float, probe: str | None = None

@@ -90,7 +90,8 @@ class World:
         ideal = np.zeros(self.drawing.surface.shape, np.complex128)
         for drawn in self.drawing.mounts:
             mount = self.mounts[drawn.id]
-            ideal[mount.cells()] = self.element.reflection(shafts[drawn.id], mount, drawn)
+            steps = np.asarray(shafts[drawn.id])[drawn.drives()]
+            ideal[mount.cells()] = self.element.reflection(steps, mount, drawn)
         errors = self._amplitudes * np.exp(1j * np.radians(self.errors_deg))
         return np.asarray(ideal * errors, np.complex128)
 

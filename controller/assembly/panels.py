@@ -41,7 +41,10 @@ def divide(shape: tuple[int, int], site: Site | None, size: str | None) -> tuple
         if size is not None:
             remedy = "Leave out --panel."
             raise InputError("this site lists its own panels", remedy, site.path, "panels")
-        return tuple(Panel(panel.id, panel.placement) for panel in site.panels)
+        return tuple(
+            Panel(p.id, Placement(p.column, p.row, p.columns, p.rows, p.orientation_deg))
+            for p in site.panels
+        )
     columns, rows = shape
     if size is None:
         wide, high = (side if side <= MAX_SHEET_SIDE else PAPER_PANEL_SIDE for side in shape)

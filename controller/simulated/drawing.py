@@ -3,6 +3,7 @@
 from controller.files.toml import validate
 from controller.site import Site
 from controller.site.mechanics import Tabled
+from controller.site.schema import PanelSettings
 from optimizer.model.aperture import Gaps
 from optimizer.model.room import Room as SiteRoom
 from optimizer.model.schema import Antenna as SiteAntenna
@@ -26,10 +27,7 @@ def read_settings(site: Site) -> RigSettings:
 def draw(site: Site) -> Drawing:
     grid, pose = site.aperture, site.pose
     gaps = grid.gaps or Gaps((1, 1), (0.0, 0.0))
-    mounts = tuple(
-        Mount(p.id, p.column, p.row, p.columns, p.rows, p.orientation_deg, p.direction)
-        for p in site.panels
-    )
+    mounts = tuple(map(_mount, site.panels))
     return Drawing(
         Surface(
             *grid.shape,
@@ -50,6 +48,17 @@ def draw(site: Site) -> Drawing:
         bandwidth_hz=_hz(site.bandwidth_mhz),
         leak_db=site.surface.leak_db,
         right_handed=site.element.handedness == "right",
+    )
+
+
+def _mount(panel: PanelSettings) -> Mount:
+    return Mount(
+        panel.id,
+        *(panel.column, panel.row, panel.columns, panel.rows),
+        panel.orientation_deg,
+        panel.direction,
+        (panel.group_columns, panel.group_rows),
+        panel.motor_map,
     )
 
 

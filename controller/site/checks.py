@@ -10,6 +10,7 @@ import numpy as np
 from controller.files.names import quote
 from controller.files.schema import Key
 from controller.files.toml import key_error
+from controller.site.gearing import gearing_fault
 from controller.site.panels import Written
 from controller.site.schema import LONE_PROBE, MQTT_LINK, PanelSettings, PlacedProbe, SiteFile
 from drivers.elements import TableElement
@@ -36,7 +37,8 @@ def check_site(site: SiteFile, written: Sequence[Written], path: Path) -> None:
     written = sorted(written, key=lambda each: -1 if each.entry is None else each.entry)
     panels = tuple(each.panel for each in written)
     for index, panel in enumerate(panels):
-        if fault := _panel_fault(site, panel, panels[:index]) or _gap_fault(site, panel):
+        fault = _panel_fault(site, panel, panels[:index]) or _gap_fault(site, panel)
+        if fault := fault or gearing_fault(panel):
             key, problem, remedy = fault
             raise key_error(path, written[index].key(key), problem, remedy)
     if written:

@@ -6,10 +6,13 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from controller.site.gearing import Geared
 from controller.site.schema import ElementSettings, MotorSettings, PanelSettings
 from controller.site.tables import Trim
 from drivers.elements import Curve, Element, RotatingElement, TableElement
+from drivers.layout import Index
 from drivers.panels import Motion
+from optimizer.model.groups import Groups
 from optimizer.model.levels import Levels
 
 # Rounding to more levels than this costs under 0.5° rms, so they count as continuous.
@@ -30,7 +33,11 @@ class Mechanics(Protocol):
     def shift_step_deg(self) -> float | None:
         """Adding a multiple of this to every phase leaves the beam as it is. None if none does."""
 
-    def element(self, panel: PanelSettings) -> Element: ...
+    def element(self, panel: PanelSettings) -> Element:
+        """Its positions are indexed by motor, and its phases and weights by element."""
+
+    def groups(self, panel: PanelSettings) -> Groups:
+        """In panel order. Each group's phase is that of its first element."""
 
     def motion(self, motors: MotorSettings) -> Motion: ...
 
@@ -62,8 +69,22 @@ class Rotating(Mechanics):
         # With a coarse and fractional gear, a shift would round each element anew.
         return step_deg if step_deg <= 1 or self.settings.steps_per_turn.is_integer() else None
 
-    def element(self, panel: PanelSettings) -> RotatingElement:
-        elements = panel.placement.elements
+    def element(self, panel: PanelSettings) -> Element:
+        layout = panel.placement
+        each = self._at(panel, layout.elements)
+        if not layout.geared:
+            return each
+        return Geared(each, self._at(panel, layout.first_elements), self.groups(panel))
+
+    def groups(self, panel: PanelSettings) -> Groups:
+        layout = panel.placement
+        elements, owners = layout.elements, layout.motor_of
+        firsts, direction = layout.firsts[owners], self.trim.direction[elements]
+        home_deg = self._at(panel, elements).phases_deg(np.zeros(owners.size, np.int64))
+        sense = direction * direction[firsts]
+        return Groups(owners, sense < 0, (home_deg - sense * home_deg[firsts]) % 360)
+
+    def _at(self, panel: PanelSettings, elements: Index) -> RotatingElement:
         return RotatingElement(
             self.settings.steps_per_turn,
             self.sign,
@@ -99,8 +120,13 @@ class Tabled(Mechanics):
     def shift_step_deg(self) -> None:
         return None
 
-    def element(self, panel: PanelSettings) -> TableElement:
-        return self.along_curve
+    def element(self, panel: PanelSettings) -> Element:
+        each = self.along_curve
+        return Geared(each, each, self.groups(panel)) if panel.placement.geared else each
+
+    def groups(self, panel: PanelSettings) -> Groups:
+        owners = panel.placement.motor_of
+        return Groups(owners, np.zeros(owners.size, bool), np.zeros(owners.size))
 
     def motion(self, motors: MotorSettings) -> Motion:
         return Motion(*motors.pace, travel_steps=(0, self.along_curve.travel_steps))

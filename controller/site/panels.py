@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from controller.files.names import quote
 from controller.files.schema import Key
 from controller.files.toml import key_error, validate
-from controller.site.schema import Offset, PanelGrid, PanelSettings, SiteFile
+from controller.site.schema import Gearing, Offset, PanelGrid, PanelSettings, SiteFile
 from drivers.config import Section
 from drivers.panels import PANEL_ID_PATTERN
 from optimizer.model.schema import Side
@@ -62,7 +62,7 @@ def grid_panels(site: SiteFile, grid: PanelGrid, entries: object, path: Path) ->
             raise key_error(path, key, f"[panel_grid] makes no panel {entry.id}", remedy)
         if found.entry is not None:
             raise key_error(path, key, f"panel {entry.id} is listed twice", "Join the entries.")
-        given = entry.model_dump(exclude_unset=True, exclude={"id"})
+        given = {name: getattr(entry, name) for name in entry.model_fields_set - {"id"}}
         panel = found.panel.model_copy(update=given)
         panels[entry.id.lower()] = Written(panel, index, keys - set(given))
     return list(panels.values())
@@ -95,7 +95,9 @@ def _expand(site: SiteFile, grid: PanelGrid, path: Path) -> list[PanelSettings]:
         remedy = "Give the elements of one panel in panel_columns and panel_rows."
         raise key_error(path, ("surface", "panel_columns"), problem, remedy)
     _check_ports(grid, count, path)
-    shared = grid.model_dump(include={"orientation_deg", "direction", "baud"})
+    shared = grid.model_dump(
+        include={"orientation_deg", "direction", "baud", *Gearing.model_fields}
+    )
     panels: dict[str, PanelSettings] = {}
     for index in range(count):
         row, column = divmod(index, across)

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from controller.site.places import LOCATED, InstalledSurface
 from drivers.config import Section
-from drivers.layout import Placement
+from drivers.layout import Layout
 from drivers.links.settings import MqttSettings
 from drivers.meters import MeterSettings
 from drivers.panels import PANEL_ID_PATTERN
@@ -69,7 +69,15 @@ class MotorSettings(Section):
         return self.speed_steps_per_s, self.takeup_steps, self.settle_s
 
 
-class PanelSettings(Section):
+class Gearing(Settings):
+    """Which elements share a motor, on the panel as it stands upright."""
+
+    group_columns: Annotated[Side, QUIET] = 1
+    group_rows: Annotated[Side, QUIET] = 1
+    motor_map: Annotated[tuple[tuple[Annotated[int, Field(ge=0)], ...], ...], QUIET] = ()
+
+
+class PanelSettings(Gearing):
     id: str = Field(coerce_numbers_to_str=True)
     column: Offset
     row: Offset
@@ -89,11 +97,12 @@ class PanelSettings(Section):
         return value
 
     @property
-    def placement(self) -> Placement:
-        return Placement(self.column, self.row, self.columns, self.rows, self.orientation_deg)
+    def placement(self) -> Layout:
+        place = self.column, self.row, self.columns, self.rows, self.orientation_deg
+        return Layout(*place, (self.group_columns, self.group_rows), self.motor_map)
 
 
-class PanelGrid(Section):
+class PanelGrid(Gearing):
     """Equal panels that tile the surface. `id` and `link` are patterns."""
 
     id: str = Field(default="P{number}", max_length=200)

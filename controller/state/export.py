@@ -49,7 +49,8 @@ def _wear(site: Site, store: Store) -> list[dict[str, Any]]:
     stored, rows = store.positions.panels(), []
     for panel in site.panels:
         if (record := stored.get(panel.id)) and record.wear_steps.size == panel.placement.motors:
-            values = (array.tolist() for array in (*panel.placement.elements, record.wear_steps))
+            places = panel.placement.first_elements
+            values = (array.tolist() for array in (*places, record.wear_steps))
             for motor, facts in enumerate(zip(*values, strict=True)):
                 row = panel.id, motor, *facts, motor in record.stuck
                 rows.append(dict(zip(_WEAR, row, strict=True)))

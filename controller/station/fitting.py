@@ -56,10 +56,9 @@ class Faults:
         """The elements whose phase nobody knows."""
         lost = np.zeros(site.aperture.shape, bool)
         for panel in site.panels:
-            columns, rows = panel.placement.elements
-            motors = list(self.stuck.get(panel.id, ()))
-            lost[columns[motors], rows[motors]] = True
-            lost[columns, rows] |= panel.id in self.dead and self.dead[panel.id] is None
+            layout = panel.placement
+            lost[layout.turned_by(self.stuck.get(panel.id, ()))] = True
+            lost[layout.area] |= panel.id in self.dead and self.dead[panel.id] is None
         return lost
 
     def held(self, site: Site) -> Complexes:

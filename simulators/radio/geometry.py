@@ -114,15 +114,29 @@ class Mount:
     rows: int
     orientation_deg: int = 0
     direction: int = 1
+    block: tuple[int, int] = (1, 1)
+    motor_map: tuple[tuple[int, ...], ...] = ()
+    """Gears on the upright panel: equal blocks, or else each element's motor, top row first."""
 
     @property
     def motors(self) -> int:
-        return self.columns * self.rows
+        return int(self.drives().max()) + 1
+
+    def drives(self) -> NDArray[np.intp]:
+        """The motor behind each of the cells."""
+        up, across = self._upright()
+        if self.motor_map:
+            return np.asarray(np.array(self.motor_map)[-1 - up, across], np.intp)
+        wide, high = self.block
+        return np.asarray(up // high * ((across[-1] + 1) // wide) + across // wide, np.intp)
+
+    def _upright(self) -> Cells:
+        across = self.rows if self.orientation_deg % 180 else self.columns
+        return np.divmod(np.arange(self.columns * self.rows), across)
 
     def cells(self) -> Cells:
-        """The surface's column and row under each motor, by turning the panel about its centre."""
-        sideways = self.orientation_deg % 180 != 0
-        up, across = np.divmod(np.arange(self.motors), self.rows if sideways else self.columns)
+        """The surface's column and row of each element, by turning the panel about its centre."""
+        up, across = self._upright()
         upright = across + 1j * up
         turned = (upright - upright.mean()) * np.exp(1j * np.radians(self.orientation_deg))
         centre = complex(self.column + (self.columns - 1) / 2, self.row + (self.rows - 1) / 2)

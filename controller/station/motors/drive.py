@@ -131,7 +131,7 @@ class Drive:
             raise InputError("no panel is named", "Name at least one.")
         names, stuck = [name for name in names if self.fleet.panels[name].homes], []
         for name, state in (await self._mover.home(names, progress) if names else {}).items():
-            columns, rows = self.site.panel(name).placement.elements
+            columns, rows = self.site.panel(name).placement.first_elements
             stuck += [
                 StuckMotor(name, motor, int(columns[motor]), int(rows[motor]), cause)
                 for motor, cause in state.stuck.items()

@@ -47,7 +47,11 @@ def resolve_jog(
     if not abs(size) <= MAX_TURNS * turn:
         remedy = f"Keep it within {MAX_TURNS * turn:.0f} steps."
         raise InputError("this is too far for a jog", remedy)
-    direction = panel.direction * site.trim.direction[panel.placement.elements][motors]
+    # Of a group, it is the element that was named, or else the first, that turns by the angle.
+    trim = site.trim.direction
+    direction = panel.direction * (
+        np.array([trim[element]]) if element else trim[panel.placement.first_elements][motors]
+    )
     signs = np.ones(len(motors)) if rotation_deg is None else direction
     return Jog(panel.id, motors, np.rint(size * signs).astype(np.int64))
 
@@ -88,7 +92,8 @@ def _motors(site: Site, panel_id: str, motor: int | None) -> tuple[PanelSettings
 def _element(site: Site, element: tuple[int, int]) -> tuple[PanelSettings, list[int]]:
     for panel in site.panels:
         columns, rows = panel.placement.elements
-        if motors := np.flatnonzero((columns == element[0]) & (rows == element[1])).tolist():
+        there = (columns == element[0]) & (rows == element[1])
+        if motors := panel.placement.motor_of[there].tolist():
             return panel, motors
     remedy = "The surface has {}×{} elements, counted from 0.".format(*site.aperture.shape)
     raise InputError("there is no column {}, row {}".format(*element), remedy, site.path)
