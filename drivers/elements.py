@@ -44,6 +44,8 @@ class RotatingElement:
     sign: int = 1
     direction: Floats | float = 1.0
     zero_deg: Floats | float = 0.0
+    travel_steps: tuple[int, int] | None = None
+    """For a motor that cannot turn on for ever. It spans half a turn or more."""
 
     def phases_deg(self, positions: Steps) -> Floats:
         rotation_deg = self.direction * positions * 360 / self.steps_per_turn + self.zero_deg
@@ -60,6 +62,13 @@ class RotatingElement:
         # Each candidate is rounded from home, so a fractional ratio cannot drift. With a coarse
         # odd or fractional ratio the half-turns differ, and the first two hold the design levels.
         exact = first + half_turn * np.stack([below, below + 1, 0 * below, 0 * below + 1])
+        if self.travel_steps:
+            low, high = self.travel_steps
+            lowest, highest = (
+                np.ceil((low - first) / half_turn),
+                np.floor((high - first) / half_turn),
+            )
+            exact = np.clip(exact, first + half_turn * lowest, first + half_turn * highest)
         candidates = np.rint(exact)
         error_deg = np.abs(candidates - exact) * 360 / half_turn
         accurate = error_deg <= error_deg.min(axis=0) + WORTH_A_DETOUR_DEG

@@ -107,6 +107,10 @@ class Plugin:
         found = inspect.getattr_static(self._object, method, None)  # Runs none of its code.
         return callable(found) or isinstance(found, classmethod)
 
+    def offers(self, method: str) -> bool:
+        """As `has`, but makes no object, which would open the device."""
+        return self.has(method) if self.opened else hasattr(self._load(), method)
+
     def call(self, method: str, *arguments: object, timeout_s: float) -> Any:
         self.open()
         work = partial(self._invoke, self._object, method, arguments)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drivers.panels.kinds import PanelSpec
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Band
 from simulators.radio.geometry import Antenna, Mount, Pose, Surface
@@ -40,6 +41,8 @@ class Drawing:
     leak_db: float | None = None
     right_handed: bool = True
     """What "circular" means to an antenna."""
+    drivers: tuple[PanelSpec, ...] = ()
+    """Of the panels that are not ours."""
 
     @property
     def probe(self) -> Antenna:

@@ -8,17 +8,32 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
+from drivers.panels.kinds import NATIVE, PanelSpec
 from simulators.clock import Clock
 from simulators.drawing import Drawing, Probe
 from simulators.flaws import Flaws
-from simulators.meter.instruments import INSTRUMENTS
-from simulators.meter.sensor import Sensor
+from simulators.meter.instruments import Analyser, Instrument, Keysight, Nrp, RohdeAnalyser
+from simulators.meter.modem import Modem
+from simulators.meter.networks import LibreVna, Pna, Znb
+from simulators.meter.sensor import Sensor, watts
 from simulators.meter.server import Link, MeterServer, ReadingFault
-from simulators.panels import Cable, LineFaults, Mechanics, SimulatedPanel
+from simulators.panels import Cable, LineFaults, Mechanics
+from simulators.panels.kinds import build
 from simulators.people import shade
 from simulators.radio.elements import Rotor
 from simulators.radio.geometry import Antenna, Complexes, Floats, Polarization
 from simulators.world import World
+
+INSTRUMENTS: dict[str, type[Instrument]] = {
+    "keysight": Keysight,
+    "nrp": Nrp,
+    "analyser": Analyser,
+    "fsv": RohdeAnalyser,
+    "vna": Pna,
+    "znb": Znb,
+    "librevna": LibreVna,
+}
+MODEMS, MODEM_FLOOR_DBM = ("quectel", "simcom"), -140.0
 
 
 class RigSettings(Flaws):
@@ -27,7 +42,8 @@ class RigSettings(Flaws):
     speed: float = Field(default=100.0, gt=0, allow_inf_nan=True)
     max_moving: int = Field(default=16, ge=1, le=100_000)
     stall_steps_per_s: int = Field(default=600, ge=1, le=100_000)
-    meter: Literal["keysight", "nrp", "analyser"] | None = None
+    meter: Literal["keysight", "nrp", "analyser", "fsv", "vna", "znb", "librevna"] | None = None
+    modulated: bool = False
     noise_floor_dbm: float | None = Field(default=None, ge=-200, le=100)
 
 
@@ -41,16 +57,29 @@ class Rig:
         self.world = World(drawing, settings)
         self.clock = Clock(settings.speed)
         mechanics = _mechanics(self.world, settings)
+        others = {spec.id: spec for spec in drawing.drivers}
+        specs = [
+            others.get(m.id) or PanelSpec(m.id, m.motors, NATIVE, (), 0) for m in drawing.mounts
+        ]
         self.panels = {
-            mount.id: SimulatedPanel(mount.id, mount.motors, mechanics, self.clock, settings.seed)
-            for mount in drawing.mounts
-            if motors
+            spec.id: build(spec, mechanics, self.clock, settings.seed) for spec in specs if motors
         }
-        self.cables = {name: Cable(panel, settings.seed) for name, panel in self.panels.items()}
+        self.boards = {
+            name: [Cable(device, settings.seed) for device in panel.devices]
+            for name, panel in self.panels.items()
+        }
+        self.cables = {name: cables[0] for name, cables in self.boards.items()}
+        """The first of each panel's."""
         self._by_hand = {mount.id: np.zeros(mount.motors) for mount in drawing.mounts}
         self._stick_some(settings)
         self.meters = {probe.name: self._meter(probe, settings) for probe in drawing.probes}
         self.meter = self._meter_of(None)
+        self.modems = {
+            probe.name: Modem(probe.name, probe.meter, self.meters[probe.name].instrument.sensor)
+            for probe in drawing.probes
+            if probe.meter in MODEMS
+        }
+        self.modem_cables = {name: Cable(modem) for name, modem in self.modems.items()}
 
     def positions(self) -> dict[str, Floats]:
         """Where each panel's elements really stand, in steps from home and in motor order."""
@@ -155,6 +184,8 @@ class Rig:
         """An offline meter resets its connections. A silent one lets them time out."""
         require_one_of(link, get_args(Link))
         self._meter_of(probe).link = link
+        if cable := self.modem_cables.get(self.world.standing(probe).drawn.name):
+            (cable.replug if link == "online" else cable.unplug)()
 
     def spoil_readings(self, fault: ReadingFault, count: int = 1, probe: str | None = None) -> None:
         require_one_of(fault, get_args(ReadingFault))
@@ -191,12 +222,18 @@ class Rig:
     def spoil_lines(self, panel: str | None = None, **chances: float) -> None:
         """Make one cable or all of them drop, double, garble, delay or echo lines."""
         faults = LineFaults(**chances) if chances else None
-        for cable in self.cables.values() if panel is None else [self.cables[panel]]:
-            cable.faults = faults
+        for cables in self.boards.values() if panel is None else [self.boards[panel]]:
+            for cable in cables:
+                cable.faults = faults
 
     def _meter(self, probe: Probe, settings: RigSettings) -> MeterServer:
-        kind = INSTRUMENTS[settings.meter or probe.meter or "keysight"]
-        floors_dbm = settings.noise_floor_dbm, probe.noise_floor_dbm, kind.floor_dbm
+        kind, drawing = (
+            INSTRUMENTS.get(settings.meter or probe.meter or "", Keysight),
+            self.world.drawing,
+        )
+        own_dbm = kind.floor_dbm + drawing.power_dbm * issubclass(kind, Pna | LibreVna)
+        own_dbm = MODEM_FLOOR_DBM if probe.meter in MODEMS else own_dbm
+        floors_dbm = settings.noise_floor_dbm, probe.noise_floor_dbm, own_dbm
         first = probe is self.world.drawing.probes[0]
         modem_noise_db = settings.modem_noise_db if probe.bandwidth_hz else None
 
@@ -212,6 +249,11 @@ class Rig:
             settings.seed if first else settings.random(f"meter {probe.name}"),
             whole_db=modem_noise_db is not None,
         )
+        sensor.s21, sensor.sent_w = (
+            lambda: self.world.s21(self.positions(), probe.name),
+            watts(drawing.power_dbm),
+        )
+        sensor.band_hz = drawing.bandwidth_hz if settings.modulated else None
         return MeterServer(kind(sensor, self.world.drawing.surface.frequency_hz))
 
     def _meter_of(self, probe: str | None) -> MeterServer:

@@ -104,6 +104,11 @@ class World:
         sent_w = watts(self.drawing.power_dbm - probe.loss_db + probe.gain_error_db)
         return sent_w * (probe.reception(self.reflections(shafts), shade) + probe.diffuse)
 
+    def s21(self, shafts: Shafts, name: str | None = None) -> complex:
+        probe = self.standing(name)
+        gain: float = self.transmitting * 10 ** ((probe.gain_error_db - probe.loss_db) / 20)
+        return gain * self.field.s21(self.reflections(shafts), probe.antenna)
+
     def gain_db(self, shafts: Shafts, name: str | None = None) -> float:
         probe, weights = self.standing(name), self.reflections(shafts)
         if self.drawing.is_scalar and not (probe.drawn.bandwidth_hz or probe.diffuse):

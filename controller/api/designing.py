@@ -59,7 +59,7 @@ def design(
     With `site`, only phases that its mechanics reach are used. With `out`, the files are written.
     """
     loaded = None if site is None else site_of(site)
-    wanted, name, levels = choose_scenario(
+    wanted, name, levels, groups = choose_scenario(
         scenario, loaded, phase_rms_deg, keep_margin, pointing_deg
     )
     seed = whole_number(seed, "seed", least=0)
@@ -67,7 +67,7 @@ def design(
     if out is not None:
         check_folder(Path(out))
     made = designs.make_design(
-        wanted, name, method=method, seed=seed, levels=levels, options=options
+        wanted, name, method=method, seed=seed, levels=levels, groups=groups, options=options
     )
     if out is not None:
         publish_design(made, Path(out), report=report)
@@ -87,7 +87,7 @@ def evaluate(
 ) -> Design:
     """Score any phases as they stand: an array, a table, a design or its folder."""
     loaded = None if site is None else site_of(site)
-    wanted, name, levels = choose_scenario(
+    wanted, name, levels, _ = choose_scenario(
         scenario, loaded, phase_rms_deg, pointing_deg=pointing_deg
     )
     shape, table = wanted.aperture.shape, None

@@ -79,8 +79,8 @@ def apply(
     if isinstance(design, str | PathLike):
         design = choose_design(site_of(where), Path(design))
     elif isinstance(design, Mapping):
-        scenario, name, levels = choose_scenario(design, site_of(where))
-        design = make_design(scenario, name, levels=levels)
+        scenario, name, levels, groups = choose_scenario(design, site_of(where))
+        design = make_design(scenario, name, levels=levels, groups=groups)
     chosen, options = design, {"home": home, "dry_run": dry_run}
 
     async def task(station: Station, _: Call) -> Applied | PhasesSet:
@@ -124,11 +124,12 @@ def stop(site: Where, *, clear: bool = False) -> None:
     if clear:
         return allow_moves(_path(site))
 
-    def run(halt: Coroutine[Any, Any, None]) -> None:
+    def run(halt: Coroutine[Any, Any, list[str]]) -> list[str]:
         with Loop() as loop:
-            loop.run(lambda _: halt)
+            return loop.run(lambda _: halt)
 
-    return stop_site(_path(site), run)
+    stop_site(_path(site), run)
+    return None
 
 
 def status(site: Where) -> dict[str, Any]:

@@ -124,6 +124,8 @@ def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
     ]
     done = "Recorded as set by hand." if by_hand else "Every panel stands at its targets."
     done = "The other panels stand at their targets." if applied.without else done
+    if move.unverified:
+        done = f"The move has ended. It is unverified for {', '.join(move.unverified)}."
     return (
         aligned(row for row in rows if row[1])
         + "\n"

@@ -1,13 +1,16 @@
 """qsirs check"""
 
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, note, on_site, warn
 from controller.errors import EXIT_FAILED, InputError
 from controller.wording import aligned, count
+
+if TYPE_CHECKING:
+    from controller.station.tasks.checking import Check
 
 
 def check(
@@ -52,7 +55,7 @@ def check(
     )
     checks = on_site(site, "check", task)
     passed = all(each.passed for each in checks)
-    rows = (("ok" if each.passed else "FAILED", each.subject, each.detail) for each in checks)
+    rows = ((_word(each), each.subject, each.detail) for each in checks)
     if conformance and not move:
         note("The tests that move motors were left out.")
     emit(as_json, {"passed": passed, "checks": checks}, aligned(rows))
@@ -67,3 +70,7 @@ def _may_move(panels: int) -> bool:
         return input().strip().lower() in ("y", "yes")
     except (EOFError, OSError):
         return False
+
+
+def _word(each: "Check") -> str:
+    return "FAILED" if not each.passed else "ok" if each.verified else "unverified"

@@ -47,7 +47,7 @@ def demo(
     from controller.simulated.demo import in_a_room, loop, record
     from controller.simulated.demo.site import demo_rig
 
-    wanted, name, levels = choose_scenario(path := scenario or _example(imperfect, room))
+    wanted, name, levels, _ = choose_scenario(path := scenario or _example(imperfect, room))
     if room:
         in_a_room.require_room(wanted, path)
     imperfect = imperfect or room

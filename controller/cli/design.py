@@ -69,7 +69,9 @@ def design(
     from controller.files.output import check_folder
     from controller.reports import publish_design
 
-    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg, keep_margin, pointing_deg)
+    wanted, name, levels, groups = choose_scenario(
+        scenario, site, phase_rms_deg, keep_margin, pointing_deg
+    )
     options = paper_options(sigma, xi, zeta)
     check_folder(out)
     with progress("Designing") as step:
@@ -79,6 +81,7 @@ def design(
             method=method,
             seed=seed,
             levels=levels,
+            groups=groups,
             options=options,
             progress=step,
         )

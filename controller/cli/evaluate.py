@@ -45,7 +45,9 @@ def evaluate(
     from controller.files.phases import read_phases
     from controller.reports import publish_design
 
-    wanted, name, levels = choose_scenario(scenario, site, phase_rms_deg, pointing_deg=pointing_deg)
+    wanted, name, levels, _ = choose_scenario(
+        scenario, site, phase_rms_deg, pointing_deg=pointing_deg
+    )
     table = phases / PHASES if phases.is_dir() else phases
     phases_deg = read_phases(table, wanted.aperture.shape)
     if out:

@@ -14,6 +14,9 @@ def home(
     panel: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this panel. May be repeated.")
     ] = None,
+    here: Annotated[
+        bool, typer.Option("--here", help="Move nothing: take where the motors stand as home.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Run every motor to its home sensor. Exits 3 if some find none."""
@@ -22,8 +25,18 @@ def home(
 
     site = load_site(site_path)
     with progress("homing") as step:
-        homed = on_site(site, "home", lambda station: home_panels(station, panel or None, step))
+        homed = on_site(
+            site,
+            "home",
+            lambda station: (
+                station.zero_here(panel or None)
+                if here
+                else home_panels(station, panel or None, step)
+            ),
+        )
     text = f"Homed {count(len(homed.panels), 'panel')}."
+    if homed.unverified:
+        text += f" That is unverified for {', '.join(homed.unverified)}."
     if homed.stuck:
         rows = [(m.panel, m.motor, m.column, m.row, m.cause) for m in homed.stuck]
         table = aligned([("panel", "motor", "column", "row", "fault"), *rows])

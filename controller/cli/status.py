@@ -71,7 +71,9 @@ def _text(data: dict[str, Any], site_path: Path) -> str:
         (
             panel["id"],
             panel["state"],
-            {True: "yes", False: "no", None: "-"}[panel["on_target"]],
+            {True: "yes", False: "no", None: "-" if panel["verified"] else "unverified"}[
+                panel["on_target"]
+            ],
             panel["stuck_motors"],
             panel["most_wear_steps"],
         )

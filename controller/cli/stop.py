@@ -19,8 +19,7 @@ def stop(
         allow_moves(site_path)
         emit(as_json, {"stopped": False}, "The site may move again.")
         return
-    stop_site(site_path, run_async)
-    text = (
-        f"All panels are halted. To move again, run {command_line('stop', site_path, '--clear')}."
-    )
-    emit(as_json, {"stopped": True}, text)
+    unverified = stop_site(site_path, run_async)
+    done = "No further move will start" if unverified else "All panels are halted"
+    text = f"{done}. To move again, run {command_line('stop', site_path, '--clear')}."
+    emit(as_json, {"stopped": True} | ({"unverified": unverified} if unverified else {}), text)

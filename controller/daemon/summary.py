@@ -56,6 +56,7 @@ def describe(status: Mapping[str, Any]) -> str:
         ("next", f"{coming[0]['name']} at {show_time(coming[0]['time'])}" if coming else "none"),
         ("panels", f"{len(panels) - len(unwell)} of {len(panels)} ready, faulty motors: {faulty}"),
         *(("", f"{panel['id']} {panel['health']}: {panel['detail']}") for panel in unwell),
+        *(("", f"{p['id']}: positions unverified") for p in panels if not p.get("verified", True)),
         *(("alert", alert["message"]) for alert in status["alerts"]),
     ]
     return "\n".join(f"{label:8}{text}" for label, text in lines)

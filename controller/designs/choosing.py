@@ -12,6 +12,7 @@ from controller.designs.merging import named_site
 from controller.designs.scenarios import parse_scenario, read_scenario
 from controller.designs.store import load_design
 from controller.errors import InputError
+from optimizer.model.groups import Groups
 from optimizer.model.levels import Levels
 from optimizer.results import Progress
 from optimizer.solver.tolerance import MAX_PHASE_RMS_DEG, MAX_POINTING_DEG, Tolerance
@@ -33,8 +34,8 @@ def choose_design(site: "Site", path: Path, progress: Progress | None = None) ->
             remedy = "Make it one with `qsirs evaluate SCENARIO PHASES --out DIR`, and apply DIR."
             raise InputError("this file is not part of a design", remedy, path)
         return load_design(path)
-    scenario, name, levels = choose_scenario(path, site)
-    return make_design(scenario, name, levels=levels, progress=progress)
+    scenario, name, levels, groups = choose_scenario(path, site)
+    return make_design(scenario, name, levels=levels, groups=groups, progress=progress)
 
 
 def choose_scenario(
@@ -43,22 +44,25 @@ def choose_scenario(
     phase_rms_deg: float | None = None,
     keep_margin: bool | None = None,
     pointing_deg: float | None = None,
-) -> tuple[AnyScenario, str, Levels | None]:
+) -> tuple[AnyScenario, str, Levels | None, Groups | None]:
     """From a file, an example's name or the file's tables: the scenario, a name for its design,
-    and the phases that the site's mechanics reach. `site` goes before one that the scenario names.
+    the phases that the site's mechanics reach, and its geared groups. `site` goes before one that
+    the scenario names.
     """
     tables, path, name = read_scenario(given)
     scenario = with_tolerance(
         parse_scenario(tables, path), phase_rms_deg, keep_margin, pointing_deg
     )
     if site is None:
-        named = None if scenario.surface.levels else named_site(tables, path)
-        return scenario, name, named.mechanics.levels if named else None
+        named = named_site(tables, path)
+        levels = named.mechanics.levels if named and not scenario.surface.levels else None
+        fits = named and named.aperture.shape == scenario.aperture.shape
+        return scenario, name, levels, named.groups if named and fits else None
     from controller.site import as_site  # It loads the drivers, which most designs do not need.
 
     site = as_site(site)
     site.check_match(scenario, scenario.name or name)
-    return scenario, name, site.mechanics.levels
+    return scenario, name, site.mechanics.levels, site.groups
 
 
 def with_tolerance(

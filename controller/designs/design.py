@@ -14,6 +14,7 @@ from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.channel import FreeSpace
 from optimizer.model.geometry import Point
+from optimizer.model.groups import Groups
 from optimizer.model.levels import Freedom, Levels
 from optimizer.paper.records import Iteration
 from optimizer.problems.angles.design import refine
@@ -34,6 +35,7 @@ class FloorSolver(Protocol):
         *,
         seed: int,
         levels: Levels | None,
+        groups: Groups | None,
         progress: Progress | None,
     ) -> Solution: ...
 

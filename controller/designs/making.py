@@ -10,14 +10,17 @@ from controller.errors import InputError
 from controller.files.phases import check_phases
 from drivers.elements import wrap_deg
 from optimizer.model.arrays import Floats
+from optimizer.model.groups import Groups
 from optimizer.model.levels import Freedom, Levels
 from optimizer.paper.records import Options
 from optimizer.problems.angles import design as angular
 from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.gratings import grating_warnings
 from optimizer.results import Progress, Solution
 
 DIRECT = "direct"
 ON_LEVEL_DEG = 0.01
+_NOT_GEARED = "This method sets each element by itself, which the site's geared groups cannot do."
 TRY_DIRECT = "Design with the default method, direct: it meets what is asked, or tells what would."
 
 
@@ -28,6 +31,7 @@ def make_design(
     method: str = DIRECT,
     seed: int = 0,
     levels: Levels | None = None,
+    groups: Groups | None = None,
     options: Options | None = None,
     progress: Progress | None = None,
 ) -> Design:
@@ -37,14 +41,21 @@ def make_design(
     """
     levels = levels or scenario.surface.levels
     if method != DIRECT or options is not None:
-        return _by_paper(scenario, name, method, seed, levels, options, progress)
+        design = _by_paper(scenario, name, method, seed, levels, options, progress)
+        return replace(design, warnings=(*design.warnings, *[_NOT_GEARED] * bool(groups)))
     if isinstance(scenario, FloorScenario):
         solution = floor_solver(scenario).design(
-            scenario, seed=seed, levels=levels, progress=progress
+            scenario, seed=seed, levels=levels, groups=groups, progress=progress
         )
     else:
-        solution = angular.design(scenario, seed=seed, levels=levels, progress=progress)
-    return replace(_design(scenario, name, solution, levels), method=method, seed=seed)
+        solution = angular.design(
+            scenario, seed=seed, levels=levels, groups=groups, progress=progress
+        )
+    design = replace(_design(scenario, name, solution, levels), method=method, seed=seed)
+    lobes = (
+        grating_warnings(design.channel, groups, design.weights, design.centre) if groups else ()
+    )
+    return replace(design, warnings=(*design.warnings, *lobes))
 
 
 def _by_paper(

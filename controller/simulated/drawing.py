@@ -4,6 +4,8 @@ from controller.files.toml import validate
 from controller.site import Site
 from controller.site.mechanics import Tabled
 from controller.site.schema import PanelSettings
+from drivers.meters import MeterSettings
+from drivers.panels.kinds import NATIVE
 from optimizer.model.aperture import Gaps
 from optimizer.model.room import Room as SiteRoom
 from optimizer.model.schema import Antenna as SiteAntenna
@@ -48,6 +50,9 @@ def draw(site: Site) -> Drawing:
         bandwidth_hz=_hz(site.bandwidth_mhz),
         leak_db=site.surface.leak_db,
         right_handed=site.element.handedness == "right",
+        drivers=tuple(
+            site.panel_spec(p) for p in site.panels if site.motors and p.driver != NATIVE
+        ),
     )
 
 
@@ -69,7 +74,7 @@ def _probes(site: Site) -> tuple[Probe, ...]:
             _antenna(probe),
             probe.name,
             _hz(probe.bandwidth_mhz),
-            None if probe.meter.dialect == "auto" else probe.meter.dialect,
+            _kind(probe.meter),
             probe.meter.noise_floor_dbm,
         )
         for probe in site.all_probes
@@ -77,6 +82,12 @@ def _probes(site: Site) -> tuple[Probe, ...]:
     if metered or site.probe is None:
         return metered or (Probe(Antenna(0, 90, 20)),)
     return (Probe(_antenna(site.probe), bandwidth_hz=_hz(site.probe.bandwidth_mhz)),)
+
+
+def _kind(meter: MeterSettings) -> str | None:
+    if meter.driver != "visa":
+        return meter.driver
+    return meter.dialect if meter.dialect != "auto" else "analyser" if meter.band_power else None
 
 
 def _hz(megahertz: float | None) -> float | None:

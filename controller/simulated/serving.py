@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from controller.errors import RunError
@@ -12,10 +13,12 @@ from controller.site import Site, as_site
 from controller.site.schema import MQTT_LINK
 from controller.state.claims import Claim
 from controller.state.latch import forget_panels
+from drivers.links.settings import MqttSettings
 from optimizer.model.geometry import Point
 from simulators.background import Background
 from simulators.broker import embedded_broker
 from simulators.flaws import MountingError
+from simulators.meter.pushing import pushing
 from simulators.panels import serve
 from simulators.radio.geometry import Antenna, Complexes
 from simulators.rig import Rig, require_one_of
@@ -25,6 +28,8 @@ _PANEL_SOCKET = re.compile(rf"socket://{_HERE}:(\d{{1,5}})(\?.*)?", re.IGNORECAS
 _METER_SOCKET = re.compile(rf"TCPIP\d*::{_HERE}::(\d{{1,5}})::SOCKET", re.IGNORECASE)
 _DEVICE = re.compile(r".*://.*|/dev/.*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 _PORTS = range(1, 65536)
+
+Server = contextlib.AbstractAsyncContextManager[object]
 
 
 class SimulatedSite(Rig):
@@ -53,7 +58,7 @@ class SimulatedSite(Rig):
             else "no motors",
         ]
         if len(probes := self.site.all_probes) == 1:
-            parts.append(f"a meter at {probes[0].meter.resource}")
+            parts.append(f"a meter at {probes[0].meter.address}")
         elif probes:
             parts.append(f"{len(probes)} meters")
         if mqtt and self.has_broker:
@@ -105,17 +110,34 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
         if rig.has_broker:
             rig.switch_broker(True)
             servers.callback(rig.switch_broker, False)
-        for panel in site.panels:
-            if panel.link:
-                server = serve(rig.cables[panel.id], panel.link, mqtt)
-                servers.enter_context(background.entered(server))
+        for server in (*_panel_servers(rig, mqtt), *_receiver_servers(rig, mqtt)):
+            servers.enter_context(background.entered(server))
         forget_panels(site.state_dir, Claim.of(site))
         yield rig
 
 
+def _panel_servers(rig: SimulatedSite, mqtt: MqttSettings | None) -> Iterator[Server]:
+    for panel in rig.site.panels:
+        for cable, link in zip(rig.boards.get(panel.id, ()), panel.links, strict=False):
+            located = (
+                link if link == MQTT_LINK or "://" in link else rig.site.absolute_path.parent / link
+            )
+            yield serve(cable, str(located), mqtt)
+
+
+def _receiver_servers(rig: SimulatedSite, mqtt: MqttSettings | None) -> Iterator[Server]:
+    """Of those that are no SCPI instruments."""
+    for probe in rig.site.all_probes:
+        meter, state = probe.meter, rig.meters[probe.name]
+        if cable := rig.modem_cables.get(probe.name):
+            yield serve(cable, rig.site.surroundings(probe).located(meter.resource))
+        elif meter.driver == "mqtt" and mqtt:
+            online = partial(lambda server: server.link == "online", state)
+            yield pushing(state.instrument.sensor, online, mqtt, meter.resource, meter.field)
+
+
 def _check_links(site: Site) -> None:
-    for panel in site.panels:
-        link = panel.link or MQTT_LINK
+    for panel, link in [(each, link) for each in site.panels for link in each.links]:
         socket = _PANEL_SOCKET.fullmatch(link)
         if _DEVICE.fullmatch(link) and not (socket and int(socket[2]) in _PORTS):
             raise key_error(
@@ -135,6 +157,9 @@ def _meter_addresses(site: Site) -> dict[str, tuple[str, int]]:
     # [probe] comes before the first of [[probes]].
     for entry, probe in enumerate(site.all_probes, len(site.probes) - len(site.all_probes)):
         socket = _METER_SOCKET.fullmatch(probe.meter.resource)
+        # A program or a class of the user's is served a SCPI meter, if it names one.
+        if probe.meter.driver != "visa" and socket is None:
+            continue
         if socket is None or int(socket[2]) not in _PORTS:
             table = ("meter",) if entry < 0 else ("probes", entry, "meter")
             raise key_error(

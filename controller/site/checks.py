@@ -14,6 +14,7 @@ from controller.site.gearing import gearing_fault
 from controller.site.panels import Written
 from controller.site.schema import LONE_PROBE, MQTT_LINK, PanelSettings, PlacedProbe, SiteFile
 from drivers.elements import TableElement
+from drivers.panels import kinds
 from optimizer.errors import SettingError
 from optimizer.model.schema import check_band
 
@@ -54,14 +55,14 @@ def check_travel(element: TableElement, path: Path) -> None:
 
 def _check_probes(site: SiteFile, path: Path) -> None:
     names = {LONE_PROBE: "[probe]"} if site.probe else {}
-    meters = {_instrument(site.meter.resource): "[meter]"} if site.meter else {}
+    meters = {_instrument(site.meter.address): "[meter]"} if site.meter else {}
     for index, probe in enumerate(site.probes):
         name = " ".join(unicodedata.normalize("NFKC", probe.name).casefold().split())
         if name in names:
             problem = f"{names[name]} is called {quote(probe.name)} too"
             remedy = "Give each probe its own name; letter case makes no difference."
             raise key_error(path, ("probes", index, "name"), problem, remedy)
-        if (instrument := _instrument(probe.meter.resource)) in meters:
+        if (instrument := _instrument(probe.meter.address)) in meters:
             problem = f"{meters[instrument]} has the same resource"
             remedy = "Give each probe a meter of its own, since all are read at once."
             raise key_error(path, ("probes", index, "meter", "resource"), problem, remedy)
@@ -95,7 +96,7 @@ def _panel_fault(
             f"panel {panel.id} reaches beyond the {columns}×{rows} surface",
             "Correct its place or size; columns and rows count from 0.",
         )
-    if site.motors and not panel.link:
+    if site.motors and not panel.link and panel.driver in kinds.OPTIONS:
         return "link", f"panel {panel.id} has no link", 'Give a serial port, a URL or "mqtt".'
     if panel.link and not site.motors:
         return (
@@ -105,9 +106,11 @@ def _panel_fault(
         )
     if panel.link == MQTT_LINK and not site.mqtt:
         return "link", "the site names no broker", "Add an [mqtt] table."
-    if panel.link not in (None, MQTT_LINK):
+    if len(set(panel.links)) < len(panel.links):
+        return "link", "a port is listed twice", "Give each board its own."
+    if panel.link != MQTT_LINK and panel.driver in kinds.OPTIONS:
         for other in earlier:
-            if other.link == panel.link:
+            if set(other.links) & set(panel.links):
                 remedy = "Give each its own port."
                 if site.panel_grid:
                     remedy += " In [panel_grid], put {id}, {number} or {port} in the link."

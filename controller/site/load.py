@@ -18,16 +18,19 @@ from controller.files.schema import Key
 from controller.files.stored import SITE, digest, state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
+from controller.site.hardware import checked_driver, with_implied
 from controller.site.matching import Described, check_aperture, check_mounting
 from controller.site.mechanics import Mechanics, Rotating, Tabled
 from controller.site.panels import grid_panels, listed_panels
 from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, Probe, SiteFile
 from controller.site.tables import Trim, read_curve, read_trim
 from drivers.elements import Curve, TableElement
-from drivers.panels import Motion
+from drivers.meters import Surroundings
+from drivers.panels import Motion, kinds
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import Channel, FreeSpace, LinkBudget
 from optimizer.model.geometry import Pose
+from optimizer.model.groups import Groups
 from optimizer.model.schema import Antenna, MountedSurface
 
 if TYPE_CHECKING:
@@ -62,7 +65,9 @@ class Site(SiteFile):
     @property
     def panel_addresses(self) -> list[str]:
         """Where its panels are, in one spelling whichever site file names them."""
-        return [_address(self, panel.id, panel.link) for panel in self.panels if panel.link]
+        found = [_address(self, panel.id, link) for panel in self.panels for link in panel.links]
+        unlinked = (panel for panel in self.panels if self.motors and not panel.links)
+        return found + [f"{panel.driver} {panel.options} {panel.id}" for panel in unlinked]
 
     @property
     def frequency_hz(self) -> float:
@@ -121,6 +126,37 @@ class Site(SiteFile):
     @property
     def motion(self) -> Motion:
         return self.mechanics.motion(self.require_motors())
+
+    def panel_spec(self, panel: PanelSettings) -> kinds.PanelSpec:
+        baud = (
+            panel.baud
+            if "baud" in panel.model_fields_set
+            else kinds.BAUD.get(panel.driver, panel.baud)
+        )
+        return kinds.PanelSpec(
+            *(panel.id, panel.placement.motors, panel.driver, panel.links, baud, panel.options),
+            self.absolute_path.parent,
+            self.element.steps_per_turn if self.mechanics.rotates else None,
+            *(panel.timeout_s, panel.tolerance_steps),
+        )
+
+    def surroundings(self, probe: Probe) -> Surroundings:
+        folder, band_hz = self.absolute_path.parent, (probe.bandwidth_mhz or 0) * 1e6
+        mqtt = self.mqtt and self.mqtt.located(folder)
+        return Surroundings(self.frequency_hz, self.source.power_dbm, band_hz or None, folder, mqtt)
+
+    @property
+    def groups(self) -> Groups | None:
+        """Which elements of the whole surface share a motor. None if none do."""
+        if all(p.placement.motors == p.columns * p.rows for p in self.panels):
+            return None
+        shape, first = self.aperture.shape, 0
+        whole = Groups(np.zeros(shape, np.intp), np.zeros(shape, bool), np.zeros(shape))
+        for panel in self.panels:
+            own, elements = self.mechanics.groups(panel), panel.placement.elements
+            whole.owners[elements], whole.backward[elements] = first + own.owners, own.backward
+            whole.zeros_deg[elements], first = own.zeros_deg, first + own.count
+        return whole
 
     def require_motors(self) -> MotorSettings:
         if self.motors is None:
@@ -185,11 +221,13 @@ def parse_site(tables: dict[str, Any], path: Path) -> Site:
     grid = file.panel_grid
     written = grid_panels(file, grid, overrides, path) if grid else listed_panels(file)
     written = [each._replace(panel=_located(each.panel, path)) for each in written]
+    file = with_implied(file, written, path)
     check_site(file, written, path)
     element, shape = file.element, (file.surface.columns, file.surface.rows)
     curve = read_curve(path.parent / element.table) if element.table else None
     if curve and element.steps_per_unit:
         check_travel(TableElement(curve, element.steps_per_unit), path)
+    written = [checked_driver(file, curve, each, path) for each in written]
     return Site.model_construct(
         **dict(file.model_copy(update={"panels": tuple(each.panel for each in written)})),
         link_keys={each.panel.id: each.key("link") for each in written},
@@ -206,10 +244,16 @@ def as_site(site: Site | Path | str) -> Site:
 
 def _located(panel: PanelSettings, site_path: Path) -> PanelSettings:
     """A link that is a path counts from the site file's folder. Windows names its ports instead."""
-    link = panel.link or MQTT_LINK
-    if link == MQTT_LINK or _URL_OR_COM_PORT.fullmatch(link) or sys.platform == "win32":
+    own = panel.driver not in kinds.OPTIONS  # Its link may mean anything.
+    links = tuple(
+        link
+        if link == MQTT_LINK or _URL_OR_COM_PORT.fullmatch(link) or own or sys.platform == "win32"
+        else str(site_path.parent.absolute() / link)
+        for link in panel.links
+    )
+    if not links:
         return panel
-    return panel.model_copy(update={"link": str(site_path.parent.absolute() / link)})
+    return panel.model_copy(update={"link": links if len(links) > 1 else links[0]})
 
 
 def _address(site: Site, panel_id: str, link: str) -> str:

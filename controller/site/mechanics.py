@@ -90,6 +90,7 @@ class Rotating(Mechanics):
             self.sign,
             panel.direction * self.trim.direction[elements],
             panel.orientation_deg + self.trim.zero_deg[elements],
+            panel.travel_steps,
         )
 
     def motion(self, motors: MotorSettings) -> Motion:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from controller.files.names import quote
 from controller.files.schema import Key
 from controller.files.toml import key_error, validate
-from controller.site.schema import Gearing, Offset, PanelGrid, PanelSettings, SiteFile
+from controller.site.schema import Offset, PanelGrid, PanelKind, PanelSettings, SiteFile
 from drivers.config import Section
 from drivers.panels import PANEL_ID_PATTERN
 from optimizer.model.schema import Side
@@ -94,10 +94,10 @@ def _expand(site: SiteFile, grid: PanelGrid, path: Path) -> list[PanelSettings]:
         problem = f"the grid has {count:,} panels, and {MAX_GRID_PANELS:,} is the most"
         remedy = "Give the elements of one panel in panel_columns and panel_rows."
         raise key_error(path, ("surface", "panel_columns"), problem, remedy)
-    _check_ports(grid, count, path)
-    shared = grid.model_dump(
-        include={"orientation_deg", "direction", "baud", *Gearing.model_fields}
-    )
+    _check_ports(grid, count * len(_patterns(grid)), path)
+    keys = {"orientation_deg", "direction", "baud", *PanelKind.model_fields}
+    shared = {key: getattr(grid, key) for key in keys & grid.model_fields_set}
+    patterns = _patterns(grid)
     panels: dict[str, PanelSettings] = {}
     for index in range(count):
         row, column = divmod(index, across)
@@ -109,22 +109,31 @@ def _expand(site: SiteFile, grid: PanelGrid, path: Path) -> list[PanelSettings]:
         if name.lower() in panels:
             remedy = 'Put {number} in the pattern, or keep its parts apart: "c{column}-r{row}".'
             raise key_error(path, ("panel_grid", "id"), f"two panels are called {name}", remedy)
-        named = {**values, "id": name, "port": (grid.first_port or 0) + index}
+        first = (grid.first_port or 0) + index * len(patterns)
+        links = tuple(
+            _filled(pattern, {**values, "id": name, "port": port}, path, "link")
+            for port, pattern in enumerate(patterns, first)
+        )
         panels[name.lower()] = PanelSettings(
             id=name,
             column=column * columns,
             row=row * rows,
             columns=columns,
             rows=rows,
-            link=grid.link and _filled(grid.link, named, path, "link"),
+            link=links[0] if isinstance(grid.link, str) else links or None,
             **shared,
         )
     return list(panels.values())
 
 
+def _patterns(grid: PanelGrid) -> tuple[str, ...]:
+    return (grid.link,) if isinstance(grid.link, str) else grid.link or ()
+
+
 def _check_ports(grid: PanelGrid, count: int, path: Path) -> None:
     counts = any(
-        (found[1] or "").lower() == "port" for found in _PLACEHOLDER.finditer(grid.link or "")
+        (found[1] or "").lower() == "port"
+        for found in _PLACEHOLDER.finditer(" ".join(_patterns(grid)))
     )
     key = ("panel_grid", "first_port")
     if grid.first_port is None:

@@ -4,14 +4,15 @@ import re
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.site.places import LOCATED, InstalledSurface
 from drivers.config import Section
 from drivers.layout import Layout
 from drivers.links.settings import MqttSettings
 from drivers.meters import MeterSettings
-from drivers.panels import PANEL_ID_PATTERN
+from drivers.panels import PANEL_ID_PATTERN, kinds
+from drivers.plugins import PANELS, check_name
 from optimizer.errors import SettingError
 from optimizer.model.geometry import Pose
 from optimizer.model.room import Room
@@ -33,6 +34,7 @@ USUAL_BAUD = 115_200
 Offset = Annotated[int, Field(ge=0, lt=MAX_SIDE)]
 Orientation = Literal[0, 90, 180, 270]
 Link = Annotated[str, Field(min_length=1)]
+Links = Annotated[tuple[Link, ...], Field(min_length=1)]
 Baud = Annotated[int, Field(ge=300, le=12_000_000)]
 
 
@@ -77,7 +79,22 @@ class Gearing(Settings):
     motor_map: Annotated[tuple[tuple[Annotated[int, Field(ge=0)], ...], ...], QUIET] = ()
 
 
-class PanelSettings(Gearing):
+def _known_driver(driver: str) -> str:
+    built_in = driver.lower() in kinds.OPTIONS
+    return check_name(driver.lower() if built_in else driver, PANELS, kinds.OPTIONS)
+
+
+class PanelKind(Gearing):
+    """What drives a panel's motors."""
+
+    driver: Annotated[str, AfterValidator(_known_driver), QUIET] = kinds.NATIVE
+    options: Annotated[dict[str, Any], QUIET] = Field(default={})
+    timeout_s: Annotated[float, Field(gt=0, le=86_400), QUIET] = 120.0
+    tolerance_steps: Annotated[int, Field(ge=0, le=10_000), QUIET] = 0
+    travel_steps: Annotated[tuple[int, int] | None, QUIET] = None
+
+
+class PanelSettings(PanelKind):
     id: str = Field(coerce_numbers_to_str=True)
     column: Offset
     row: Offset
@@ -85,7 +102,7 @@ class PanelSettings(Gearing):
     rows: Side
     orientation_deg: Orientation = 0
     direction: Literal[1, -1] = 1
-    link: Link | None = None
+    link: Link | Links | None = None
     baud: Baud = USUAL_BAUD
 
     @field_validator("id")
@@ -97,17 +114,22 @@ class PanelSettings(Gearing):
         return value
 
     @property
+    def links(self) -> tuple[str, ...]:
+        """One for each of its boards."""
+        return (self.link,) if isinstance(self.link, str) else self.link or ()
+
+    @property
     def placement(self) -> Layout:
         place = self.column, self.row, self.columns, self.rows, self.orientation_deg
         return Layout(*place, (self.group_columns, self.group_rows), self.motor_map)
 
 
-class PanelGrid(Gearing):
+class PanelGrid(PanelKind):
     """Equal panels that tile the surface. `id` and `link` are patterns."""
 
     id: str = Field(default="P{number}", max_length=200)
     first_number: int = Field(default=1, ge=0, le=1_000_000)
-    link: Link | None = None
+    link: Link | Links | None = None
     first_port: int | None = Field(default=None, ge=1, le=65_535)
     orientation_deg: Orientation = 0
     direction: Literal[1, -1] = 1

@@ -137,7 +137,8 @@ def restore(backup: Backup, folder: Path, *, overwrite: bool) -> Path | None:
 def _named_by(toml: Path, seen: set[Path], backup: Backup) -> Iterator[Path]:
     """Every text in a TOML file that is the path of a file or a design, and so on in those."""
     for key, text in _texts(read_toml(toml), ""):
-        path = Path(os.path.normpath(toml.parent / text))
+        name = text.rpartition(":")[0] or text if key == "driver" else text
+        path = Path(os.path.normpath(toml.parent / name))
         is_design = _is_file(path / _FOLDER_OF_A_DESIGN)
         if key in _BEAM_KEYS and not (is_design or _is_file(path)):
             backup.losses.append(f"{path} is named in {toml.name}, and is not there.")
@@ -148,7 +149,7 @@ def _named_by(toml: Path, seen: set[Path], backup: Backup) -> Iterator[Path]:
             backup.warnings.append(
                 f"{path} is a secret, and is left out. Keep a copy of it elsewhere."
             )
-        elif Path(text).is_absolute():
+        elif Path(name).is_absolute():
             backup.warnings.append(
                 f"{path} is left out, since {toml.name} names it by its whole path."
             )

@@ -102,7 +102,9 @@ def fit_design(
         return Fit(phases_deg, score, False, expected)
     # The levels of a rotating element count from its phase at home.
     home = surface_weights(site, homes) if site.mechanics.rotates else np.ones(held.shape)
-    freedom = Freedom(site.mechanics.levels, response * home, held != 0)
+    groups = site.groups  # Each element's own zero is in `home` already.
+    groups = groups and replace(groups, zeros_deg=0 * groups.zeros_deg)
+    freedom = Freedom(site.mechanics.levels, response * home, held != 0, groups)
     start_deg = np.where(held != 0, np.degrees(np.angle(held / home)) % 360, design.phases_deg)
     path = _cache_path(site, design, calibration, start_deg, freedom)
     if (fit := _cached(path, start_deg.shape)) is None:
@@ -181,6 +183,8 @@ def _cache_path(
         freedom.levels and freedom.levels.values,
     ):
         digest.update(b"" if part is None else (np.round(np.asarray(part) + 0j, 6) + 0).tobytes())
+    if freedom.groups:
+        digest.update(freedom.groups.owners.tobytes() + freedom.groups.backward.tobytes())
     return site.state_dir / "fits" / f"{digest.hexdigest()[:32]}.json"
 
 

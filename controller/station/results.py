@@ -36,6 +36,7 @@ class StuckMotor:
 class Homed:
     panels: tuple[str, ...]
     stuck: tuple[StuckMotor, ...]
+    unverified: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Applied:
             "motors": move.motors,
             "travel_steps": move.travel_steps,
             "motor_s": move.motor_s,
+            "unverified": move.unverified,
         }
 
 

@@ -31,7 +31,7 @@ from controller.station.motors import mapping
 from controller.station.motors.drive import Drive
 from controller.station.motors.fleet import PanelState
 from controller.station.motors.mapping import Move
-from controller.station.motors.mover import standing
+from controller.station.motors.mover import standing, unverified
 from controller.station.prediction import at_site, hand_set_weights
 from controller.station.results import Applied, Measurement, PhasesSet
 from drivers.elements import Complexes, wrap_deg
@@ -59,7 +59,7 @@ class Station(Drive):
     def meters(self) -> dict[str, Receiver]:
         """By the name of their probe. Their calls block, so make them in a thread."""
         site = self.site
-        return {p.name: make_receiver(p.meter, site.frequency_hz) for p in site.require_probes()}
+        return {p.name: make_receiver(p.meter, site.surroundings(p)) for p in site.require_probes()}
 
     @property
     def meter(self) -> Receiver:
@@ -278,6 +278,8 @@ class Station(Drive):
         warnings = self.reminders * dry_run
         if any(state.state == "unhomed" for state in states.values()):
             warnings += ("Some panels are not homed. Their travel is counted from home.",)
+        if unsure := ", ".join(unverified(states)):
+            warnings += (f"The positions of {unsure} are unverified: no driver reports them.",)
         return states, warnings
 
     def _ask_for(self, design: Design) -> str:

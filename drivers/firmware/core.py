@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     Fields = dict[str, str]
     Answer = dict[str, object]
 
-FIRMWARE = "qsirs-1.0"
+FIRMWARE = "qsirs-1.1"
 _MAX_SETTLE_MS = 600_000
 
 

@@ -61,14 +61,15 @@ class MqttPort:
         self._suspend()
         mqtt = self._mqtt
         client = self._client = MQTTClient(
-            self._topic("client"),
+            # Some brokers deny an id that looks like a topic.
+            (mqtt["prefix"] + "-" + self._core.panel_id).replace("/", "-").encode(),
             mqtt["host"],
-            port=mqtt["port"] or 0,
+            port=mqtt["port"] or (8883 if mqtt["ca_file"] else 1883),
             # As bytes, since umqtt takes the length of a string for its size.
             user=mqtt["username"].encode(),
             password=mqtt["password"].encode(),
             keepalive=3 * HEARTBEAT_S,
-            ssl=_tls_context(mqtt) if mqtt["ca_file"] else None,
+            ssl=_Prompt(_tls_context(mqtt) if mqtt["ca_file"] else None),
         )
         client.set_callback(self._on_command)
         client.set_last_will(self._topic("status"), OFFLINE, retain=True, qos=1)
@@ -112,6 +113,25 @@ class MqttPort:
 
     def _topic(self, leaf: str) -> bytes:
         return topic(self._mqtt["prefix"], self._core.panel_id, leaf).encode()
+
+
+class _Prompt:
+    """Takes the place of umqtt's TLS context, which alone sees the socket before it is wrapped.
+
+    umqtt writes a message in parts. Left to wait for each other, they halt the motors for 48 ms.
+    """
+
+    def __init__(self, tls: "Any") -> None:
+        self.tls = tls
+
+    def wrap_socket(self, sock: "Any", server_hostname: str) -> object:
+        import socket
+
+        try:
+            sock.setsockopt(getattr(socket, "IPPROTO_TCP", 6), getattr(socket, "TCP_NODELAY", 1), 1)
+        except OSError:
+            pass  # It only saves time.
+        return self.tls.wrap_socket(sock, server_hostname=server_hostname) if self.tls else sock
 
 
 def _tls_context(mqtt: "Config") -> object:

@@ -10,12 +10,14 @@ if TYPE_CHECKING:
 _PATTERNS = (0b0011, 0b0110, 0b1100, 0b1001)
 # A rotor gets this long to align before its first step, and to stop ringing after its last.
 _HOLD_US = 10_000
+# A sensor's change counts once so many samples in a row show it. The motor waits meanwhile.
+_SAMPLES = 4
 
 
 class _Segment:
     def __init__(self, steps: int, until: "bool | None") -> None:
         self.steps, self.until = steps, until
-        self.made = self.hold = 0
+        self.made = self.hold = self.sensed = 0
         self.awake = self.ending = self.found = False
 
 
@@ -79,8 +81,9 @@ class Steppers:
         self._segments, self._ended, self._pause_us = {}, [], None
 
     def _tick(self) -> None:
-        # Lost time is never made up: steps in a burst would stall the motors.
-        self._due_us = self._period_us
+        # A late step shortens the next wait, but by little: a burst would stall the motors.
+        late_us = -self._due_us if self._segments else 0
+        self._due_us = self._period_us - (late_us if late_us <= self._period_us // 2 else 0)
         if self._sensing:
             self._registers.sense()
         for motor, segment in self._segments.items():
@@ -98,10 +101,12 @@ class Steppers:
             self._ended.append(motor)
             return 0
         else:
-            segment.found = self._sensing and self._registers.on_sensor(motor) == segment.until
-            if segment.found or segment.made == segment.steps:
+            seen = self._sensing and self._registers.on_sensor(motor) == segment.until
+            segment.sensed = segment.sensed + 1 if seen else 0
+            segment.found = segment.sensed == _SAMPLES
+            if segment.found or (segment.made == segment.steps and not seen):
                 segment.ending, segment.hold = True, _HOLD_US // self._period_us
-            else:
+            elif not seen:
                 step = 1 if segment.steps > 0 else -1
                 segment.made += step
                 self.coils[motor] = (self.coils[motor] + step) & 3

@@ -3,9 +3,12 @@
 import asyncio
 import contextlib
 import errno
+import os
 import queue
+import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 
 import serial
 
@@ -23,8 +26,8 @@ class _Connection:
     as Exception, because an unplugged port also raises termios.error, which is no OSError.
     """
 
-    def __init__(self, url: str, baud: int, receive: OnData) -> None:
-        self._url, self._baud, self._receive = url, baud, receive
+    def __init__(self, url: str, baud: int, receive: OnData, keep_dtr: bool) -> None:
+        self._url, self._baud, self._receive, self._keep_dtr = url, baud, receive, keep_dtr
         self._loop = asyncio.get_running_loop()
         self._lines: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._descriptor: int | None = None
@@ -71,6 +74,8 @@ class _Connection:
         if not self._url.lower().startswith("rfc2217:"):  # It rejects a write timeout.
             port.write_timeout = _WRITE_TIMEOUT_S
         port.open()
+        if self._keep_dtr:
+            _keep_dtr(port)
         if not isinstance(self._loop, asyncio.SelectorEventLoop):  # Windows' default loop.
             return port, None
         try:
@@ -110,8 +115,8 @@ class _Connection:
 class SerialLink:
     """Opens the port when there is something to send, and again after it was lost."""
 
-    def __init__(self, url: str, baud: int) -> None:
-        self._url, self._baud = url, baud
+    def __init__(self, url: str, baud: int, *, keep_dtr: bool = False) -> None:
+        self._url, self._baud, self._keep_dtr = url, baud, keep_dtr
         self._receive: OnData = lambda data: None
         self._connection: _Connection | None = None
 
@@ -123,7 +128,7 @@ class SerialLink:
 
     async def send(self, line: bytes) -> None:
         if self._connection is None or self._connection.ended:
-            self._connection = _Connection(self._url, self._baud, self._receive)
+            self._connection = _Connection(self._url, self._baud, self._receive, self._keep_dtr)
         connection = self._connection
         if not connection.opened.is_set():
             try:
@@ -132,16 +137,16 @@ class SerialLink:
             except TimeoutError:
                 connection.end(TimeoutError("timed out"))
         if connection.ended:
-            raise self._explain(connection.failure)
+            raise explain_failure(self._url, connection.failure)
         connection.write(line)
 
     def silence(self) -> LinkError:
         connection = self._connection
         if connection and connection.failure:
-            return self._explain(connection.failure)
+            return explain_failure(self._url, connection.failure)
         if connection:
             connection.end()  # A peer that vanished without a word leaves a socket half open.
-        return LinkError(
+        return rival_on(self._url) or LinkError(
             f"no answer on {self._url}",
             "Check the panel's power, its cable and the baud rate.",
         )
@@ -156,16 +161,47 @@ class SerialLink:
                     async with asyncio.timeout(1):
                         await connection.closed.wait()
 
-    def _explain(self, failure: Exception | None) -> LinkError:
-        origin = failure and (failure.__context__ or failure)
-        detail = getattr(origin, "strerror", None) or str(failure or "it was closed")
-        cause = f"cannot use {self._url} ({detail})"
-        if isinstance(failure, ValueError):
-            return LinkError(cause, "Correct `link` or `baud` in the site file.", lasting=True)
-        if getattr(failure, "errno", None) == errno.EACCES:
-            return LinkError(cause, "Join the group that owns the port, often `dialout`.")
-        if "://" in self._url:
-            return LinkError(cause, "Check that the device server, or `qsirs sim`, is running.")
-        return LinkError(
-            cause, "Check the cable. Ports can be renumbered: prefer /dev/serial/by-id names."
-        )
+
+def explain_failure(url: str, failure: Exception | None) -> LinkError:
+    origin = failure and (failure.__context__ or failure)
+    detail = getattr(origin, "strerror", None) or str(failure or "it was closed")
+    cause = f"cannot use {url} ({detail})"
+    if isinstance(failure, ValueError):
+        return LinkError(cause, "Correct `link` or `baud` in the site file.", lasting=True)
+    if getattr(failure, "errno", None) == errno.EACCES:
+        return LinkError(cause, "Join the group that owns the port, often `dialout`.")
+    if url.lower().startswith("rfc2217:") and "option 'control'" in detail:
+        return LinkError(cause, "Its port has no control lines: add ?ign_set_control to the link.")
+    if "://" in url:
+        return LinkError(cause, "Check that the device server, or `qsirs sim`, is running.")
+    return rival_on(url) or LinkError(
+        cause, "Check the cable. Ports can be renumbered: prefer /dev/serial/by-id names."
+    )
+
+
+def rival_on(url: str) -> LinkError | None:
+    """Another program that has this port open, and takes its replies. Only Linux tells."""
+    device = os.path.realpath(url)
+    if "://" in url or not device.startswith("/dev/"):
+        return None
+    for process in Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            opened = {str(each.readlink()) for each in (process / "fd").iterdir()}
+            # Whoever made a pty keeps it open without reading it.
+            serves = device.startswith("/dev/pts/") and opened & {"/dev/ptmx", "/dev/pts/ptmx"}
+            if device in opened and not serves and int(process.name) != os.getpid():
+                name = (process / "comm").read_text(errors="replace").strip()
+                cause = f"{name} (process {process.name}) has {url} open too"
+                return LinkError(cause, "End that program, or close its serial monitor.")
+    return None
+
+
+def _keep_dtr(port: serial.Serial) -> None:
+    """An Arduino resets when DTR rises. Left high at the close, it does not at the next opening."""
+    if sys.platform != "win32":
+        import termios
+
+        with contextlib.suppress(OSError, termios.error):
+            modes = termios.tcgetattr(port.fileno())
+            modes[2] &= ~termios.HUPCL
+            termios.tcsetattr(port.fileno(), termios.TCSANOW, modes)

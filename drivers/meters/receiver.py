@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
+DEVICE = "meter"
+
 
 @dataclass(frozen=True)
 class Reading:

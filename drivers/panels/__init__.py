@@ -1,4 +1,4 @@
-"""Panels: `PanelDriver`, and a folder for each kind that implements it."""
+"""Panels: `PanelDriver`, and a module or a folder for each kind that implements it."""
 
 from drivers.panels.connector import Connector
 from drivers.panels.driver import (
@@ -11,6 +11,7 @@ from drivers.panels.driver import (
     Status,
     StoppedError,
     UnreachableError,
+    UnverifiedError,
 )
 from drivers.panels.motion import Motion, home_time_s, move_time_s, travel_steps
 from drivers.panels.native.exchange import Timing
@@ -28,6 +29,7 @@ __all__ = [
     "StoppedError",
     "Timing",
     "UnreachableError",
+    "UnverifiedError",
     "home_time_s",
     "move_time_s",
     "travel_steps",

@@ -1,6 +1,6 @@
 """What every kind of panel offers, says of itself, and may fail with."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
@@ -33,6 +33,10 @@ class Status:
     """Why each faulty motor failed its last homing. Moves leave these motors out."""
     positions: tuple[int, ...] | None = field(repr=False)
     """Steps from home of each motor, 0 for a faulty one. None unless the panel is homed."""
+    verified: bool = True
+    """Whether the device reports them. If not, they are where it was last sent."""
+    known: bool = True
+    """If not, they only serve as the start of the next move, which has absolute targets."""
 
     @property
     def homed(self) -> bool:
@@ -46,6 +50,8 @@ class Finding:
     name: str
     passed: bool
     detail: str
+    verified: bool = True
+    """False for a rule that the driver has no means to confirm."""
 
 
 class PanelDriver(Protocol):
@@ -60,7 +66,14 @@ class PanelDriver(Protocol):
     measures_position: bool
     """Whether positions come from a sensor. Counted steps cannot show a jam."""
 
+    def recall(self, positions: Sequence[int] | None, stuck: Collection[int]) -> None:
+        """What the site has on record, for a device that does not keep it. Needs the lock."""
+
     async def status(self) -> Status: ...
+
+    async def zero_here(self) -> None:
+        """Take the place where the motors stand as home."""
+        raise HardwareError(f"panel {self.id}", "it finds home by itself", "Leave out --here.")
 
     async def home(self, motion: Motion, stopped: Callable[[], bool] = lambda: False) -> None:
         """Start homing, unless `stopped` says so at the last moment. `wait` tells the outcome."""
@@ -112,3 +125,7 @@ class RestartedError(HardwareError):
 
 class StoppedError(HardwareError):
     """A stop, or another controller's command, overtook this operation."""
+
+
+class UnverifiedError(HardwareError):
+    """The driver has no means to confirm this."""

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -20,12 +19,6 @@ class Groups:
     owners: Indices
     backward: Flags
     zeros_deg: Floats
-
-    @classmethod
-    def blocks(cls, shape: tuple[int, int], block: tuple[int, int]) -> Self:
-        """Equal blocks that tile the surface, each with one phase."""
-        across, up = (np.arange(side) // size for side, size in zip(shape, block, strict=True))
-        return cls(np.add.outer(across * (up[-1] + 1), up), np.zeros(shape, bool), np.zeros(shape))
 
     @cached_property
     def count(self) -> int:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from optimizer.errors import ProblemError
 from optimizer.model.arrays import Complexes, Flags, Floats, Indices
+from optimizer.model.groups import Groups
 
 
 class Levels:
@@ -68,6 +69,8 @@ class Freedom:
     levels: Levels | None = None
     response: Complexes | None = None
     fixed: Flags | None = None
+    groups: Groups | None = None
+    """Elements that share a motor. It is then each group's phase that lies on a level."""
 
     def weights(self, phases_deg: Floats) -> Complexes:
         """What the elements radiate when set to these phases."""

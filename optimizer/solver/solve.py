@@ -13,6 +13,7 @@ from optimizer.results import Progress, Solution
 from optimizer.solver.continuous import sharpen
 from optimizer.solver.descent import EXCHANGE_RATE, Search, Stage
 from optimizer.solver.discrete import quantize
+from optimizer.solver.geared import Geared
 from optimizer.solver.problem import Problem, figures_db
 from optimizer.solver.screening import screen
 from optimizer.solver.tolerance import Tolerance, spread
@@ -44,6 +45,18 @@ def solve(
 ) -> Solution:
     """Design from the problem's own starts or, given `start_deg`, improve on those phases."""
     freedom, rng, ticks = freedom or Freedom(), np.random.default_rng(seed % 2**64), count(1)
+
+    if freedom.groups:
+        geared = Geared(problem, freedom, start_deg)
+        found = solve(
+            geared,
+            geared.freedom,
+            start_deg=geared.start_deg,
+            tolerance=tolerance,
+            seed=seed,
+            progress=progress,
+        )
+        return geared.on_elements(found)
 
     def tick(note: str) -> None:
         if progress:  # the number of rounds is not known ahead, so the fraction only nears 1

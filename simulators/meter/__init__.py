@@ -1,1 +1,1 @@
-"""A strict SCPI meter on a socket."""
+"""Strict receivers: SCPI instruments on a socket, a modem, and a board that publishes."""

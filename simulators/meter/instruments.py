@@ -1,4 +1,4 @@
-"""Three instruments, each with the traps of its kind.
+"""Power sensors and spectrum analysers, each with the traps of its kind.
 
 They power up running free, as if someone had just used the front panel.
 """
@@ -15,6 +15,8 @@ from simulators.meter.sensor import Sensor, watts
 
 NOT_A_NUMBER = "9.91E+37"
 INFINITY = "9.9E+37"
+# An analyser's resolution, as a share of its span, and what its peak detector adds to noise.
+_BANDWIDTH_SHARE, _PEAK_OVER_MEAN = 0.01, 8.0
 
 
 class Instrument(Parser, ABC):
@@ -33,6 +35,11 @@ class Instrument(Parser, ABC):
             "*RST": lambda _: self.reset(),
             "*WAI": lambda _: self.finish(),
             "*OPC?": self._complete,
+            "*STB?": lambda _: str(4 * bool(self.errors)),
+            "*ESR?": lambda _: "0",
+            "*OPT?": lambda _: "0",
+            "*ESE": lambda _: None,
+            "*SRE": lambda _: None,
             "ABORt": lambda _: None,
             "INITiate[:IMMediate]": lambda _: self.initiate(),
         }
@@ -156,27 +163,41 @@ class Nrp(PowerSensor):
         "averaging": True,
         "filter": "MOV",
         "function": '"POW:AVG"',
+        "rising": 65535,
+        "falling": 0,
     }
     measuring_s = 0.003
+    _events = 0
     _pending: tuple[float, float] | None = None
 
     def add_commands(self) -> None:
         super().add_commands()
         self.setting("[SENSe[1]:]FUNCtion", "function", choice('"POWer:AVG"'))
         self.setting("[SENSe[1]:]AVERage:TCONtrol", "filter", choice("MOVing", "REPeat"))
-        self.commands["STATus:OPERation:CONDition?"] = lambda _: "16" if self._busy() else "0"
+        self.setting("STATus:OPERation:MEASuring:NTRansition", "falling", number(0, 65535))
+        self.setting("STATus:OPERation:MEASuring:PTRansition", "rising", number(0, 65535))
+        # This bit only sums up the events that are enabled, and none is.
+        self.commands["STATus:OPERation:CONDition?"] = lambda _: "0"
+        self.commands["STATus:OPERation:MEASuring[:EVENt]?"] = self._take_events
 
     def trigger(self) -> None:
         power_w = self.sample_w(self.settings["filter"] == "REP")
         self._pending = time.monotonic() + self.measuring_s, power_w
+        self._events |= int(self.settings["rising"]) & 2
 
     def finish(self) -> None:
         if self._pending:
             self.result_w, self._pending = self._pending[1], None
+            self._events |= int(self.settings["falling"]) & 2
 
     def fetch(self, _: str = "") -> str:
         self._busy()
         return super().fetch()
+
+    def _take_events(self, _: str) -> str:
+        self._busy()
+        events, self._events = self._events, 0
+        return str(events)
 
     def _busy(self) -> bool:
         if self._pending and time.monotonic() >= self._pending[0]:
@@ -192,6 +213,11 @@ class Analyser(Instrument):
         "span_hz": 1e7,
         "reference_dbm": 0.0,
         "marker": False,
+        "function": "OFF",
+        "band_hz": 0.0,
+        "marker_hz": 0.0,
+        "detector": "POS",
+        "scale": "LOG",
     }
     _sweep_w: float | None = None
     _on_peak = False
@@ -203,6 +229,27 @@ class Analyser(Instrument):
         self.setting("CALCulate:MARKer[1]:STATe", "marker", switch)
         self.commands["CALCulate:MARKer[1]:MAXimum"] = self._seek_peak
         self.commands["CALCulate:MARKer[1]:Y?"] = self._marker
+        self.setting("CALCulate:MARKer[1]:X", "marker_hz", number(0, 3e12))
+        self.add_band_commands()
+
+    def add_band_commands(self) -> None:
+        self.setting("CALCulate:MARKer[1]:FUNCtion", "function", choice("BPOWer", "OFF"))
+        self.setting("CALCulate:MARKer[1]:FUNCtion:BAND:SPAN", "band_hz", number(0, 3e12))
+        self.setting("[SENSe:]DETector", "detector", choice("AVERage", "POSitive"))
+        self.setting("[SENSe:]AVERage:TYPE", "scale", choice("RMS", "LOG"))
+
+    def is_rms(self) -> bool:
+        return (self.settings["detector"], self.settings["scale"]) == ("AVER", "RMS")
+
+    def _share(self) -> float:
+        """How much of a modulated signal the marker takes in."""
+        settings, band_hz = self.settings, self.sensor.band_hz
+        if settings["function"] == "OFF":
+            return min(settings["span_hz"] * _BANDWIDTH_SHARE * _PEAK_OVER_MEAN / (band_hz or 1), 1)
+        width_hz = min(settings["band_hz"], settings["span_hz"])
+        width_hz -= 2 * abs(settings["marker_hz"] - self.signal_hz)
+        biased = _PEAK_OVER_MEAN if band_hz and not self.is_rms() else 1
+        return float(min(max(width_hz / (band_hz or 1), 0), 1) * biased)
 
     def changed(self, name: str) -> None:
         self._on_peak = False
@@ -210,7 +257,9 @@ class Analyser(Instrument):
     def trigger(self) -> None:
         off_hz = abs(self.signal_hz - self.settings["frequency_hz"])
         seen = off_hz <= max(self.settings["span_hz"] / 2, 1.0)
-        self._sweep_w = abs(self.sensor.sample_w()) if seen else self.sensor.floor_w / 2
+        self._sweep_w = (
+            abs(self.sensor.sample_w()) * self._share() if seen else self.sensor.floor_w / 2
+        )
 
     def finish(self) -> None:
         if self._sweep_w is not None:
@@ -228,7 +277,23 @@ class Analyser(Instrument):
         reply = self.fetch()
         # Without *WAI the marker was read from the sweep before, which only now is replaced.
         self.finish()
-        return reply if self._on_peak else f"{self.floor_dbm - 3:+.8E}"
+        return (
+            reply
+            if self._on_peak or self.settings["function"] != "OFF"
+            else f"{self.floor_dbm - 3:+.8E}"
+        )
 
 
-INSTRUMENTS: dict[str, type[Instrument]] = {"keysight": Keysight, "nrp": Nrp, "analyser": Analyser}
+class RohdeAnalyser(Analyser):
+    identity = "Rohde&Schwarz,FSV3007,SIMULATED,1.90"
+
+    def add_band_commands(self) -> None:
+        band = "CALCulate:MARKer[1]:FUNCtion:BPOWer"
+        self.setting(f"{band}[:STATe]", "function", lambda on: "BPOW" if switch(on) else "OFF")
+        self.setting(f"{band}:SPAN", "band_hz", number(0, 3e12))
+        self.setting(f"{band}:MODE", "band_mode", choice("POWer", "DENSity"))
+        self.setting("[SENSe:]DETector", "detector", choice("RMS", "POSitive"))
+        self.commands[f"{band}:RESult?"] = self._marker
+
+    def is_rms(self) -> bool:
+        return bool(self.settings["detector"] == "RMS")

@@ -26,6 +26,11 @@ class Sensor:
         whole_db: bool = False,
     ) -> None:
         self.whole_db = whole_db
+        self.s21: Callable[[], complex] = lambda: 0j
+        """The field at its input, over that which the source sends."""
+        self.sent_w = 1.0
+        self.band_hz: float | None = None
+        """Given if the signal is modulated."""
         self.input_w, self.noise_db, self.drift_db = input_w, noise_db, drift_db
         self.floor_w = watts(floor_dbm)
         self.offset_w = self.floor_w / 5
@@ -44,6 +49,13 @@ class Sensor:
         if self.whole_db and power_w > 0:
             return watts(round(10 * math.log10(power_w) + 30))
         return power_w
+
+    def sample_s21(self) -> complex:
+        """Its noise is as large in phase as in size."""
+        self.readings += 1
+        relative, additive = self._random.standard_normal((2, 2)) @ [1, 1j]
+        field = self.s21() * np.exp(relative * self.noise_db * math.log(10) / 20)
+        return complex(field + additive * math.sqrt(self.floor_w / self.sent_w / 20))
 
     def zero(self, isolated: bool) -> bool:
         """Fails with a signal at the input. A faint one is taken for the offset."""

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from drivers.errors import HardwareError
-from simulators.panels.panel import SimulatedPanel
+from simulators.panels.shafts import Device
+
+_OWED_POLL_S = 0.002
 
 Send = Callable[[bytes], None]
 
@@ -37,7 +39,7 @@ class LineFaults:
 class Cable:
     """Leads from a port or topic to a panel. Its faults can be set from any thread."""
 
-    def __init__(self, panel: SimulatedPanel, seed: int = 0) -> None:
+    def __init__(self, panel: Device, seed: int = 0) -> None:
         self.panel = panel
         self.faults: LineFaults | None = None
         self.reset_on_open_s: float | None = None
@@ -46,6 +48,8 @@ class Cable:
         self.counts: Counter[str] = Counter()
         """How often each fault has struck, and the `bytes` and `lines` that were carried."""
         self._on_plug: Callable[[], object] = lambda: None
+        self._owed_to: Send = lambda _: None
+        self._following = False
         self._rng = random.Random(f"{seed} {panel.id}")
 
     def unplug(self) -> None:
@@ -85,10 +89,25 @@ class Cable:
         def arrive(request: bytes) -> None:
             if reply := self.panel.handle(request):
                 self._pass(reply, send)
+            self._owed_to = send
+            self._follow_up()
 
         if self.plugged and self.faults and self._strikes("echo", self.faults.echo):
             send(line)
         self._pass(line, arrive)
+
+    def _follow_up(self) -> None:
+        """Some devices answer when a move has ended."""
+
+        def look() -> None:
+            self._following = False
+            if late := self.panel.handle(b""):
+                self._pass(late, self._owed_to)
+            self._follow_up()
+
+        if self.panel.owes and not self._following:
+            self._following = True
+            asyncio.get_running_loop().call_later(_OWED_POLL_S, look)
 
     def _pass(self, line: bytes, onward: Send) -> None:
         self.counts["lines"] += 1

@@ -10,6 +10,7 @@ from drivers.links.broker import BrokerClient, end
 from drivers.links.link import LinkError
 from drivers.links.settings import MqttSettings
 from simulators.panels.cable import Cable
+from simulators.panels.panel import SimulatedPanel
 
 
 class _Client:
@@ -23,7 +24,9 @@ class _Client:
         self.replugged = asyncio.Event()
 
     async def beat(self) -> None:
-        await self.broker.publish(self._status, self._cable.panel.heartbeat(), retain=True)
+        panel = self._cable.panel
+        assert isinstance(panel, SimulatedPanel)
+        await self.broker.publish(self._status, panel.heartbeat(), retain=True)
 
     async def live(self) -> None:
         while True:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from drivers.firmware.core import Core
 from simulators.clock import Clock
 from simulators.panels.motors import Mechanics, SimulatedMotors
+from simulators.panels.shafts import Splitter, by_lines
 
 _BANNER = b"\x00\xfe\xe0ets Jun  8 2016 00:22:57\r\n\r\nrst:0x1 (POWERON_RESET)\r\n>>> \xff<\x92"
 
@@ -36,6 +37,8 @@ class SimulatedPanel:
     Nothing runs in the background: each call first catches up with the clock.
     """
 
+    owes = False
+
     def __init__(
         self, panel_id: str, motors: int, mechanics: Mechanics, clock: Clock, seed: int = 0
     ) -> None:
@@ -46,13 +49,20 @@ class SimulatedPanel:
         self._banner = b""
         self._boot(0.0)
 
-    def handle(self, line: bytes) -> bytes:
+    @property
+    def devices(self) -> list["SimulatedPanel"]:
+        return [self]
+
+    def splitter(self) -> Splitter:
+        return by_lines()
+
+    def handle(self, piece: bytes) -> bytes:
         """What the panel sends after it has received a line. May be nothing."""
         with self._present():
             if time.monotonic() < self._up_since:
                 return b""
             banner, self._banner = self._banner, b""
-            return banner + (self._core.handle(line) or b"")
+            return banner + (self._core.handle(piece) or b"")
 
     def heartbeat(self) -> bytes:
         with self._present():

@@ -7,7 +7,6 @@ import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from drivers.firmware.frames import Lines
 from simulators.panels.cable import Cable
 
 
@@ -33,7 +32,7 @@ class _Pty:
     """A pty behind a symbolic link. As with a USB port, each plugging makes a new device."""
 
     def __init__(self, cable: Cable, path: Path) -> None:
-        self._cable, self._path, self._lines = cable, path, Lines()
+        self._cable, self._path, self._split = cable, path, cable.panel.splitter()
         self._ends: tuple[int, int] | None = None
 
     def follow(self) -> None:
@@ -55,8 +54,8 @@ class _Pty:
 
     def _read(self, ours: int) -> None:
         with contextlib.suppress(BlockingIOError):
-            for line in self._lines.feed(os.read(ours, 4096)):
-                self._cable.carry(line + b"\n", self._send)
+            for line in self._split(os.read(ours, 4096)):
+                self._cable.carry(line, self._send)
 
     def _send(self, data: bytes) -> None:
         if self._ends:

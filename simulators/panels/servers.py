@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import cast
 from urllib.parse import urlsplit
 
-from drivers.firmware.frames import Lines
 from drivers.links.settings import MqttSettings
 from simulators.panels.cable import Cable
 from simulators.panels.pty import serve_pty
@@ -36,7 +35,7 @@ class _Peer(asyncio.Protocol):
     """One of any number of connections. Each gets the replies to its own requests."""
 
     def __init__(self, cable: Cable, peers: set[asyncio.Transport]) -> None:
-        self._cable, self._peers, self._lines = cable, peers, Lines()
+        self._cable, self._peers, self._split = cable, peers, cable.panel.splitter()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -50,8 +49,8 @@ class _Peer(asyncio.Protocol):
         self._peers.discard(self._transport)
 
     def data_received(self, data: bytes) -> None:
-        for line in self._lines.feed(data):
-            self._cable.carry(line + b"\n", self._send)
+        for line in self._split(data):
+            self._cable.carry(line, self._send)
 
     def _send(self, data: bytes) -> None:
         if not self._transport.is_closing():

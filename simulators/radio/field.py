@@ -50,6 +50,12 @@ class Field:
         """Received over transmitted power."""
         return self.reception(probe, (self.surface.frequency_hz,))(reflections)
 
+    def s21(self, reflections: Complexes, probe: Antenna) -> complex:
+        """Received over transmitted amplitude, at the carrier."""
+        paths = self.paths(probe)
+        stray = self.background(probe, paths, self.surface.frequency_hz)
+        return complex((paths * reflections).sum() + stray)
+
     def reception(self, probe: Antenna, band: Band) -> Reception:
         """The mean over the band. All that does not depend on the motors is worked out once."""
         ways = [

@@ -41,12 +41,14 @@ class _Coupling:
     static: Complexes
 
     def transmission(self, reflections: Complexes, shade: Complexes | None = None) -> float:
+        return float(np.mean(abs(self.fields(reflections, shade)) ** 2))
+
+    def fields(self, reflections: Complexes, shade: Complexes | None = None) -> Complexes:
         weights, opposite, static = reflections.ravel(), reflections.ravel().conj(), self.static
         if shade is not None:
             weights, opposite = weights * shade.ravel(), opposite * shade.ravel()
             static = static + self.leaked @ (shade.ravel() - 1)
-        fields = self.steered @ weights + self.mirrored @ opposite + static
-        return float(np.mean(abs(fields) ** 2))
+        return self.steered @ weights + self.mirrored @ opposite + static
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +62,9 @@ class PolarizedField(Field):
     def paths(self, probe: Antenna) -> Complexes:
         """Of the beam that the elements steer."""
         return self._cached(probe).steered.reshape(self.surface.shape)
+
+    def s21(self, reflections: Complexes, probe: Antenna) -> complex:
+        return complex(self._cached(probe).fields(reflections)[0])
 
     def reception(self, probe: Antenna, band: Band) -> Reception:
         at_carrier = band == (self.surface.frequency_hz,)

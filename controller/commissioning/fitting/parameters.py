@@ -23,7 +23,7 @@ DRIFT_SIGMA_DEG = 2.0
 
 def as_written(site: Site) -> Calibration:
     """It takes the site file to be exactly right."""
-    panels = [panel.model_dump(exclude={"link", "baud"}) for panel in site.panels]
+    panels = [panel.model_dump(include=set(PanelCalibration.model_fields)) for panel in site.panels]
     return Calibration(
         created=datetime.now(UTC),
         basis=basis(site),

@@ -162,7 +162,7 @@ class Scene:
             how = panel, mounting.handedness
             was, known, weights = self._weights.get(panel.id, (how, [], None))
             if weights is None or was != how or known != list(samples[: len(known)]):
-                known, weights = [], np.zeros((panel.placement.motors, 0), np.complex64)
+                known, weights = [], np.zeros((panel.columns * panel.rows, 0), np.complex64)
             if len(known) < len(samples):
                 weights = np.hstack(
                     [weights, _reflections(self, mounted, panel, samples[len(known) :])]
@@ -173,6 +173,10 @@ class Scene:
 
     def ideal_weights(self, phases_deg: Floats) -> list[Singles]:
         """The same from [sample, column, row], where what the mechanics round away is no matter."""
+        if groups := self.site.groups:
+            phases_deg = np.array(
+                [groups.spread_deg(groups.nearest_deg(each)) for each in phases_deg]
+            )
         weights = np.exp(1j * np.radians(self.tiling.gather(phases_deg), dtype=np.float32))
         return [np.ascontiguousarray(weights[:, each].T) for each in self.tiling.slices]
 
@@ -191,12 +195,13 @@ def padded(values: Floats | None, size: int) -> Floats:
 def _reflections(
     scene: Scene, mounted: Site, panel: PanelSettings, samples: Sequence[Sample]
 ) -> Singles:
-    weights = np.zeros((panel.placement.motors, len(samples)), np.complex64)
+    weights = np.zeros((panel.columns * panel.rows, len(samples)), np.complex64)
     if panel.id in scene.working:
         steps = np.stack([sample.steps[panel.id] for sample in samples]).astype(np.int64)
         columns, rows = panel.placement.elements
         order = (columns - panel.column) * panel.rows + rows - panel.row
         weights[order] = (
-            mounted.mechanics.element(panel).weights(steps) * scene.working[panel.id]
+            mounted.mechanics.element(panel).weights(steps)
+            * scene.working[panel.id][panel.placement.motor_of]
         ).T
     return weights

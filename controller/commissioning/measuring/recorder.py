@@ -18,7 +18,7 @@ from controller.commissioning.settings import Plan
 from controller.errors import RunError
 from controller.site import Site
 from controller.station import Station
-from controller.station.motors.mapping import panel_targets
+from controller.station.motors.mapping import home_positions, panel_targets
 from controller.station.operator import Operator
 from controller.wording import count, describe_time
 from drivers.errors import HardwareError
@@ -128,7 +128,7 @@ class Recorder:
         if self.positions > 1 and position != self._position and self.operator.move_probe:
             await self.operator.move_probe(self.scene.spots[position].point)
             self._position = position
-        known = self.station.positions
+        known = home_positions(mounted) | self.station.positions
         targets = panel_targets(
             mounted, phases_deg, {panel: known[panel] for panel in self.scene.working}
         )

@@ -1,5 +1,6 @@
 """The commissioning report: one self-contained HTML page, and its pictures."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ def _details(site: Site, result: Result) -> dict[str, object]:
     found = result.calibration
     source, link = found.source_point(site), f"{found.link_db:+z.1f} ± {found.link_sigma_db:.1f} dB"
     return {
-        "map_png": _surface_map(result),
+        "map_png": _surface_map(site, result),
         "verification_png": _verification(result),
         "panels_png": _panel_errors(found.panels),
         "focus": result.focus,
@@ -68,7 +69,7 @@ def _probe_row(site: Site, probe: ProbeFit, spot: Spot) -> list[str]:
 
 
 @plot
-def _surface_map(result: Result) -> Figure:
+def _surface_map(site: Site, result: Result) -> Figure:
     """Each panel where it really hangs, with its faulty motors."""
     figure = Figure(figsize=(5.6, 5.4))
     axes, panels = figure.subplots(), result.calibration.panels
@@ -81,9 +82,9 @@ def _surface_map(result: Result) -> Figure:
             label = "\n".join([panel.id, *(finding.kind for finding in about)])
             middle = corner[0] + panel.columns / 2, corner[1] + panel.rows / 2
             axes.text(*middle, label, ha="center", va="center", color=INK if about else MUTED)
-        columns, rows = panel.placement.elements
-        motors = list(result.stuck.get(panel.id, ()))
-        axes.plot(columns[motors], rows[motors], "x", color=RED, markersize=5, markeredgewidth=1.5)
+        layout = replace(site.panel(panel.id).placement, **vars(panel.placement))
+        stuck = layout.turned_by(result.stuck.get(panel.id, ()))
+        axes.plot(*stuck, "x", color=RED, markersize=5, markeredgewidth=1.5)
     axes.set(xlabel="column", ylabel="row", title="The surface, from the front", aspect="equal")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

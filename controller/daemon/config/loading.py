@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import datetime, tzinfo
 from functools import cached_property
 from pathlib import Path
@@ -76,10 +76,10 @@ class Config:
     def sensing(self) -> str:
         """Changes when a sound beam may read otherwise."""
         site = self.site.digest(set(Site.model_fields) - _SENSING)
-        parts = [site, self.site.meter.resource] if self.site.meter else [site]
+        parts = [site, self.site.meter.address] if self.site.meter else [site]
         for probe in self.site.probes:
             antenna = probe.model_dump_json(exclude={"meter", "position_error_m"})
-            parts.append(digest(antenna, probe.meter.resource))
+            parts.append(digest(antenna, probe.meter.address))
         return " ".join(parts)
 
     def warnings(self, now: float) -> list[str]:
@@ -158,7 +158,8 @@ def read_beam(site: Site, path: Path, name: str | None = None) -> tuple[Beam, An
         beam = design_beam(source, name)
     else:
         source, levels = load_scenario(path), site.mechanics.levels
-        key = digest(source.model_dump_json(), levels and levels.values.tobytes())
+        geared = [each.tobytes() for each in astuple(site.groups)] if site.groups else []
+        key = digest(source.model_dump_json(), levels and levels.values.tobytes(), *geared)
         beam = Beam(name=name or source.name or path.stem, key=key)
     site.check_match(_scenario(source), beam.name)
     return beam, source

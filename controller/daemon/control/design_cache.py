@@ -74,7 +74,7 @@ class DesignCache:
             return await asyncio.to_thread(load_design, folder)
         if not isinstance(source, Design):
             source = await self._worker.call(
-                make_design, source, beam.name, levels=site.mechanics.levels
+                make_design, source, beam.name, levels=site.mechanics.levels, groups=site.groups
             )
             score = source.score
             log("designed", design=beam.name, gain_db=score.gain_db, gap_met=score.gap_met)

@@ -80,7 +80,7 @@ class PanelHealth:
             return "unhomed", "it does not know where its motors stand"
         if state.stuck:
             return "degraded", f"{len(state.stuck)} of its motors failed"
-        return "ok", ""
+        return "ok", "its positions are unverified" * (not state.verified)
 
     def _benched(self, name: str) -> bool:
         return self._strikes[name] >= STRIKES

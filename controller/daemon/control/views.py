@@ -166,7 +166,7 @@ def _panels(reconciler: Reconciler) -> list[Json]:
         rows.append(
             _fields(panel, "id", "column", "row", "columns", "rows")
             | dict(zip(("health", "detail"), reconciler.health.describe(panel.id), strict=True))
-            | {"faulty_motors": len(motors)}
+            | {"faulty_motors": len(motors), "verified": not state or state.verified}
             | {
                 "stuck": [
                     _stuck(panel, motor, causes.get(motor)) for motor in motors[:STUCK_LISTED]
@@ -177,7 +177,7 @@ def _panels(reconciler: Reconciler) -> list[Json]:
 
 
 def _stuck(panel: PanelSettings, motor: int, cause: str | None) -> Json:
-    column, row = (int(each[motor]) for each in panel.placement.elements)
+    column, row = (int(each[motor]) for each in panel.placement.first_elements)
     return {"motor": motor, "column": column, "row": row, "cause": cause}
 
 

@@ -20,7 +20,7 @@ from controller.station.fitting import Faults
 from controller.station.motors.fleet import Fleet, PanelsError
 from controller.station.motors.ledger import Ledger
 from controller.station.motors.mapping import Move
-from controller.station.motors.mover import Mover, standing
+from controller.station.motors.mover import Mover, standing, unverified
 from controller.station.motors.stopping import halt_beside_holder, obey_latch
 from controller.station.results import Homed, Status, StuckMotor
 from drivers.elements import Steps
@@ -130,13 +130,26 @@ class Drive:
         if not names:
             raise InputError("no panel is named", "Name at least one.")
         names, stuck = [name for name in names if self.fleet.panels[name].homes], []
-        for name, state in (await self._mover.home(names, progress) if names else {}).items():
+        states = await self._mover.home(names, progress) if names else {}
+        for name, state in states.items():
             columns, rows = self.site.panel(name).placement.first_elements
             stuck += [
                 StuckMotor(name, motor, int(columns[motor]), int(rows[motor]), cause)
                 for motor, cause in state.stuck.items()
             ]
-        return Homed(tuple(names), tuple(stuck))
+        return Homed(tuple(names), tuple(stuck), unverified(states))
+
+    async def zero_here(self, names: PanelIds | None = None) -> Homed:
+        """For panels without home switches, whose elements someone has turned to their marks."""
+        self.site.require_motors()
+        names = self.site.panel_ids(names)
+        _, failures = await self.fleet.each(names, lambda panel: panel.zero_here())
+        self.ledger.note(await self.fleet.survey(names))
+        if len(failures) < len(names):
+            self.ledger.begin(Intent("done", self._now(), {}))  # It ends the design in force.
+        if failures:
+            raise PanelsError(failures, "")
+        return Homed(tuple(names), ())
 
     async def home_if_needed(
         self, without: Collection[str] = (), progress: Progress | None = None
@@ -188,6 +201,9 @@ class Drive:
     def _take_over(self) -> None:
         self.store.take_over(stopped=self.latch.was_set())
         self.ledger = Ledger(self.site, self.store.positions)
+        for name, panel in self.fleet.panels.items():
+            record = self.ledger.panels[name]
+            panel.recall(record.positions.tolist() if record.known else None, record.stuck)
         self._mover = Mover(self.site, self.fleet, self.ledger, self.latch, self._now)
         self._watcher = asyncio.create_task(obey_latch(self.latch, self.fleet, self._mover.active))
 

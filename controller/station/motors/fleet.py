@@ -68,7 +68,10 @@ class PanelState:
     error: HardwareError | None = None
     unsettled: bool = False
     """It needs its targets even if it stands at them: a stop may have come before the backlash
-    was taken up, or the commit of a killed move may still arrive."""
+    was taken up, or the commit of a killed move may still arrive. Or it cannot tell."""
+    verified: bool = True
+    known: bool = True
+    """Both as in a driver's `Status`."""
 
     @property
     def busy(self) -> bool:
@@ -85,11 +88,8 @@ class Fleet:
     def __init__(self, site: Site) -> None:
         self._connector = Connector(site.mqtt and site.mqtt.located(site.absolute_path.parent))
         self._motors = {panel.id: panel.placement.motors for panel in site.panels}
-        self.panels = {
-            panel.id: self._connector.panel(panel.id, panel.link, panel.baud)
-            for panel in site.panels
-            if panel.link
-        }
+        driven = site.panels if site.motors else ()
+        self.panels = {p.id: self._connector.any_panel(site.panel_spec(p)) for p in driven}
 
     async def close(self) -> None:
         await self._connector.close()
@@ -141,5 +141,14 @@ class Fleet:
         homeless = status.state == "idle" and len(status.faults) == identity.motors
         state = "unhomed" if homeless else status.state
         positions = np.array(status.positions, np.int64) if state == "idle" else None
-        unsettled = status.stopped or status.staged
-        return PanelState(state, identity, positions, status.faults, unsettled=unsettled)
+        unsettled = status.stopped or status.staged or not status.verified
+        return PanelState(
+            state,
+            identity,
+            positions,
+            status.faults,
+            None,
+            unsettled,
+            status.verified,
+            status.known,
+        )

@@ -84,7 +84,7 @@ class Ledger:
 
     def _updated(self, name: str, state: PanelState, homed: bool) -> PanelRecord:
         old, stuck = self.panels[name], tuple(state.stuck)
-        if state.positions is None:
+        if state.positions is None or not state.known:
             # A silent panel stays where it was, unless it had been told to move.
             sent = (intent := self.latest("started")) is not None and name in intent.targets
             lost = sent or state.state != "failed"

@@ -55,7 +55,9 @@ def cheapest_shift_deg(site: Site, phases_deg: Floats, standing: Complexes) -> f
     It is a whole number of steps, so the beam is the same. A bounded curve has no such freedom.
     """
     needed_deg = wrap_deg(np.degrees(np.angle(standing)) - phases_deg)[standing != 0]
-    if (step_deg := site.mechanics.shift_step_deg) is None or not needed_deg.size:
+    step_deg, groups = site.mechanics.shift_step_deg, site.groups
+    # Elements that are geared to turn against each other cannot all gain one phase.
+    if step_deg is None or not needed_deg.size or (groups and groups.backward.any()):
         return 0.0
     # The mean finds the shift of the last move exactly, so the same design again moves nothing.
     mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(needed_deg)).sum())) % 360
@@ -74,6 +76,8 @@ class Move:
     motors: int = 0
     travel_steps: int = 0
     motor_s: float = 0.0
+    unverified: tuple[str, ...] = ()
+    """The panels whose drivers cannot tell where their motors stand."""
     alone: bool = field(default=False, repr=False)
     """No motor runs but those whose targets change, not even to take up its play."""
 

@@ -97,7 +97,7 @@ class Mover:
             reachable[name][stuck] = positions[name][stuck]
         move = plan_move(self._site, positions, reachable, _max_moving(states))
         sent = [name for name in targets if name in move.panels or states[name].unsettled]
-        return replace(move, panels=tuple(sent))
+        return replace(move, panels=tuple(sent), unverified=unverified(states))
 
     async def move(self, move: Move, intent: Intent, progress: Progress | None) -> None:
         async with (
@@ -263,6 +263,10 @@ class Mover:
 
 def standing(states: Mapping[str, PanelState]) -> dict[str, Steps]:
     return {name: state.positions for name, state in states.items() if state.positions is not None}
+
+
+def unverified(states: Mapping[str, PanelState]) -> tuple[str, ...]:
+    return tuple(name for name, state in states.items() if not state.verified)
 
 
 def _silent(failures: Mapping[str, HardwareError]) -> set[str]:

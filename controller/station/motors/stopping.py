@@ -13,7 +13,7 @@ from controller.state.latch import Latch
 from controller.state.lock import is_held
 from controller.station.motors.fleet import UNCONFIRMED, Fleet, PanelsError
 from drivers.errors import HardwareError
-from drivers.panels import Timing
+from drivers.panels import Timing, UnverifiedError
 
 _MOVING_POLL_S = 0.02
 _RESTING_POLL_S = 0.5
@@ -38,14 +38,17 @@ async def obey_latch(latch: Latch, fleet: Fleet, moving: asyncio.Event) -> None:
                 latch.write_receipt()
 
 
-async def halt_site(site_path: Path) -> None:
-    """Halt every panel, once the latch is set. Raises unless each has confirmed."""
+async def halt_site(site_path: Path) -> list[str]:
+    """Halt every panel, once the latch is set. Raises unless each has confirmed.
+
+    Returns those whose drivers have no stop, if no command runs that could be moving them.
+    """
     folder = state_dir(site_path)
     try:
         site = load_site(site_path)
     except InputError as error:
         if await _receipt_comes(Latch(folder), time.monotonic() + _RECEIPT_S):
-            return
+            return []
         raise RunError(
             "no panel was told to halt, since the site file cannot be read",
             f"Cut the power if a motor still runs.\n{error}",
@@ -53,10 +56,13 @@ async def halt_site(site_path: Path) -> None:
     # Only now can other site files tell that the stop concerns their panels too.
     latch, fleet = Latch(folder, Claim.of(site)), Fleet(site)
     latch.name_panels()
-    if failures := await halt_beside_holder(latch, fleet):
+    failures = await halt_beside_holder(latch, fleet)
+    unsure = [name for name, why in failures.items() if isinstance(why, UnverifiedError)]
+    if len(unsure) < len(failures) or (unsure and is_held(folder)):
         others = len(fleet.panels) - len(failures)
         halted = f" The other {others} are halted." if others else ""
         raise PanelsError(failures, f"{UNCONFIRMED}{halted}")
+    return unsure
 
 
 async def halt_beside_holder(latch: Latch, fleet: Fleet) -> dict[str, HardwareError]:

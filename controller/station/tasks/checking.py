@@ -1,6 +1,8 @@
 """Bring-up checks: does everything that the site file names answer as it should?"""
 
 import asyncio
+import cmath
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +22,7 @@ class Check:
     subject: str
     passed: bool
     detail: str
+    verified: bool = True
 
 
 async def check_site(
@@ -72,7 +75,12 @@ async def check_firmware(station: Station, names: Collection[str], *, move: bool
     return [
         *(Check(f"panel {name}", False, error.detail) for name, error in failures.items()),
         *(
-            Check(f"panel {name}", each.passed, ": ".join(filter(None, (each.name, each.detail))))
+            Check(
+                f"panel {name}",
+                each.passed,
+                ": ".join(filter(None, (each.name, each.detail))),
+                each.verified,
+            )
             for name, found in findings.items()
             for each in found
         ),
@@ -90,7 +98,9 @@ def _panel(panel: PanelDriver, state: PanelState, speed_steps_per_s: int) -> Che
         return Check(subject, False, f"its motors make at most {fastest} steps/s. {remedy}")
     motors = f"{identity.motors} motors" + f", {len(state.stuck)} stuck" * bool(state.stuck)
     motors += ", positions measured" * panel.measures_position
-    return Check(subject, True, f"{state.state}, {motors}, firmware {identity.firmware}")
+    motors += ", positions unverified" * (not state.verified)
+    detail = f"{state.state}, {motors}, firmware {identity.firmware}"
+    return Check(subject, True, detail, state.verified)
 
 
 def _try_meter(meter: Receiver, zero: bool) -> str:
@@ -99,7 +109,8 @@ def _try_meter(meter: Receiver, zero: bool) -> str:
     reading = meter.read()
     level = f"{'under ' * reading.below_floor}{reading.power_dbm:.2f} dBm"
     zeroed = (", zeroed" if meter.can_zero else ", which has no zero") * zero
-    return f"{meter.identity}{zeroed}, reading {level}"
+    phase = "" if reading.field is None else f" at {math.degrees(cmath.phase(reading.field)):.0f}°"
+    return f"{meter.identity}{zeroed}, reading {level}{phase}"
 
 
 def _calibration(station: Station) -> list[Check]:

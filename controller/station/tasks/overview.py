@@ -14,6 +14,7 @@ from controller.state.store import Store
 from controller.station.motors.drive import Drive
 from controller.station.motors.fleet import PanelState
 from controller.station.motors.ledger import Ledger
+from drivers.panels import kinds
 
 
 async def overview(site: Site) -> dict[str, Any]:
@@ -42,12 +43,15 @@ def _overview(
         state, record = states.get(panel.id), ledger.panels[panel.id]
         error = state.error if state else None
         sent = intent is not None and panel.id in intent.targets
+        verified = state.verified if state else panel.driver in kinds.OPTIONS
+        arrived = panel.id not in off_target
         panels.append(
             {
                 "id": panel.id,
-                "link": panel.link,
+                "link": ", ".join(panel.links) or panel.driver,
                 "state": state.state if state else "in use",
-                "on_target": panel.id not in off_target if sent and not error else None,
+                "on_target": arrived if sent and not error and (verified or not arrived) else None,
+                "verified": verified,
                 "stuck_motors": len(record.stuck),
                 "most_wear_steps": int(record.wear_steps.max()),
                 "problem": error and error.detail,
@@ -77,7 +81,7 @@ def _probe(store: Store, probe: Probe) -> dict[str, Any]:
     figures = "design", "power_dbm", "measured_db", "predicted_db", "below_floor"
     return {
         "name": probe.name,
-        "resource": probe.meter.resource,
+        "resource": probe.meter.address,
         "last_reading": latest
         and {"time": timestamp(latest.time_s)} | {key: getattr(latest, key) for key in figures},
     }

@@ -14,20 +14,25 @@ from controller.state.latch import Latch
 # A daemon that takes longer to answer must not hold up the stop.
 STUCK_DAEMON_S = 0.3
 
-Run = Callable[[Coroutine[Any, Any, None]], None]
+Run = Callable[[Coroutine[Any, Any, list[str]]], list[str]]
 
 _log = logging.getLogger(__name__)
 
 
-def stop_site(site_path: Path, run: Run) -> None:
-    """Latch the stop and halt every panel, whoever holds the site. `run` runs a coroutine."""
+def stop_site(site_path: Path, run: Run) -> list[str]:
+    """Latch the stop and halt every panel, whoever holds the site. `run` runs a coroutine.
+
+    Returns the panels whose halt is unverified.
+    """
     # The latch comes before any slow import: a command that is moving obeys it at once.
-    latch = Latch(_state_dir(site_path))
+    latch, unverified = Latch(_state_dir(site_path)), []
     latch.set()
     if not _stop_daemon(latch.state_dir):
         from controller.station.motors.stopping import halt_site
 
-        run(halt_site(site_path))
+        if unverified := run(halt_site(site_path)):
+            names = ", ".join(unverified)
+            _log.warning("The halt of %s is unverified: the driver has no stop().", names)
         if not latch.is_marked:
             raise RunError(
                 f"all panels are halted, but the stop could not be written to {latch.state_dir}",
@@ -39,6 +44,7 @@ def stop_site(site_path: Path, run: Run) -> None:
             "The stop could not be written to %s, so it holds only until %s restarts.",
             *(latch.state_dir, ends),
         )
+    return unverified
 
 
 def allow_moves(site_path: Path) -> None:

@@ -5,11 +5,11 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from drivers.errors import HardwareError
-from drivers.meters.visa.session import DEVICE, LinkError, Session
-from drivers.meters.visa.settings import CustomCommands, MeterSettings
+from drivers.meters.receiver import DEVICE
+from drivers.meters.replies import ReplyError, read_number
+from drivers.meters.settings import CustomCommands, MeterSettings, Surroundings
+from drivers.meters.visa.session import LinkError, Session
 
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(dbm|m?w)?", re.IGNORECASE)
 # Sensors that do not have the floor and the maximum of their family, in dBm.
 _RANGES_DBM = {
     r"U200\dH": (-50.0, 30.0),
@@ -32,8 +32,9 @@ class Dialect(ABC):
     # Readings that the controller averages, where the instrument does not.
     repeats = 1
 
-    def __init__(self, settings: MeterSettings, frequency_hz: float, identity: str) -> None:
-        self.settings, self.frequency_hz, self.identity = settings, frequency_hz, identity
+    def __init__(self, settings: MeterSettings, around: Surroundings, identity: str) -> None:
+        self.settings, self.around, self.identity = settings, around, identity
+        self.frequency_hz, self.noise_floor_dbm = around.frequency_hz, self.usual_floor_dbm()
         for models, range_dbm in _RANGES_DBM.items():
             if self.is_model(models):
                 self.noise_floor_dbm, self.max_dbm = range_dbm
@@ -42,13 +43,16 @@ class Dialect(ABC):
         if settings.max_dbm is not None:
             self.max_dbm = settings.max_dbm
 
+    def usual_floor_dbm(self) -> float:
+        return self.noise_floor_dbm
+
     @abstractmethod
     def setup(self) -> list[str]:
         """Commands that leave it idle until it is triggered."""
 
     @abstractmethod
-    def measure(self, session: Session) -> float:
-        """Trigger, wait, and return the value in `unit`."""
+    def measure(self, session: Session) -> float | complex:
+        """Trigger, wait, and return the power in `unit`, or else the field in √W."""
 
     def zero(self, session: Session) -> None:
         session.chain(*self.zero_commands, "*OPC?", timeout_s=self.settings.zero_timeout_s)
@@ -56,23 +60,25 @@ class Dialect(ABC):
     def is_model(self, pattern: str) -> bool:
         return re.match(rf"[^,]*,\s*({pattern})", self.identity, re.IGNORECASE) is not None
 
-    def number(self, session: Session, command: str, reply: str) -> float:
-        # An NRP-Z can append its auxiliary values.
-        number = _NUMBER.fullmatch(reply.split(",")[0].strip())
-        if number is None:
-            raise session.unexpected(command, reply)
-        if number[2] and number[2].lower() != self.unit.lower():
-            cause = f"it answered {command} in {number[2]}, not in {self.unit}"
-            raise LinkError(DEVICE, cause, "Check its unit, and `unit` in [meter.commands].")
-        return float(number[1])
+    def number(
+        self, session: Session, command: str, reply: str, field: int | str | None = 1
+    ) -> float:
+        """The first by default, since an NRP-Z can append its auxiliary values."""
+        try:
+            return read_number(reply, self.unit, field)
+        except ReplyError as error:
+            if error.remedy is None:
+                raise session.unexpected(command, reply) from None
+            cause = f"it answered {command} {error}"
+            raise LinkError(DEVICE, cause, f"{error.remedy} That is in [meter.commands].") from None
 
 
 class Keysight(Dialect):
     name = "keysight"
     noise_floor_dbm, max_dbm = -60.0, 20.0
 
-    def __init__(self, settings: MeterSettings, frequency_hz: float, identity: str) -> None:
-        super().__init__(settings, frequency_hz, identity)
+    def __init__(self, settings: MeterSettings, around: Surroundings, identity: str) -> None:
+        super().__init__(settings, around, identity)
         # These sensors can switch their own input off. The U2004A cannot.
         internal = self.is_model("U200[0-2]")
         self.zero_needs_rf_off = not internal
@@ -99,7 +105,8 @@ class Nrp(Dialect):
     unit = "W"
     noise_floor_dbm, max_dbm = -70.0, 23.0
     zero_commands = ("CAL:ZERO:AUTO ONCE",)
-    _CALIBRATING, _MEASURING = 1, 16
+    _CALIBRATING, _MEASURING, _MEASURED = 1, 16, 2
+    _EVENTS = "STAT:OPER:MEAS:EVEN?"
     _POLL_S = 0.005
 
     def setup(self) -> list[str]:
@@ -114,11 +121,18 @@ class Nrp(Dialect):
             "SENS:AVER:STAT ON",
             # A moving average would mix in readings from before the move.
             "SENS:AVER:TCON REP",
+            # On the newer sensors the end of a measurement is an event.
+            *["STAT:OPER:MEAS:NTR 2", "STAT:OPER:MEAS:PTR 0"] * (not self.is_model("NRP-Z")),
         ]
 
     def measure(self, session: Session) -> float:
         timeout_s = self.settings.timeout_s
-        if not self._completes(session, "INIT:IMM", self._MEASURING, timeout_s):
+        if self.is_model("NRP-Z"):
+            ended = self._completes(session, "INIT:IMM", self._MEASURING, timeout_s)
+        else:
+            session.query(self._EVENTS)  # Reading them clears them.
+            ended = self._completes(session, "INIT:IMM", self._MEASURED, timeout_s, event=True)
+        if not ended:
             cause = f"it was still measuring after {timeout_s:g} s"
             raise LinkError(DEVICE, cause, "Lower meter.averages or raise meter.timeout_s.")
         return self.number(session, "FETCH?", session.query("FETCH?"))
@@ -132,11 +146,14 @@ class Nrp(Dialect):
             cause = f"it was still zeroing after {timeout_s:g} s"
             raise LinkError(DEVICE, cause, "Lower meter.averages or raise meter.zero_timeout_s.")
 
-    def _completes(self, session: Session, command: str, busy_bit: int, timeout_s: float) -> bool:
-        status = "STAT:OPER:COND?"
+    def _completes(
+        self, session: Session, command: str, bit: int, timeout_s: float, *, event: bool = False
+    ) -> bool:
+        """Until the bit of a condition clears, or that of an event is set."""
+        status = self._EVENTS if event else "STAT:OPER:COND?"
         reply = session.chain(command, status, timeout_s=timeout_s)
         deadline_s, overdue = time.monotonic() + timeout_s, False
-        while int(self.number(session, status, reply)) & busy_bit:
+        while bool(int(self.number(session, status, reply)) & bit) != event:
             if overdue:
                 return False
             time.sleep(self._POLL_S)
@@ -149,27 +166,45 @@ class Nrp(Dialect):
 class Analyser(Dialect):
     name = "analyser"
     noise_floor_dbm, max_dbm = -90.0, 10.0
+    _SPAN_SHARE = 1.25
 
-    def __init__(self, settings: MeterSettings, frequency_hz: float, identity: str) -> None:
-        super().__init__(settings, frequency_hz, identity)
+    def __init__(self, settings: MeterSettings, around: Surroundings, identity: str) -> None:
+        super().__init__(settings, around, identity)
         # Trace averaging differs by maker, and most average decibels instead of power.
         self.repeats = settings.averages
 
     def setup(self) -> list[str]:
+        band_hz = self.around.bandwidth_hz if self.settings.band_power else None
         return [
             # A trace left on max hold would keep the best beam it ever saw.
             "*RST",
             "INIT:CONT 0",
             f"FREQ:CENT {self.frequency_hz:.0f}",
-            f"FREQ:SPAN {self.settings.span_hz:.0f}",
+            f"FREQ:SPAN {self._SPAN_SHARE * band_hz if band_hz else self.settings.span_hz:.0f}",
             "UNIT:POW DBM",
             f"DISP:WIND:TRAC:Y:RLEV {self.max_dbm:g}",
             "CALC:MARK:STAT ON",
+            *(self._band(band_hz) if band_hz else ()),
         ]
 
     def measure(self, session: Session) -> float:
-        marker = "CALC:MARK:Y?"
-        return self.number(session, marker, session.chain("INIT", "*WAI", "CALC:MARK:MAX", marker))
+        band = self.settings.band_power
+        marker = "CALC:MARK:FUNC:BPOW:RES?" if band and self._is_rohde else "CALC:MARK:Y?"
+        sweep = "INIT", "*WAI", *["CALC:MARK:MAX"] * (not band)
+        return self.number(session, marker, session.chain(*sweep, marker))
+
+    @property
+    def _is_rohde(self) -> bool:
+        return self.identity.lower().startswith("rohde")
+
+    def _band(self, band_hz: float) -> list[str]:
+        """With an rms detector: any other misreads a signal that is like noise."""
+        centre = f"CALC:MARK:X {self.frequency_hz:.0f}"
+        if self._is_rohde:
+            keys = "STAT ON", f"SPAN {band_hz:.0f}", "MODE POW"
+            return ["DET RMS", centre, *(f"CALC:MARK:FUNC:BPOW:{key}" for key in keys)]
+        marker = ["CALC:MARK:FUNC BPOW", f"CALC:MARK:FUNC:BAND:SPAN {band_hz:.0f}"]
+        return ["AVER:TYPE RMS", "DET AVER", centre, *marker]
 
 
 class Custom(Dialect):
@@ -177,9 +212,9 @@ class Custom(Dialect):
     noise_floor_dbm, max_dbm = -200.0, 100.0
 
     def __init__(
-        self, settings: MeterSettings, frequency_hz: float, identity: str, commands: CustomCommands
+        self, settings: MeterSettings, around: Surroundings, identity: str, commands: CustomCommands
     ) -> None:
-        super().__init__(settings, frequency_hz, identity)
+        super().__init__(settings, around, identity)
         self._commands = commands
         self.unit, self.error_query = commands.unit, commands.errors
         self.zero_commands = commands.zero
@@ -193,44 +228,13 @@ class Custom(Dialect):
         for command in self._commands.trigger:
             session.write(self._fill(command))
         read = self._fill(self._commands.read)
-        return self.number(session, read, session.query(read))
+        return self.number(session, read, session.query(read), self._commands.field)
 
     def zero(self, session: Session) -> None:
         for command in self.zero_commands:
-            session.write(self._fill(command))
+            session.write(self._fill(command), self.settings.zero_timeout_s)
         session.query(self._fill(self._commands.zero_done), self.settings.zero_timeout_s)
 
     def _fill(self, command: str) -> str:
-        values = {
-            "frequency_hz": self.frequency_hz,
-            "frequency_mhz": self.frequency_hz / 1e6,
-            "frequency_ghz": self.frequency_hz / 1e9,
-            "averages": self.settings.averages,
-        }
-        return re.sub(r"\{(\w+)\}", lambda match: f"{values[match[1]]:.12g}", command)
-
-
-_KEYSIGHT = r"(keysight|agilent|hewlett)[^,]*,\s*"
-_ROHDE = r"rohde[^,]*,\s*"
-_FAMILIES: dict[type[Dialect], str] = {
-    Keysight: _KEYSIGHT + r"(U20\d\d|L20\d\d|U848\d|E441[6-9]|N191\d)",
-    # Sensors only: the NRP and NRP2 base units answer in another unit.
-    Nrp: _ROHDE + r"NRP(-Z\d|\d+[A-Z])",
-    Analyser: _KEYSIGHT + rf"(N90\d\d|E44[04]\d)|{_ROHDE}(FS[VWPUQL]|FP[LSC])",
-}
-
-
-def choose(settings: MeterSettings, frequency_hz: float, identity: str) -> Dialect:
-    """The dialect that the site names, or else the one that the reply to *IDN? shows."""
-    if settings.commands is not None:
-        return Custom(settings, frequency_hz, identity, settings.commands)
-    for family, pattern in _FAMILIES.items():
-        recognised = settings.dialect == "auto" and re.match(pattern, identity, re.IGNORECASE)
-        if recognised or settings.dialect == family.name:
-            return family(settings, frequency_hz, identity)
-    raise HardwareError(
-        DEVICE,
-        f"{identity[:80]!r} is not an instrument that qsirs knows",
-        'Set meter.dialect to "keysight", "nrp" or "analyser" if it takes their commands, '
-        "or give its own in [meter.commands].",
-    )
+        values = self.settings.placeholders(self.frequency_hz)
+        return re.sub(r"\{(\w+)\}", lambda match: values[match[1]], command)

@@ -8,10 +8,12 @@ from collections.abc import Callable
 from typing import Self, TypeVar
 
 from drivers.errors import HardwareError
-from drivers.meters.receiver import Reading, Receiver, watts
-from drivers.meters.visa.dialects import Dialect, choose
-from drivers.meters.visa.session import DEVICE, LinkError, Session
-from drivers.meters.visa.settings import MeterSettings
+from drivers.meters.receiver import DEVICE, Reading, Receiver, watts
+from drivers.meters.replies import as_watts
+from drivers.meters.settings import MeterSettings, Surroundings
+from drivers.meters.visa.dialects import Dialect
+from drivers.meters.visa.families import choose
+from drivers.meters.visa.session import LinkError, Session
 
 _log = logging.getLogger(__name__)
 _T = TypeVar("_T")
@@ -25,8 +27,8 @@ _ATTENUATE = "Add an attenuator and count it in probe.cable_loss_db, or lower th
 class VisaMeter(Receiver):
     """After a timeout it connects anew, because the late reply would answer the next query."""
 
-    def __init__(self, settings: MeterSettings, frequency_hz: float) -> None:
-        self.settings, self.frequency_hz = settings, frequency_hz
+    def __init__(self, settings: MeterSettings, around: Surroundings) -> None:
+        self.settings, self._around = settings, around
         self._link: tuple[Session, Dialect] | None = None
         self._dialect: Dialect | None = None
         self._lock = threading.Lock()
@@ -95,7 +97,7 @@ class VisaMeter(Receiver):
             session = Session(self.settings)
             undo.callback(session.close)
             identity = session.identify(commands.identify if commands else "*IDN?")
-            self._dialect = choose(self.settings, self.frequency_hz, identity)
+            self._dialect = choose(self.settings, self._around, identity)
             _set_up(session, self._dialect)
             undo.pop_all()
         return session, self._dialect
@@ -137,12 +139,16 @@ def _zero(session: Session, dialect: Dialect) -> None:
 
 
 def _read(session: Session, dialect: Dialect) -> Reading:
-    power_w = statistics.fmean(_sample_w(session, dialect) for _ in range(dialect.repeats))
-    return Reading(power_w, dialect.noise_floor_dbm)
+    samples = [_sample(session, dialect) for _ in range(dialect.repeats)]
+    if isinstance(field := samples[0], complex):
+        return Reading(abs(field) ** 2, dialect.noise_floor_dbm, field)
+    return Reading(statistics.fmean(each.real for each in samples), dialect.noise_floor_dbm)
 
 
-def _sample_w(session: Session, dialect: Dialect) -> float:
-    value = dialect.measure(session)
+def _sample(session: Session, dialect: Dialect) -> float | complex:
+    """In W, or the field."""
+    measured = dialect.measure(session)
+    value = 0.0 if isinstance(measured, complex) else measured
     errors = "; ".join(session.errors(dialect.error_query))
     if "overload" in errors.lower() or "overrange" in errors.lower():
         raise HardwareError(DEVICE, f"its input is overloaded ({errors})", _ATTENUATE)
@@ -155,8 +161,9 @@ def _sample_w(session: Session, dialect: Dialect) -> float:
             f"its reading is not valid ({errors or 'not a number'})",
             "Check that the sensor is connected and zeroed, and that nobody else is using it.",
         )
-    # No real input comes near 300 dBm, and infinity would overflow.
-    power_w = {"dBm": watts(min(value, 300)), "W": value, "mW": value / 1000}[dialect.unit]
+    if isinstance(measured, complex):
+        return measured
+    power_w = as_watts(value, dialect.unit)
     if power_w > watts(dialect.max_dbm):
         cause = f"its input is overloaded (above {dialect.max_dbm:g} dBm)"
         raise HardwareError(DEVICE, cause, _ATTENUATE)

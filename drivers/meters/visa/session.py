@@ -2,17 +2,18 @@
 
 import contextlib
 import re
+import sys
 import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from drivers.errors import HardwareError
-from drivers.meters.visa.settings import MeterSettings
+from drivers.meters.receiver import DEVICE
+from drivers.meters.settings import MeterSettings
 
 if TYPE_CHECKING:
     from pyvisa.resources import MessageBasedResource
 
-DEVICE = "meter"
 _CHECK_LINK = "Check its power, its cable and meter.resource, and that no other program holds it."
 _ERROR_ENTRY = re.compile(r'([+-]?\d+)\s*(?:,\s*"?(.*?)"?)?')
 _READING_OR_ERROR = re.compile(r"[+-]?[\d.]+(e[+-]?\d+)?\s*(,.*|[a-z]{1,3})?", re.IGNORECASE)
@@ -44,13 +45,22 @@ class Session:
                 for table in _SESSION_TABLES:
                     getattr(library, table, {}).pop(handle, None)
 
-    def write(self, command: str) -> None:
-        with self._guard(command):
+    def write(self, command: str, timeout_s: float | None = None) -> None:
+        with self._guard(command, timeout_s):
+            # Some sensors do not take the next byte until they have zeroed.
+            self._resource.timeout = (timeout_s or self._settings.timeout_s) * 1000
             self._resource.write(command)
 
-    def query(self, command: str, timeout_s: float | None = None) -> str:
-        self.write(command)
-        return self._read(command, timeout_s or self._settings.timeout_s)
+    def query(
+        self, command: str, timeout_s: float | None = None, *, skip_empty: bool = False
+    ) -> str:
+        """`skip_empty` is for an instrument that answers commands with an empty line."""
+        self.write(command, timeout_s)
+        for _ in range(_MOST_LATE_LINES):
+            reply = self._read(command, timeout_s or self._settings.timeout_s)
+            if reply or not skip_empty:
+                break
+        return reply
 
     def chain(self, *commands: str, timeout_s: float | None = None) -> str:
         """Send SCPI commands, of which the last is a query, and return its reply."""
@@ -59,7 +69,7 @@ class Session:
             rest = "".join(f";{c}" if c.startswith("*") else f";:{c}" for c in commands[1:])
             return self.query(commands[0] + rest, timeout_s)
         for command in commands[:-1]:
-            self.write(command)
+            self.write(command, timeout_s)
         return self.query(commands[-1], timeout_s)
 
     def identify(self, command: str) -> str:
@@ -111,6 +121,13 @@ class Session:
             raise LinkError(DEVICE, f"cannot reach {resource} ({error})", _CHECK_LINK) from error
 
 
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """pyvisa-py prints a remark on some HiSLIP instruments, which would spoil --json."""
+    with _LOADING, contextlib.redirect_stdout(sys.stderr):
+        yield
+
+
 def _connect(settings: MeterSettings) -> "MessageBasedResource":
     # pyvisa takes 0.2 s to import, and most commands never read the meter.
     with _LOADING:
@@ -120,9 +137,10 @@ def _connect(settings: MeterSettings) -> "MessageBasedResource":
     try:
         with _LOADING:
             manager = pyvisa.ResourceManager(settings.visa_library)
-        resource = manager.open_resource(
-            settings.resource, open_timeout=round(settings.timeout_s * 1000)
-        )
+        with _quietly() if "hislip" in settings.resource.lower() else contextlib.nullcontext():
+            resource = manager.open_resource(
+                settings.resource, open_timeout=round(settings.timeout_s * 1000)
+            )
         if not isinstance(resource, MessageBasedResource):
             resource.close()
             raise ValueError("it is no instrument that takes text commands")
@@ -132,5 +150,7 @@ def _connect(settings: MeterSettings) -> "MessageBasedResource":
     except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect
         reason = " ".join(str(error).split()).rstrip(".")
         remedy = f"{_CHECK_LINK} A resource looks like TCPIP::192.0.2.5::5025::SOCKET."
+        if settings.resource.upper().startswith("USB") and "install" in reason.lower():
+            remedy = 'Run `pip install "qsirs[usb]"`, and install libusb.'
         raise LinkError(DEVICE, f"cannot open {settings.resource} ({reason})", remedy) from error
     return resource

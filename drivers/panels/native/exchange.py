@@ -37,7 +37,13 @@ class Exchange:
         self._turn = asyncio.Lock()
         self._worked = False
         self._noise = False
+        self._boots: list[str] = []
         link.listen(self._receive)
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether two boot ids take turns, which no restart and no late line explains."""
+        return len(self._boots) == 4 and self._boots[:2] == self._boots[2:]
 
     def next_sequence(self) -> int:
         self._sequence = self._sequence % _SEQUENCES + 1
@@ -125,5 +131,8 @@ class Exchange:
             frame = decode(REPLY, line)
             if frame is None:
                 self._noise |= decode(REQUEST, line) is None  # An adapter's echo is no noise.
-            elif (reply := self._waiting.get(frame.sequence)) and not reply.done():
+                continue
+            if (boot := frame.fields.get("boot")) and [boot] != self._boots[-1:]:
+                self._boots = [*self._boots[-3:], boot]
+            if (reply := self._waiting.get(frame.sequence)) and not reply.done():
                 reply.set_result(frame)

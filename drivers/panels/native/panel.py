@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from drivers.errors import HardwareError
@@ -42,6 +42,9 @@ class NativePanel(PanelDriver):
         self._staged: _Job | None = None
         self._running: _Job | None = None
         self._stops = 0
+
+    def recall(self, positions: Sequence[int] | None, stuck: Collection[int]) -> None:
+        """It keeps both itself."""
 
     async def identify(self) -> NativeIdentity:
         """Ask who answers. Raises IdentityError if it is another panel."""
@@ -88,6 +91,8 @@ class NativePanel(PanelDriver):
         job, self._running = self._running, None
         report = await self._rest()
         if job:
+            if report.boot != job.report.boot:
+                raise await self.session.restarted()
             self._verify(job, report)
         return await self._status(*await self.session.table(report))
 
@@ -168,8 +173,6 @@ class NativePanel(PanelDriver):
         return report
 
     def _verify(self, job: _Job, report: Report) -> None:
-        if report.boot != job.report.boot:
-            raise refusal(self.device, "boot")
         if (report.job, report.end) != (job.report.ticket, "done"):
             raise refusal(self.device, "stale")
         if report.state != "idle" or job.outcome not in (None, report.digest):

@@ -21,7 +21,11 @@ _TABLE = re.compile(rf"{_ENTRY}(?:,{_ENTRY})*")
 
 FAULTS = {NO_HOME: "never reaches its home sensor", ON_SENSOR: "never leaves its home sensor"}
 _REFUSALS: dict[str, tuple[type[HardwareError], str, str]] = {
-    "boot": (RestartedError, "it restarted", "Check its power supply, then try again."),
+    "boot": (
+        RestartedError,
+        "it restarted",
+        "Check its power supply, and that no other board has its id and no other program its port.",
+    ),
     "stale": (StoppedError, "it was stopped", "Repeat the command when it is safe to move."),
     "unhomed": (NotHomedError, "its motors are not homed", "Run `qsirs home`."),
     "busy": (HardwareError, "it is still moving", "Wait for it, or run `qsirs stop`."),

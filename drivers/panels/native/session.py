@@ -2,7 +2,8 @@
 
 from drivers.errors import HardwareError
 from drivers.firmware.frames import VERSION, digest, fitting
-from drivers.panels.driver import IdentityError
+from drivers.links.serial import rival_on
+from drivers.panels.driver import IdentityError, RestartedError
 from drivers.panels.motion import Motion
 from drivers.panels.native.exchange import Exchange
 from drivers.panels.native.replies import NativeIdentity, Reply, Report, malformed, refusal
@@ -40,8 +41,19 @@ class Session:
             return self._identity
         identity = await self.identify()
         if identity.boot_id != boot:
-            raise refusal(self.device, "boot")
+            raise await self.restarted()
         return identity
+
+    async def restarted(self) -> HardwareError:
+        """The error for a boot id that has changed, with its likeliest cause."""
+        for _ in range(_TRIES):
+            await self._reply("identify", {})
+        if self.exchange.has_twins:
+            cause = f"two boards answer as {self._panel_id}"
+            return IdentityError(self.device, cause, "Give each its own id in its panel.json.")
+        if rival := rival_on(self._where):
+            return RestartedError(self.device, f"it restarted, and {rival.cause}", rival.remedy)
+        return refusal(self.device, "boot")
 
     async def ask(
         self, word: str, fields: dict[str, object], *, allow: str = "", urgent: bool = False
@@ -49,6 +61,8 @@ class Session:
         """The right panel's reply. A refusal raises, unless its code is `allow`."""
         reply = await self._reply(word, fields, urgent)
         await self.identity(reply.boot)
+        if reply.code == "boot" != allow:
+            raise await self.restarted()
         if reply.code and reply.code != allow:
             raise refusal(self.device, reply.code)
         return reply

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from optimizer.model.arrays import Complexes, Floats, angles_deg
+from optimizer.model.groups import Groups
 from optimizer.model.levels import Freedom, Levels
 from optimizer.problems.advice import band_warnings, ceiling_warnings, margin_warnings
 from optimizer.problems.angles.advice import gap_advice, scenario_warnings, score_warnings
@@ -22,6 +23,7 @@ def design(
     *,
     seed: int = 0,
     levels: Levels | None = None,
+    groups: Groups | None = None,
     progress: Progress | None = None,
     sidelobes: bool = True,
 ) -> Solution:
@@ -32,8 +34,8 @@ def design(
 
     With a pointing error to allow for, it is the worst gain and gap under that error that count.
     """
-    freedom = Freedom(levels or scenario.surface.levels)
-    plain = freedom.levels is None and scenario.tolerance is None
+    freedom = Freedom(levels or scenario.surface.levels, groups=groups)
+    plain = freedom.levels is None and groups is None and scenario.tolerance is None
     posed = scenario if sidelobes else _without_gap(scenario)
     solution = _solve(posed, freedom, None, seed, progress, plain=plain)
     score = replace(solution.score, required_gap_db=scenario.sidelobes.gap_db)

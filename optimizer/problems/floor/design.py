@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from optimizer.model.arrays import Complexes, Floats, angles_deg
+from optimizer.model.groups import Groups
 from optimizer.model.levels import Freedom, Levels
 from optimizer.problems.advice import ceiling_warnings, margin_warnings
 from optimizer.problems.floor.advice import gap_advice, scenario_warnings
@@ -21,10 +22,11 @@ def design(
     *,
     seed: int = 0,
     levels: Levels | None = None,
+    groups: Groups | None = None,
     progress: Progress | None = None,
 ) -> Solution:
     """Maximize the worst received power on the floors, with the keep-outs the gap below it."""
-    freedom = Freedom(levels or scenario.surface.levels)
+    freedom = Freedom(levels or scenario.surface.levels, groups=groups)
     return refine(scenario, None, freedom, seed=seed, progress=progress)
 
 

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from drivers.meters.settings import MeterSettings
 from drivers.meters.visa.meter import VisaMeter
 from drivers.meters.visa.session import Session
-from drivers.meters.visa.settings import MeterSettings
 from simulators.background import Background
 from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.sensor import Sensor, watts

@@ -11,8 +11,8 @@ import pyvisa
 from pydantic import ValidationError
 
 from drivers.errors import HardwareError
+from drivers.meters.settings import MeterSettings
 from drivers.meters.visa.meter import VisaMeter
-from drivers.meters.visa.settings import MeterSettings
 from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.scpi import ScpiError
 from simulators.meter.sensor import Sensor, watts

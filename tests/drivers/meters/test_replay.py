@@ -3,8 +3,8 @@
 import pytest
 
 from drivers.errors import HardwareError
+from drivers.meters.settings import MeterSettings
 from drivers.meters.visa.dialects import choose
-from drivers.meters.visa.settings import MeterSettings
 from tests.drivers.meters.conftest import HANG_UP
 
 CLEAN = ("SYST:ERR?", '+0,"No error"')

@@ -93,6 +93,8 @@ function showTroubles(panels) {
   }
   const unwell = [...alike.values()].map(({ health, detail, ids }) =>
     banner(HEALTH_TONES[health], `${ids.join(", ")} ${ids.length > 1 ? "are" : "is"} ${health}.`, capital(detail)));
+  const unverified = panels.filter((panel) => !panel.verified).map((panel) => panel.id).join(", ");
+  if (unverified) unwell.push(banner("", `Unverified: ${unverified}.`, "The driver does not report where the motors stand."));
   byId("troubles").replaceChildren(...unwell, ...panels.filter((panel) => panel.health === "degraded").map((panel) => {
     const more = panel.faulty_motors - panel.stuck.length;
     const motors = panel.stuck.map(({ motor, column, row, cause }) => `Motor ${motor}, at column ${column} and row ${row}, ${cause ?? "is stuck"}.`);

@@ -1,0 +1,1 @@
+"""Feetech STS and SMS servos on one serial bus."""
