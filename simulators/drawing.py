@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drivers.panels.kinds import PanelSpec
+from drivers.turntables import TurntableSettings
 from simulators.radio.elements import Rotor, Slider
 from simulators.radio.field import Band
 from simulators.radio.geometry import Antenna, Mount, Pose, Surface
@@ -43,6 +44,7 @@ class Drawing:
     """What "circular" means to an antenna."""
     drivers: tuple[PanelSpec, ...] = ()
     """Of the panels that are not ours."""
+    turntable: TurntableSettings | None = None
 
     @property
     def probe(self) -> Antenna:

@@ -92,6 +92,14 @@ class Flaws(Section):
     people_loss_db: float = Field(default=6.0, ge=0, le=60)
     people_readings: int = Field(default=3, ge=1, le=10_000)
 
+    zero_error_deg: float = Field(default=0.0, ge=0, le=180)
+    reversed_percent: float = Field(default=0.0, ge=0, le=100)
+    slipping_percent: float = Field(default=0.0, ge=0, le=100)
+    lost_steps_percent: float = Field(default=5.0, gt=0, le=50)
+    dead_percent: float = Field(default=0.0, ge=0, le=100)
+    element_gain_error_db: float = Field(default=0.0, ge=0, le=10)
+    turntable_error_deg: float = Field(default=0.0, ge=-20, le=20)
+
     opposite_handedness: bool = False
     turned: dict[str, Literal[90, 180, 270]] = Field(default_factory=dict)
     exchanged: tuple[tuple[str, str], ...] = ()

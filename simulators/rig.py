@@ -22,6 +22,7 @@ from simulators.panels.kinds import build
 from simulators.people import shade
 from simulators.radio.elements import Rotor
 from simulators.radio.geometry import Antenna, Complexes, Floats, Polarization
+from simulators.turntable import SimulatedTurntable
 from simulators.world import World
 
 INSTRUMENTS: dict[str, type[Instrument]] = {
@@ -45,6 +46,8 @@ class RigSettings(Flaws):
     meter: Literal["keysight", "nrp", "analyser", "fsv", "vna", "znb", "librevna"] | None = None
     modulated: bool = False
     noise_floor_dbm: float | None = Field(default=None, ge=-200, le=100)
+    leak_db: float | None = Field(default=None, ge=-100, le=0)
+    curve: str | None = None
 
 
 class Rig:
@@ -72,6 +75,11 @@ class Rig:
         """The first of each panel's."""
         self._by_hand = {mount.id: np.zeros(mount.motors) for mount in drawing.mounts}
         self._stick_some(settings)
+        for name, panel in self.panels.items():
+            slipping = np.flatnonzero(self.world.workmanship[name].slipping).tolist()
+            panel.slippage.shares = dict.fromkeys(slipping, settings.lost_steps_percent / 100)
+        table = drawing.turntable
+        self.turntable = SimulatedTurntable(self.clock, table.zero_deg) if table else None
         self.meters = {probe.name: self._meter(probe, settings) for probe in drawing.probes}
         self.meter = self._meter_of(None)
         self.modems = {
@@ -172,6 +180,13 @@ class Rig:
                 raise ValueError("the probe must stand between the floor and the ceiling")
         self.world.place_probe(antenna, probe)
 
+    def turn_table(self, angle_deg: float) -> None:
+        """Put the turntable at one of its own angles, at once."""
+        if self.turntable is None:
+            raise ValueError("this site has no turntable")
+        self.turntable.put(angle_deg)
+        self._follow_turntable()
+
     def weaken_probe(self, loss_db: float, probe: str | None = None) -> None:
         """A loss that the site file does not know of. Zero takes it out again."""
         self.world.standing(probe).loss_db = loss_db
@@ -237,7 +252,12 @@ class Rig:
         first = probe is self.world.drawing.probes[0]
         modem_noise_db = settings.modem_noise_db if probe.bandwidth_hz else None
 
+        def s21() -> complex:
+            self._follow_turntable()
+            return self.world.s21(self.positions(), probe.name)
+
         def input_w() -> float:
+            self._follow_turntable()
             shaded = shade(self.world.drawing, settings, probe.name, sensor.readings - 1)
             return self.world.received_w(self.positions(), probe.name, shaded)
 
@@ -249,12 +269,15 @@ class Rig:
             settings.seed if first else settings.random(f"meter {probe.name}"),
             whole_db=modem_noise_db is not None,
         )
-        sensor.s21, sensor.sent_w = (
-            lambda: self.world.s21(self.positions(), probe.name),
-            watts(drawing.power_dbm),
-        )
+        sensor.s21, sensor.sent_w = s21, watts(drawing.power_dbm)
         sensor.band_hz = drawing.bandwidth_hz if settings.modulated else None
         return MeterServer(kind(sensor, self.world.drawing.surface.frequency_hz))
+
+    def _follow_turntable(self) -> None:
+        if self.turntable and (table := self.world.drawing.turntable):
+            turned_deg = table.direction * (self.turntable.angle_deg - table.zero_deg)
+            turned_deg += self.world.flaws.turntable_error_deg
+            self.world.turn_to(turned_deg, table.source == "riding")
 
     def _meter_of(self, probe: str | None) -> MeterServer:
         return self.meters[self.world.standing(probe).drawn.name]

@@ -15,6 +15,7 @@ from simulators.radio.field import Field, Reception
 from simulators.radio.geometry import Antenna, Complexes, Floats, Pose, rotate
 from simulators.radio.polarized import PolarizedField, Scene
 from simulators.radio.sweep import sweep
+from simulators.workmanship import Workmanship
 
 Shafts = Mapping[str, Floats]
 
@@ -51,6 +52,8 @@ class World:
         self.field = scalar if drawing.is_scalar else self._polarized
         self.errors_deg = _phase_errors_deg(drawing, flaws)
         self._amplitudes = _panel_gains(drawing, flaws)
+        self.workmanship = {mount.id: Workmanship.of(mount, flaws) for mount in drawing.mounts}
+        self.turned_deg = 0.0
         self.transmitting = True
         self.probes: dict[str, StandingProbe] = {}
         for probe in drawing.probes:
@@ -83,6 +86,26 @@ class World:
         band = self.drawing.steps_hz(probe.drawn.bandwidth_hz)
         probe.antenna, probe.reception = antenna, self.field.reception(antenna, band)
 
+    def turn_to(self, angle_deg: float, source_rides: bool) -> None:
+        """Turn the surface about its own vertical, clockwise from above. The probes stay."""
+        by_deg, self.turned_deg = angle_deg - self.turned_deg, angle_deg
+        if not by_deg:
+            return
+
+        def left_behind(antenna: Antenna) -> Antenna:
+            return replace(antenna, azimuth_deg=antenna.azimuth_deg + by_deg)
+
+        source = self.field.source if source_rides else left_behind(self.field.source)
+        pose = replace(self.scene.pose, heading_deg=self.scene.pose.heading_deg - by_deg)
+        self.scene = replace(self.scene, pose=pose)
+        self._polarized = replace(self._polarized, source=source, scene=self.scene)
+        scalar = self.drawing.is_scalar
+        self.field = replace(self.field, source=source) if scalar else self._polarized
+        for probe in self.probes.values():
+            probe.antenna = left_behind(probe.antenna)
+            band = self.drawing.steps_hz(probe.drawn.bandwidth_hz)
+            probe.reception = self.field.reception(probe.antenna, band)
+
     def drift(self, panel: str, phase_deg: float) -> None:
         self.errors_deg[self.mounts[panel].cells()] += phase_deg
 
@@ -90,8 +113,9 @@ class World:
         ideal = np.zeros(self.drawing.surface.shape, np.complex128)
         for drawn in self.drawing.mounts:
             mount = self.mounts[drawn.id]
-            steps = np.asarray(shafts[drawn.id])[drawn.drives()]
-            ideal[mount.cells()] = self.element.reflection(steps, mount, drawn)
+            made, drives = self.workmanship[drawn.id], drawn.drives()
+            steps = made.turned(np.asarray(shafts[drawn.id]), self.element.range_steps)[drives]
+            ideal[mount.cells()] = self.element.reflection(steps, mount, drawn) * made.gains[drives]
         errors = self._amplitudes * np.exp(1j * np.radians(self.errors_deg))
         return np.asarray(ideal * errors, np.complex128)
 
@@ -174,9 +198,9 @@ def _true_element(element: Rotor | Slider, flaws: Flaws) -> Rotor | Slider:
         return replace(
             element, right_handed=right_handed, steps_per_turn=element.steps_per_turn / gear
         )
-    if flaws.opposite_handedness or flaws.backwards:
-        key = "backwards" if flaws.backwards else "opposite_handedness"
-        raise MountingError(key, "only rotating elements can have this mistake", "Remove it.")
+    for key in ("backwards", "opposite_handedness", "zero_error_deg", "reversed_percent"):
+        if getattr(flaws, key):
+            raise MountingError(key, "only rotating elements can have this mistake", "Remove it.")
     # Smooth, as when the curve was measured on another batch or at another angle.
     half_waves = np.cos(np.outer([1, 2, 3], np.linspace(0, np.pi, 65)))
     bend = flaws.random("curve").standard_normal(3) @ half_waves

@@ -1,6 +1,6 @@
 """The Python API, which `import qsirs` gives too. Only the names listed here are public."""
 
-from controller.api.calibrating import calibrations, check, commission, survey
+from controller.api.calibrating import calibrations, characterize, check, commission, survey
 from controller.api.connection import Connection, connect
 from controller.api.designing import Prediction, assemble, design, evaluate, load_design, predict
 from controller.api.operating import apply, history, home, jog, measure, status, stop
@@ -26,6 +26,7 @@ __all__ = [
     "apply",
     "assemble",
     "calibrations",
+    "characterize",
     "check",
     "commission",
     "connect",

@@ -1,4 +1,4 @@
-"""Checking, commissioning and surveying. Each function returns what its command's --json prints.
+"""Checking, characterizing, commissioning and surveying. Each returns what its --json prints.
 
 Commissioning needs scipy, which is slow to import, so it is loaded only when it is called for.
 """
@@ -6,6 +6,7 @@ Commissioning needs scipy, which is slow to import, so it is loaded only when it
 import logging
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from controller.calibration import restore as restore_calibration
 from controller.designs import Design, as_it_stands, load_design
 from controller.errors import InputError
 from controller.files.output import as_plain
-from controller.site.load import PanelIds
+from controller.site.load import PanelIds, load_unmeasured
 from controller.station import Station
 from controller.station.operator import Operator, Place, place_point
 from controller.station.tasks.checking import check_site
@@ -52,6 +53,51 @@ def check(
     task = partial(check_site, zero=zero, conformance=names, move=move, warn=_log.warning)
     checks = perform(site, "check", lambda station, _: task(station))
     return as_plain({"passed": all(each.passed for each in checks), "checks": checks})
+
+
+@documented_errors()
+def characterize(
+    site: Where,
+    *,
+    panel: str | int | None = None,
+    only: str | None = None,
+    steer_deg: float | None = None,
+    design: Design | Path | str | None = None,
+    out: Path | str | None = None,
+    adopt: bool = False,
+    restart: bool = False,
+    seed: int = 0,
+    switch_transmitter: TransmitterSwitch | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Measure one panel on a bench: its "elements", and with a turntable its "pattern".
+
+    With `adopt` nothing moves, and the last run's keys, curve or trim are written to the site.
+    """
+    from controller import bench
+
+    site = load_unmeasured(site) if isinstance(site, str | PathLike) else site
+    if adopt:
+        if restart or any(each is not None for each in (only, steer_deg, design, out)):
+            raise InputError("adopt measures nothing", "Give it alone, or with panel.")
+
+        async def take_over(station: Station, _: Call) -> dict[str, Any]:
+            return bench.adopt(station.site, panel)
+
+        return as_plain(perform(site, "characterize --adopt", take_over, record=False))
+    if not isinstance(steer_deg, Real | None):
+        raise InputError(f"steer_deg is {steer_deg!r}", "Give an azimuth in degrees.")
+    if design is not None:
+        design = as_it_stands(design) if isinstance(design, Design) else load_design(Path(design))
+    seed, folder = whole_number(seed, "seed", least=0), None if out is None else Path(out)
+    steer_deg = None if steer_deg is None else float(steer_deg)
+    asked = bench.Bench.of(site_of(site), panel, only, steer_deg, design, seed)
+
+    async def task(station: Station, call: Call) -> dict[str, Any]:
+        hands = _operator(call, None, switch_transmitter, progress)
+        return (await bench.characterize(station, asked, hands, restart, folder)).as_json()
+
+    return as_plain(perform(site, "characterize", task))
 
 
 def commission(

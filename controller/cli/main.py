@@ -19,7 +19,7 @@ EXIT_INTERRUPTED = 130
 COMMANDS = (
     *("init", "demo", "plan", "design", "evaluate", "assemble", "reproduce", "sim"),
     *("check", "status", "home", "jog", "stop", "apply", "measure", "history"),
-    *("commission", "survey", "daemon", "schedule", "backup", "restore"),
+    *("characterize", "commission", "survey", "daemon", "schedule", "backup", "restore"),
 )
 
 

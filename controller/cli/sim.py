@@ -43,11 +43,11 @@ def sim(
     that is already running for the site, and prints the truth about the rig.
     """
     from controller.simulated import actions, remote, simulate
-    from controller.site import load_site
+    from controller.simulated.drawing import load_to_simulate
 
     if speed is not None and not speed > 0:
         raise InputError("the speed is not above zero", "Give 1 for real time.", place="--speed")
-    loaded = load_site(site)
+    loaded = load_to_simulate(site)
     given = {"imperfect": imperfect or None, "seed": seed, "speed": speed}
     overrides = {key: value for key, value in given.items() if value is not None}
     if do or set_from or phases_to:

@@ -4,7 +4,8 @@ import functools
 import io
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
@@ -39,10 +40,29 @@ _STYLE: dict[Any, Any] = {
     "xtick.color": MUTED,
     "ytick.color": MUTED,
 }
+_PRINT = {"font.size": 8, "legend.fontsize": 7.5, "lines.linewidth": 1.0, "pdf.fonttype": 42}
 # matplotlib's settings are global, and the daemon draws from worker threads.
 _drawing = threading.RLock()
 
 Arguments = ParamSpec("Arguments")
+
+
+@contextmanager
+def _styled(changes: dict[Any, Any]) -> Iterator[None]:
+    with _drawing, mpl.rc_context(_STYLE | changes), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def for_print(draw: Callable[[], Figure]) -> dict[str, bytes]:
+    """A figure with small type for a journal's column, by file type. The PDF embeds its fonts."""
+    files = {}
+    with _styled(_PRINT):
+        figure = draw()
+        for kind in ("png", "pdf"):
+            figure.savefig(buffer := io.BytesIO(), format=kind, dpi=300)
+            files[kind] = buffer.getvalue()
+    return files
 
 
 def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
@@ -53,8 +73,7 @@ def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
 
     @functools.wraps(draw)
     def png(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
-        with _drawing, mpl.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
+        with _styled({}):
             buffer = io.BytesIO()
             draw(*args, **kwargs).savefig(buffer, format="png", metadata={"Software": None})
         return buffer.getvalue()

@@ -39,6 +39,7 @@ ACTIONS = {
     "truth": Action("", lambda rig: None),
     "probe": Action("AZIMUTH_DEG ZENITH_DEG DISTANCE_M [PROBE]", SimulatedSite.move_probe),
     "probe-loss": Action("DB [PROBE]", SimulatedSite.weaken_probe),
+    "turntable": Action("ANGLE_DEG", SimulatedSite.turn_table),
     "transmitter": Action("on|off", lambda rig, state: rig.switch_transmitter(state == "on")),
     "meter": Action("STATE [PROBE]", SimulatedSite.switch_meter),
     "reading": Action(

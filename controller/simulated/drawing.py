@@ -1,9 +1,14 @@
 """A site file in the simulator's own terms."""
 
-from controller.files.toml import validate
+from pathlib import Path
+
+from controller.files.names import fold
+from controller.files.toml import key_error, read_toml, validate
 from controller.site import Site
+from controller.site.load import load_site, load_unmeasured
 from controller.site.mechanics import Tabled
 from controller.site.schema import PanelSettings
+from controller.site.tables import read_curve
 from drivers.meters import MeterSettings
 from drivers.panels.kinds import NATIVE
 from optimizer.model.aperture import Gaps
@@ -26,10 +31,19 @@ def read_settings(site: Site) -> RigSettings:
     return settings.model_copy(update={"stall_steps_per_s": stall})
 
 
+def load_to_simulate(path: Path | str) -> Site:
+    """A site whose simulator has a curve of its own may still lack the measured one."""
+    simulator: object = next(
+        (x for key, x in read_toml(Path(path)).items() if fold(key) == "simulator"), {}
+    )
+    has_curve = isinstance(simulator, dict) and "curve" in map(fold, simulator)
+    return load_unmeasured(path) if has_curve else load_site(path)
+
+
 def draw(site: Site) -> Drawing:
     grid, pose = site.aperture, site.pose
     gaps = grid.gaps or Gaps((1, 1), (0.0, 0.0))
-    mounts = tuple(map(_mount, site.panels))
+    mounts, settings = tuple(map(_mount, site.panels)), read_settings(site)
     return Drawing(
         Surface(
             *grid.shape,
@@ -40,7 +54,7 @@ def draw(site: Site) -> Drawing:
             gaps.panel_shape,
             gaps.wavelengths,
         ),
-        _element(site),
+        _element(site, settings.curve),
         mounts or (Mount("surface", 0, 0, *grid.shape),),
         _antenna(site.source, site.source.plane_wave),
         site.source.power_dbm,
@@ -48,7 +62,8 @@ def draw(site: Site) -> Drawing:
         pose=Pose(pose.position_m, pose.heading_deg, pose.tilt_deg) if pose else None,
         room=_room(site.room, grid.frequency_hz) if site.room else None,
         bandwidth_hz=_hz(site.bandwidth_mhz),
-        leak_db=site.surface.leak_db,
+        leak_db=site.surface.leak_db if settings.leak_db is None else settings.leak_db,
+        turntable=site.turntable,
         right_handed=site.element.handedness == "right",
         drivers=tuple(
             site.panel_spec(p) for p in site.panels if site.motors and p.driver != NATIVE
@@ -116,10 +131,15 @@ def _room(room: SiteRoom, frequency_hz: float) -> Room:
     return Room(decks + walls, room.bounces)
 
 
-def _element(site: Site) -> Rotor | Slider:
-    element, mechanics, trim = site.element, site.mechanics, site.trim
+def _element(site: Site, true_curve: str | None) -> Rotor | Slider:
+    """What the bench has measured is an estimate of the truth, and no part of it."""
+    element, mechanics, trim = site.element, site.mechanics, site.written_trim
+    if true_curve and mechanics.rotates:
+        problem = "only table elements have a curve"
+        raise key_error(site.path, ("simulator", "curve"), problem, "Remove it.")
     if isinstance(mechanics, Tabled):
-        curve = mechanics.curve
+        folder = site.absolute_path.parent
+        curve = read_curve(folder / true_curve) if true_curve else mechanics.curve
         return Slider(
             curve.settings, curve.phases_deg, curve.loss_db, element.steps_per_unit or 1.0
         )

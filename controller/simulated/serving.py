@@ -8,8 +8,8 @@ from pathlib import Path
 
 from controller.errors import RunError
 from controller.files.toml import key_error
-from controller.simulated.drawing import draw, read_settings
-from controller.site import Site, as_site
+from controller.simulated.drawing import draw, load_to_simulate, read_settings
+from controller.site import Site
 from controller.site.schema import MQTT_LINK
 from controller.state.claims import Claim
 from controller.state.latch import forget_panels
@@ -61,6 +61,8 @@ class SimulatedSite(Rig):
             parts.append(f"a meter at {probes[0].meter.address}")
         elif probes:
             parts.append(f"{len(probes)} meters")
+        if self.turntable:
+            parts.append("a turntable")
         if mqtt and self.has_broker:
             parts.append(f"a broker on port {mqtt.address[1]}")
         return ", ".join([*parts, f"seed {flaws.seed}"])
@@ -90,7 +92,7 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
 
     Keywords take the place of keys in the site's [simulator] table.
     """
-    site = as_site(site)
+    site = site if isinstance(site, Site) else load_to_simulate(site)
     kept = {key: value for key, value in site.simulator.items() if key.lower() not in settings}
     site = site.model_copy(update={"simulator": kept | settings})
     _check_links(site)
@@ -107,6 +109,7 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
                     "which is in use or not allowed",
                     "End the simulator that may be running already, or change meter.resource.",
                 ) from error
+        _serve_turntable(rig, servers)
         if rig.has_broker:
             rig.switch_broker(True)
             servers.callback(rig.switch_broker, False)
@@ -114,6 +117,23 @@ def simulate(site: Site | Path | str, **settings: object) -> Iterator[SimulatedS
             servers.enter_context(background.entered(server))
         forget_panels(site.state_dir, Claim.of(site))
         yield rig
+
+
+def _serve_turntable(rig: SimulatedSite, servers: contextlib.ExitStack) -> None:
+    site, table = rig.site, rig.site.turntable
+    if not (table and table.rotctld and rig.turntable):
+        return
+    if not re.fullmatch(_HERE, table.address[0], re.IGNORECASE):
+        problem = f"no turntable can be simulated at {table.rotctld}"
+        remedy = 'In a copy of the site file, use "127.0.0.1:PORT".'
+        raise key_error(site.path, ("turntable", "rotctld"), problem, remedy)
+    try:
+        servers.enter_context(rig.background.entered(rig.turntable.serve(*table.address)))
+    except OSError as error:
+        raise RunError(
+            f"the simulated turntable cannot listen at {table.rotctld}, which is in use",
+            "End the rotctld or the simulator that has it, or change turntable.rotctld.",
+        ) from error
 
 
 def _panel_servers(rig: SimulatedSite, mqtt: MqttSettings | None) -> Iterator[Server]:

@@ -8,8 +8,7 @@ from typing import Any, Literal
 
 from controller.files.output import write_file
 from controller.files.toml import format_toml
-from controller.simulated.drawing import draw
-from controller.site import load_site
+from controller.simulated.drawing import draw, load_to_simulate
 from controller.site.panels import even_panels
 from controller.site.schema import MQTT_LINK
 from optimizer.model.schema import Position
@@ -60,7 +59,7 @@ def write_site(
         site[key] = site.get(key, {}) | dict(value) if isinstance(value, Mapping) else value
     write_file(path, format_toml(site))
     if "power_dbm" not in (tables.get("source") or {}):
-        drawing = draw(load_site(path))
+        drawing = draw(load_to_simulate(path))
         focus = abs(Field.as_drawn(drawing.surface, drawing.source).paths(drawing.probe)).sum()
         site["source"]["power_dbm"] = min(round(FOCUSED_DBM - 20 * math.log10(focus)), 200)
         write_file(path, format_toml(site))

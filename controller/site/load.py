@@ -24,6 +24,8 @@ from controller.site.mechanics import Mechanics, Rotating, Tabled
 from controller.site.panels import grid_panels, listed_panels
 from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, Probe, SiteFile
 from controller.site.tables import Trim, read_curve, read_trim
+from controller.site.trims import PanelTrim, find_trims, with_measured
+from controller.site.unmeasured import stand_in_curve
 from drivers.elements import Curve, TableElement
 from drivers.meters import Surroundings
 from drivers.panels import Motion, kinds
@@ -55,6 +57,9 @@ class Site(SiteFile):
     """For finding files, since a program may change its working directory."""
     curve: Curve | None
     trim: Trim
+    """The written one, and over it the panels' measured ones."""
+    written_trim: Trim
+    panel_trims: dict[str, PanelTrim]
     link_keys: dict[str, Key]
     """Where the file gives each panel's link."""
 
@@ -181,6 +186,7 @@ class Site(SiteFile):
         curve = self.curve and self.curve.weights(self.curve.settings).tobytes()
         trim = self.trim.direction.tobytes(), self.trim.zero_deg.tobytes()
         derived = {"path", "absolute_path", "curve", "trim", "link_keys"}
+        derived |= {"written_trim", "panel_trims"}
         keys = self.model_dump_json(exclude=without | derived)
         return digest(keys, curve, *trim)
 
@@ -212,7 +218,12 @@ def load_site(path: Path | str) -> Site:
     return parse_site(read_toml(Path(path)), Path(path))
 
 
-def parse_site(tables: dict[str, Any], path: Path) -> Site:
+def load_unmeasured(path: Path | str) -> Site:
+    """As `load_site`, but a table element's curve need not exist yet."""
+    return parse_site(read_toml(Path(path)), Path(path), unmeasured=True)
+
+
+def parse_site(tables: dict[str, Any], path: Path, *, unmeasured: bool = False) -> Site:
     """From the tables of a file that is at `path`, or will be."""
     tables = expand_plans(SITE.upgrade(tables), path)
     # Beside a grid, an entry needs only the keys that it changes.
@@ -224,17 +235,23 @@ def parse_site(tables: dict[str, Any], path: Path) -> Site:
     file = with_implied(file, written, path)
     check_site(file, written, path)
     element, shape = file.element, (file.surface.columns, file.surface.rows)
-    curve = read_curve(path.parent / element.table) if element.table else None
+    curve = stand_in_curve(element, path, unmeasured)
+    curve = curve or (read_curve(path.parent / element.table) if element.table else None)
     if curve and element.steps_per_unit:
         check_travel(TableElement(curve, element.steps_per_unit), path)
     written = [checked_driver(file, curve, each, path) for each in written]
+    panels = tuple(each.panel for each in written)
+    trim = read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape)
+    measured = find_trims(element, panels, path.absolute()) if file.motors else []
     return Site.model_construct(
-        **dict(file.model_copy(update={"panels": tuple(each.panel for each in written)})),
+        **dict(file.model_copy(update={"panels": panels})),
         link_keys={each.panel.id: each.key("link") for each in written},
         path=path,
         absolute_path=path.absolute(),
         curve=curve,
-        trim=read_trim(path.parent / element.trim, shape) if element.trim else Trim.none(shape),
+        trim=with_measured(trim, element, measured),
+        written_trim=trim,
+        panel_trims={panel.id: found for panel, found in measured},
     )
 
 

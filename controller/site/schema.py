@@ -13,6 +13,7 @@ from drivers.links.settings import MqttSettings
 from drivers.meters import MeterSettings
 from drivers.panels import PANEL_ID_PATTERN, kinds
 from drivers.plugins import PANELS, check_name
+from drivers.turntables import TurntableSettings
 from optimizer.errors import SettingError
 from optimizer.model.geometry import Pose
 from optimizer.model.room import Room
@@ -38,19 +39,22 @@ Links = Annotated[tuple[Link, ...], Field(min_length=1)]
 Baud = Annotated[int, Field(ge=300, le=12_000_000)]
 
 
-class ElementSettings(Section):
+class ElementSettings(Settings):
     kind: Literal["rotation", "table"] = "rotation"
     handedness: Literal["right", "left"] = "right"
     steps_per_turn: float = Field(default=2048.0, ge=4, le=1e6)
     trim: str | None = None
+    trims: Annotated[str | None, QUIET] = None
     table: str | None = None
+    setting_range: Annotated[tuple[float, float] | None, QUIET] = None
+    """Of a table that is still to be measured."""
     steps_per_unit: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         foreign = {
-            "rotation": {"table", "steps_per_unit"},
-            "table": {"handedness", "steps_per_turn", "trim"},
+            "rotation": {"table", "steps_per_unit", "setting_range"},
+            "table": {"handedness", "steps_per_turn", "trim", "trims"},
         }[self.kind] & self.model_fields_set
         if foreign:
             raise ValueError(
@@ -58,6 +62,8 @@ class ElementSettings(Section):
             )
         if self.kind == "table" and self.table is None:
             raise ValueError('a table element needs its curve. Add table = "curve.csv".')
+        if self.setting_range and self.setting_range[0] >= self.setting_range[1]:
+            raise ValueError("setting_range does not rise. Give home first, then the far end.")
         return self
 
 
@@ -173,6 +179,7 @@ class SiteFile(Settings):
     panels: tuple[PanelSettings, ...] = ()
     mqtt: MqttSettings | None = None
     meter: MeterSettings | None = None
+    turntable: Annotated[TurntableSettings | None, QUIET] = None
     source: Annotated[InstalledSource, LOCATED]
     probe: Annotated[PlacedProbe, LOCATED] | None = None
     probes: Annotated[tuple[Annotated[Probe, LOCATED], ...], QUIET] = ()
@@ -180,6 +187,7 @@ class SiteFile(Settings):
     # The command that uses one of these tables checks it.
     simulator: dict[str, Any] = Field(default_factory=dict)
     commissioning: dict[str, Any] = Field(default_factory=dict)
+    bench: Annotated[dict[str, Any], QUIET] = Field(default={})
     daemon: dict[str, Any] = Field(default_factory=dict)
     schedule: tuple[dict[str, Any], ...] = ()
 

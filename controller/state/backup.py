@@ -20,6 +20,7 @@ from controller.files.output import check_folder, format_json, write_file, write
 from controller.files.text import MIB
 from controller.files.toml import read_toml
 from controller.site import Site
+from controller.site.trims import SUFFIX, trims_folder
 from controller.state.database import Database
 from controller.state.latch import MARK, Latch
 from controller.state.lock import LOCK, NOTE, SiteLock
@@ -55,7 +56,7 @@ def back_up(site: Site, archive: Path) -> Backup:
     """Takes no lock, so a daemon or a command may go on meanwhile."""
     site_path = Path(os.path.normpath(site.absolute_path))
     backup = Backup("", datetime.now(UTC), {})
-    named = dict.fromkeys(_named_by(site_path, {site_path}, backup))
+    named = dict.fromkeys([*_named_by(site_path, {site_path}, backup), *_trims(site, backup)])
     root = Path(os.path.commonpath([path.parent for path in (site_path, *named)]))
     backup.site, files = site_path.relative_to(root).as_posix(), backup.files
     files |= {path.relative_to(root).as_posix(): path.read_bytes() for path in (site_path, *named)}
@@ -159,6 +160,16 @@ def _named_by(toml: Path, seen: set[Path], backup: Backup) -> Iterator[Path]:
             yield path
             if path.suffix.lower() == ".toml":
                 yield from _named_by(path, seen, backup)
+
+
+def _trims(site: Site, backup: Backup) -> list[Path]:
+    """Those of spare panels too."""
+    folder = Path(os.path.normpath(trims_folder(site.element, site.absolute_path)))
+    if Path(site.element.trims or "").is_absolute():
+        name = site.path.name
+        backup.warnings.append(f"{folder} is left out, since {name} names it by its whole path.")
+        return []
+    return sorted(folder.glob(f"*{SUFFIX}"))
 
 
 def _is_file(path: Path) -> bool:

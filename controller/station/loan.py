@@ -21,7 +21,7 @@ JOB_ENV = "QSIRS_JOB"
 CANCELLED = "it was cancelled through the daemon", "Run it again when you are ready."
 BEAT_S = 0.2
 # The daemon would undo at once what any other command had moved.
-_LENT_TO = ("check", "home", "measure", "survey", "commission", "apply --dry-run")
+_LENT_TO = ("check", "home", "measure", "survey", "commission", "characterize", "apply --dry-run")
 
 
 class Loan:

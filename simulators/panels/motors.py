@@ -23,6 +23,17 @@ class Mechanics:
             raise ValueError("give either steps_per_turn or travel_steps")
 
 
+class Slippage:
+    """Each run of a slipping motor falls short, by anything up to twice its mean share."""
+
+    def __init__(self, rng: random.Random) -> None:
+        self._rng = rng
+        self.shares: dict[int, float] = {}
+
+    def lost(self, motor: int, steps: float) -> float:
+        return steps * self._rng.uniform(0, 2 * self.shares[motor]) if motor in self.shares else 0.0
+
+
 class SimulatedMotors:
     """The firmware's `Motors`. An element stands at its shaft's position plus the open play.
 
@@ -37,6 +48,7 @@ class SimulatedMotors:
         self.shafts = [float(rng.randrange(max(1, int(high)))) for _ in range(count)]
         self.play = [0.0] * count
         self.stuck: set[int] = set()
+        self.slippage = Slippage(rng)
         self.steps_made = self.most_moving = 0
         self.time_s = self.horizon_s = self.busy_s = 0.0
         # End, motor, signed steps, whether the sensor ends it, start, speed.
@@ -61,6 +73,8 @@ class SimulatedMotors:
         self.pass_time(end_s, busy=True)
         if steps:
             self._turn(motor, steps)
+            if not found and motor not in self.stuck:
+                self.shafts[motor] -= self.slippage.lost(motor, steps)
             if found and steps > 0:
                 # Whole turns are counted from the sensor edge that homing has just found.
                 self.shafts[motor] -= self._edge_below(self.shafts[motor])

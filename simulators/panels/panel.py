@@ -45,6 +45,7 @@ class SimulatedPanel:
         self.id, self.mechanics, self.clock = panel_id, mechanics, clock
         self.flash = SimulatedFlash()
         self._motors = SimulatedMotors(motors, mechanics, random.Random(f"{seed} {panel_id}"))
+        self.slippage = self._motors.slippage
         self._lock = threading.RLock()
         self._banner = b""
         self._boot(0.0)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from drivers.firmware.frames import Lines
 from simulators.clock import Clock
-from simulators.panels.motors import Mechanics
+from simulators.panels.motors import Mechanics, Slippage
 
 Splitter = Callable[[bytes], list[bytes]]
 
@@ -46,6 +46,7 @@ class Shafts:
         rng = random.Random(f"{seed} {panel_id}")
         _, high = mechanics.travel_steps or (0, (mechanics.steps_per_turn or 0) / 4)
         self.at = [float(rng.randrange(int(high) + 1)) for _ in range(motors)]
+        self.slippage = Slippage(rng)
         self.counted = list(self.at)
         """Where each would be if it could not jam or slip."""
         self._play, self._stuck = [0.0] * motors, set[int]()
@@ -79,6 +80,8 @@ class Shafts:
         """The goals are in counted steps."""
         with self.present():
             self._runs |= {m: (to, speeds[m]) for m, to in goals.items() if to != self.counted[m]}
+            for motor in goals.keys() - self._stuck:
+                self.at[motor] -= self.slippage.lost(motor, goals[motor] - self.counted[motor])
             self.most_moving = max(self.most_moving, len(self._runs))
 
     def halt(self, motors: Sequence[int]) -> None:

@@ -1,13 +1,9 @@
 """Taking readings: the only part of commissioning that moves the surface."""
 
-import asyncio
 import time
 from collections import Counter
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from controller.calibration import Calibration
 from controller.commissioning.fitting.estimate import Evidence
@@ -20,6 +16,7 @@ from controller.site import Site
 from controller.station import Station
 from controller.station.motors.mapping import home_positions, panel_targets
 from controller.station.operator import Operator
+from controller.station.sessions import silence
 from controller.wording import count, describe_time
 from drivers.errors import HardwareError
 from optimizer.model.arrays import Floats
@@ -30,21 +27,6 @@ SILENT_READINGS = 6
 MOST_MISSES = 2
 SEEKING, FURTHER = "seeking the source", "further position"
 VERIFYING = ("verifying", "before", "after")
-
-Arguments = ParamSpec("Arguments")
-T = TypeVar("T")
-
-
-class RefusedError(RunError):
-    """The readings cannot support a calibration, so resuming the run would not help."""
-
-
-def silence(floor_dbm: float) -> tuple[str, str]:
-    """The problem and its remedy."""
-    return (
-        f"no signal: the meter reads only its noise floor ({floor_dbm:.0f} dBm)",
-        "Switch the transmitter on, and check its frequency and the probe's cable.",
-    )
 
 
 class Recorder:
@@ -165,16 +147,3 @@ class Recorder:
         if len(last) == SILENT_READINGS and all(each.below_floor for each in heard):
             self.journal.begin(self.samples[:-SILENT_READINGS])
             raise RunError(*silence(heard[-1].power_dbm))
-
-
-async def compute(
-    work: Callable[Arguments, T], *args: Arguments.args, **kwargs: Arguments.kwargs
-) -> T:
-    """Off the event loop, so that links stay alive and a stop is heard."""
-
-    def alone() -> T:
-        # The matrices are small, and BLAS threads would spend longer waiting than working.
-        with threadpool_limits(1):
-            return work(*args, **kwargs)
-
-    return await asyncio.to_thread(alone)

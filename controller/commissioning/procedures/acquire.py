@@ -11,14 +11,9 @@ from controller.commissioning.fitting.estimate import Evidence
 from controller.commissioning.fitting.samples import DIFFUSE, Heard, Sample
 from controller.commissioning.fitting.scene import Draft, Scene
 from controller.commissioning.measuring.patterns import diffuse, focused, scattered
-from controller.commissioning.measuring.recorder import (
-    SEEKING,
-    Recorder,
-    RefusedError,
-    compute,
-    silence,
-)
+from controller.commissioning.measuring.recorder import SEEKING, Recorder
 from controller.station.motors.mapping import home_positions, panel_targets
+from controller.station.sessions import RefusedError, compute, silence
 
 FIRST_READINGS, DIFFUSE_READINGS, BATCH, MOST_READINGS = 8, 3, 4, 48
 # The search ends once the likeliest case steers about right under so much of the chance.

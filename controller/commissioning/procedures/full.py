@@ -19,10 +19,11 @@ from controller.commissioning.fitting.samples import DIFFUSE
 from controller.commissioning.fitting.scene import SOURCE, Draft
 from controller.commissioning.fitting.search import WIDEST_SHIFT, locate, search, unstick
 from controller.commissioning.measuring.patterns import diffuse, informative, scattered
-from controller.commissioning.measuring.recorder import FURTHER, Recorder, compute
+from controller.commissioning.measuring.recorder import FURTHER, Recorder
 from controller.commissioning.procedures.acquire import MOST_READINGS, check_strength, find_signal
 from controller.commissioning.procedures.positions import visit
 from controller.site import Site
+from controller.station.sessions import compute
 
 DESCENTS = 6
 # A source found this far from where its leg was traced is traced again.

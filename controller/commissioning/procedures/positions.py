@@ -12,11 +12,12 @@ from controller.commissioning.fitting.mounting import remounted
 from controller.commissioning.fitting.scene import Draft
 from controller.commissioning.fitting.search import WIDEST_SHIFT, locate
 from controller.commissioning.measuring.patterns import scattered
-from controller.commissioning.measuring.recorder import FURTHER, Recorder, RefusedError, compute
+from controller.commissioning.measuring.recorder import FURTHER, Recorder
 from controller.commissioning.settings import read_settings
 from controller.site import Site
 from controller.site.schema import Probe
 from controller.station.operator import describe_point
+from controller.station.sessions import RefusedError, compute
 from optimizer.model.arrays import Floats
 from optimizer.model.geometry import Point, Pose
 

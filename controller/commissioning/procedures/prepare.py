@@ -1,6 +1,5 @@
-"""Before the first reading: check the site, the links and the meter, zero, and home."""
+"""Before the first reading: check the site, and tell the time ahead."""
 
-import asyncio
 from collections.abc import Collection
 from itertools import pairwise
 from statistics import fmean
@@ -11,12 +10,9 @@ from controller.commissioning.measuring.patterns import diffuse
 from controller.errors import InputError
 from controller.site import Site
 from controller.station import Station
-from controller.station.motors.fleet import PanelsError, PanelState
+from controller.station.motors.fleet import PanelState
 from controller.station.motors.mapping import home_positions, panel_targets, plan_move
-from controller.station.motors.mover import NOTHING_MOVED
-from controller.station.operator import Operator
 from controller.wording import describe_time
-from drivers.errors import HardwareError
 from drivers.panels import home_time_s
 from optimizer.model.arrays import Flags
 
@@ -31,31 +27,6 @@ def check_site(site: Site) -> None:
     if not site.all_probes:
         remedy = "Add [[probes]], or [meter] and [probe]."
         raise InputError("commissioning needs a meter", remedy, site.path)
-
-
-async def check_links(
-    station: Station, without: Collection[str]
-) -> tuple[dict[str, PanelState], dict[str, str]]:
-    """The panels' states, and why each probe failed that did. Raises for all that fail at once."""
-    if station.latch.is_set():
-        raise station.latch.error(station.site.path)
-    states = {k: state for k, state in (await station.status()).panels.items() if k not in without}
-    failures = {name: state.error for name, state in states.items() if state.error}
-    opening = (asyncio.to_thread(meter.open) for meter in station.meters.values())
-    dead = {}
-    for name, error in zip(
-        station.meters, await asyncio.gather(*opening, return_exceptions=True), strict=True
-    ):
-        if isinstance(error, HardwareError):
-            dead[name] = error
-        elif error:
-            raise error
-    if len(dead) == len(station.meters):
-        first = next(iter(dead.values()))
-        raise PanelsError(failures, f"{first}\n{NOTHING_MOVED}") if failures else first
-    if failures:
-        raise PanelsError(failures, NOTHING_MOVED)
-    return states, {name: str(error) for name, error in dead.items()}
 
 
 def forecast(site: Site, states: dict[str, PanelState], readings: int, homing: bool) -> str:
@@ -74,20 +45,6 @@ def forecast(site: Site, states: dict[str, PanelState], readings: int, homing: b
     return (
         f"{text}, after up to {describe_time(home_s)} of homing. Each mounting mistake adds some."
     )
-
-
-async def zero_meters(station: Station, operator: Operator, dead: Collection[str]) -> None:
-    meters = [meter for name, meter in station.meters.items() if name not in dead]
-    silent = [meter for meter in meters if meter.zero_needs_rf_off]
-    await asyncio.gather(*(asyncio.to_thread(m.zero) for m in meters if m not in silent))
-    if silent and operator.switch_transmitter:
-        await operator.switch_transmitter(False)
-        await asyncio.gather(*(asyncio.to_thread(meter.zero) for meter in silent))
-        await operator.switch_transmitter(True)
-    elif silent:
-        operator.tell(
-            "The meter is not zeroed, since nobody is there to switch the transmitter off."
-        )
 
 
 def working_motors(station: Station, without: Collection[str]) -> dict[str, Flags]:

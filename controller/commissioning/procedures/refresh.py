@@ -12,9 +12,10 @@ from controller.commissioning.fitting.exchange import Placed
 from controller.commissioning.fitting.scene import SOURCE, Draft
 from controller.commissioning.fitting.search import search
 from controller.commissioning.measuring.patterns import informative, scattered
-from controller.commissioning.measuring.recorder import Recorder, compute
+from controller.commissioning.measuring.recorder import Recorder
 from controller.commissioning.procedures.acquire import check_strength
 from controller.commissioning.procedures.full import mend, sift
+from controller.station.sessions import compute
 
 # With so few readings for each panel, a search may end in a false minimum.
 DESCENTS = 32

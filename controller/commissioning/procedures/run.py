@@ -14,7 +14,7 @@ from controller.commissioning.fitting import accuracy, exchange
 from controller.commissioning.fitting.parameters import as_draft, first_draft
 from controller.commissioning.fitting.scene import Draft, Scene
 from controller.commissioning.measuring.journal import Journal
-from controller.commissioning.measuring.recorder import Recorder, RefusedError, compute
+from controller.commissioning.measuring.recorder import Recorder
 from controller.commissioning.procedures import positions, prepare, verify
 from controller.commissioning.procedures.full import calibrate, unproven
 from controller.commissioning.procedures.refresh import rephase
@@ -26,6 +26,7 @@ from controller.files.output import check_writable
 from controller.site import Site
 from controller.station import Station
 from controller.station.operator import Operator
+from controller.station.sessions import RefusedError, check_links, compute, zero_meters
 from optimizer.model.geometry import Point
 
 NOBODY = Operator()
@@ -55,19 +56,16 @@ async def commission(
     _check_report(report)
     terms = {"site": basis(site), "probes": [vars(spot.point) for spot in spots], "seed": seed}
     journal = Journal(folder(site) / "unfinished.jsonl", terms)
-    recalled = [] if restart else journal.recall()
 
-    states, dead = await prepare.check_links(station, ())
-    if recalled:
-        operator.tell(f"Resuming after {len(recalled)} readings. --restart would start afresh.")
-    elif journal.path.exists():
-        operator.tell("Starting afresh. The unfinished run's readings go to abandoned.jsonl.")
-        journal.file_as("abandoned")
+    states, dead = await check_links(station, ())
+    recalled, told = journal.resume(restart)
+    if told:
+        operator.tell(told)
     ahead = max(plan.total - len(recalled), plan.verify)
     operator.tell(prepare.forecast(site, states, ahead, homing=not recalled))
     if plan.visits and site.all_probes[1:]:
         operator.tell(f"Probe {spots[0].name} is the one to move. The others stay where they are.")
-    await prepare.zero_meters(station, operator, dead)
+    await zero_meters(station, operator, dead)
     operator.progress(0, "homing")
     await (station.home_if_needed() if recalled else station.home())
     scene = Scene(site, settings, spots, prepare.working_motors(station, ()))
@@ -99,8 +97,8 @@ async def refresh(
         raise InputError("there is no calibration to refresh", remedy, site.path)
     _check_report(report)
 
-    states, dead = await prepare.check_links(station, without)
-    await prepare.zero_meters(station, operator, dead)
+    states, dead = await check_links(station, without)
+    await zero_meters(station, operator, dead)
     if replaced:
         station.ledger.forget_wear(replaced)
         await station.home(replaced)

@@ -12,8 +12,9 @@ from controller.commissioning.fitting.parameters import as_calibration
 from controller.commissioning.fitting.samples import Sample
 from controller.commissioning.fitting.scene import Draft
 from controller.commissioning.measuring.patterns import focused, scattered
-from controller.commissioning.measuring.recorder import Recorder, RefusedError, compute
+from controller.commissioning.measuring.recorder import Recorder
 from controller.commissioning.report.result import Check, Verification
+from controller.station.sessions import RefusedError, compute
 
 # Fresh readings may miss by so many of the fit's own sigmas, or by this many dB whatever those are.
 MOST_SIGMAS, HARMLESS_DB = 4.0, 0.75

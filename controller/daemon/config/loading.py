@@ -24,7 +24,7 @@ from drivers.config import Section
 
 WEBHOOK_ENV = "QSIRS_WEBHOOK"
 
-_NOT_HARDWARE = {"name", "daemon", "schedule", "simulator"}
+_NOT_HARDWARE = {"name", "daemon", "schedule", "simulator", "bench", "turntable"}
 _NOT_GEOMETRY = {"mqtt", "meter", "probe", "probes", "motors", "commissioning"}
 _SENSING = {"frequency_ghz", "bandwidth_mhz", "surface", "room", "element", "source", "probe"}
 _YEARS = range(2000, 3000)

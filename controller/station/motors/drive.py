@@ -174,6 +174,10 @@ class Drive:
         """As `move`, for someone at the panel who expects no other motor to run."""
         return await self._make(replace(await self._plan(targets), alone=True), progress)
 
+    async def move_loosely(self, targets: Mapping[str, Steps]) -> Move:
+        """As `move`, but without the take-up, so that the backlash shows."""
+        return await self._make(replace(await self._plan(targets), loose=True), None)
+
     async def finish(self, progress: Progress | None = None) -> Move | None:
         """Complete the move of a command that was killed, if there is one."""
         self._mover.cancel_if_stopped()

@@ -80,6 +80,8 @@ class Move:
     """The panels whose drivers cannot tell where their motors stand."""
     alone: bool = field(default=False, repr=False)
     """No motor runs but those whose targets change, not even to take up its play."""
+    loose: bool = field(default=False, repr=False)
+    """Motors that go backward do not take up their play."""
 
 
 def plan_move(

@@ -108,7 +108,9 @@ class Mover:
                 motion = await self._run_up(move)
                 started, failures = await self._start(move.targets, move, motion, _RUN_UP_MADE)
             else:
-                started, failures = await self._start(move.targets, move, self._site.motion)
+                motion = self._site.motion
+                motion = replace(motion, takeup_steps=0) if move.loose else motion
+                started, failures = await self._start(move.targets, move, motion)
             await self._finish(started, failures, homed=False)
 
     async def home(

@@ -1,0 +1,1 @@
+"""The bench at work: moves, readings and turns of the table."""

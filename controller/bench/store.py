@@ -1,0 +1,107 @@
+"""Keeping a run, and putting what it found in force."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from controller.bench.report.result import Result
+from controller.bench.setup import choose_panel, panel_folder
+from controller.calibration import current_version
+from controller.errors import InputError
+from controller.files import stored
+from controller.files.editing import with_keys
+from controller.files.output import check_folder, check_writable, write_file, write_files
+from controller.files.text import MIB, read_bytes
+from controller.site import Site
+from controller.site.schema import PanelSettings
+from controller.site.trims import check_fits, read_panel_trim, trim_path, trims_folder
+from controller.wording import command_line
+
+
+def check_outputs(site: Site, panel: PanelSettings, out: Path | None, installs: bool) -> None:
+    """Before anything moves."""
+    if out:
+        check_folder(out)
+        if out.exists() and any(out.iterdir()):
+            raise InputError("this folder is not empty", "Choose a new one.", out)
+    if installs and not (target := _target(site, panel)).exists():
+        check_writable(target)
+
+
+def save(result: Result, out: Path | None) -> tuple[Result, Path]:
+    """Returns the result with its paths, and the run's folder.
+
+    A first curve and a panel's trim take effect at once, unless that would void a calibration.
+    """
+    from controller.bench.report import files
+
+    site, panel, found = result.bench.site, result.bench.panel, result.elements
+    runs = _runs(site, panel)
+    folder = result.bench.folder / f"{int(runs[-1].name) + 1 if runs else 1:04d}"
+    target, written = _target(site, panel), []
+    pending = [f"{key} = {x}" for table in result.keys.values() for key, x in table.items()]
+    if found and current_version(site) is not None:
+        pending.append(f"the {'trim' if found.trim else 'curve'}, which voids the calibration")
+    elif found and not found.trim and target.exists():
+        pending.append(f"the curve, which replaces {site.element.table}")
+    elif found:
+        written.append(target)
+    report = (out or folder) / files.REPORT
+    result = replace(result, written=tuple(written), pending=tuple(pending), report=report)
+    contents = files.result_files(result)
+    write_files(folder, contents)
+    for path in written:
+        _keep(folder, [path])
+        write_file(path, contents[files.TRIM if site.mechanics.rotates else files.CURVE])
+    if out:
+        write_files(out, contents)
+    return result, folder
+
+
+def adopt(site: Site, typed_panel: str | int | None) -> dict[str, Any]:
+    """Put the panel's latest measurement in force. The caller holds the site's lock.
+
+    Returns the files that changed, and the folder that has them as they were.
+    """
+    from controller.bench.report import files
+
+    panel, name = choose_panel(site, typed_panel), files.TRIM
+    if not site.mechanics.rotates:
+        name = files.CURVE
+    for run in reversed(_runs(site, panel)):
+        if (run / name).is_file() and (run / files.TRIM).is_file() == site.mechanics.rotates:
+            break
+    else:
+        remedy = f"Run {command_line('characterize', site.path, '--panel', panel.id)} first."
+        raise InputError(f"panel {panel.id} has not been measured here", remedy, site.path)
+    if site.mechanics.rotates:
+        check_fits(read_panel_trim(run / name), panel, run / name)
+    contents = {_target(site, panel): read_bytes(run / name, 16 * MIB)}
+    if keys := stored.BENCH_RESULT.read(run / files.RESULT).get("keys"):
+        contents[site.absolute_path] = with_keys(site.absolute_path, keys).encode()
+    changed = {x: data for x, data in contents.items() if not x.exists() or x.read_bytes() != data}
+    for path in changed:
+        check_writable(path)
+    kept = _keep(run, list(changed))
+    write_files(Path(), {str(path): data for path, data in changed.items()})
+    voids = bool(changed) and current_version(site) is not None
+    return {"panel": panel.id, "written": list(changed), "replaced": kept, "commission": voids}
+
+
+def _target(site: Site, panel: PanelSettings) -> Path:
+    if site.element.table:
+        return site.absolute_path.parent / site.element.table
+    return trim_path(trims_folder(site.element, site.absolute_path), panel.id)
+
+
+def _runs(site: Site, panel: PanelSettings) -> list[Path]:
+    folders = (each for each in panel_folder(site, panel).glob("*") if each.name.isdecimal())
+    return sorted(folders, key=lambda each: int(each.name))
+
+
+def _keep(run: Path, paths: list[Path]) -> Path | None:
+    """Copies of those that exist, in a new folder of the run."""
+    if not (old := {path.name: path.read_bytes() for path in paths if path.exists()}):
+        return None
+    write_files(folder := run / f"replaced-{len(list(run.glob('replaced-*'))) + 1}", old)
+    return folder
