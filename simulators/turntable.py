@@ -19,14 +19,14 @@ class SimulatedTurntable:
 
     def __init__(self, clock: Clock, angle_deg: float) -> None:
         self._clock, self._lock = clock, threading.RLock()
-        self._at_deg = self._target_deg = angle_deg
+        self._at_deg = self.target_deg = angle_deg
         self._time_s = clock.now_s()
         self.jammed = False
 
     @property
     def angle_deg(self) -> float:
         with self._lock:
-            ahead_deg = (self._target_deg - self._at_deg) * (not self.jammed)
+            ahead_deg = (self.target_deg - self._at_deg) * (not self.jammed)
             reach_deg = (self._clock.horizon_s() - self._time_s) * SPEED_DEG_PER_S
             self._at_deg += math.copysign(min(abs(ahead_deg), reach_deg), ahead_deg)
             self._time_s = self._clock.now_s()
@@ -35,7 +35,7 @@ class SimulatedTurntable:
     def put(self, angle_deg: float) -> None:
         """At once, as by hand."""
         with self._lock:
-            self._at_deg = self._target_deg = angle_deg
+            self._at_deg = self.target_deg = angle_deg
 
     @contextlib.asynccontextmanager
     async def serve(self, host: str, port: int) -> AsyncIterator[None]:
@@ -69,9 +69,9 @@ class SimulatedTurntable:
                 azimuth_deg, elevation_deg = map(float, words)
                 if not (LOWEST_DEG <= azimuth_deg <= HIGHEST_DEG and 0 <= elevation_deg <= 90):
                     return [*reply, _REFUSED]
-                self._target_deg = azimuth_deg
+                self.target_deg = azimuth_deg
             elif command == "S":
-                self._target_deg = at_deg
+                self.target_deg = at_deg
             elif command == "p":
                 reply += [f"Azimuth: {at_deg:.2f}", "Elevation: 0.00"]
             else:

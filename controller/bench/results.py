@@ -9,8 +9,9 @@ from controller.site.trims import PanelTrim, State
 from drivers.elements import Curve
 from optimizer.model.arrays import Flags, Floats
 
-Basis = Literal["phase", "zeros", "second view", "assumed"]
-"""What tells the sense of the phase, which a power meter at one place does not show."""
+Basis = Literal["phase", "zeros", "second view", "assumed", "unknown"]
+"""What tells the sense of the phase, which a power meter at one place does not show.
+It is assumed as the site file has it, and unknown if that favours neither."""
 
 
 @dataclass(frozen=True)

@@ -142,7 +142,8 @@ def _forecast(bench: Bench, phased: bool, done: int, at_once: int) -> str:
 
     belows = [(a, b - run_up * (b < a), b) for a, b in pairwise(stops)]
     each_s = fmean(move_s(a, below) + move_s(below, b) for a, below, b in belows)
-    motor_s = max(moves - done, 1) * each_s + 2 * home_time_s(motors, site.motion, at_once)
+    motor_s = max(moves - done, 1) * each_s
+    motor_s += (bool(moves) + (not done)) * home_time_s(motors, site.motion, at_once)
     if bench.rotates and moves > done and bench.panel.travel_steps is None:
         far = round(FAR_TURNS * bench.range_steps) * (np.arange(motors) % 2)
         motor_s += 2 * move_s(0 * far, far)

@@ -152,7 +152,8 @@ class Bench:
     def plan(self, phased: bool) -> Plan:
         unknowns = self.panel.placement.motors
         if isinstance(self.believed, Table):
-            unknowns += len(self.believed.stops)
+            # A curve that spans less than a circle tells less at each reading.
+            unknowns += len(self.believed.stops) * (1 + phased)
         plan = Plan(6, unknowns + 24, 4, 10, 8) if phased else Plan(6, 3 * unknowns + 32, 8, 24, 20)
         # A switch has no play, and a table no turn.
         return replace(

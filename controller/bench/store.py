@@ -40,7 +40,9 @@ def save(result: Result, out: Path | None) -> tuple[Result, Path]:
     folder = result.bench.folder / f"{int(runs[-1].name) + 1 if runs else 1:04d}"
     target, written = _target(site, panel), []
     pending = [f"{key} = {x}" for table in result.keys.values() for key, x in table.items()]
-    if found and current_version(site) is not None:
+    if found and found.basis == "unknown":
+        pending.append(f"the {'trim' if found.trim else 'curve'}, whose sense is a guess")
+    elif found and current_version(site) is not None:
         pending.append(f"the {'trim' if found.trim else 'curve'}, which voids the calibration")
     elif found and not found.trim and target.exists():
         pending.append(f"the curve, which replaces {site.element.table}")

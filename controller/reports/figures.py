@@ -2,6 +2,7 @@
 
 import functools
 import io
+import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -57,6 +58,7 @@ def _styled(changes: dict[Any, Any]) -> Iterator[None]:
 def for_print(draw: Callable[[], Figure]) -> dict[str, bytes]:
     """A figure with small type for a journal's column, by file type. The PDF embeds its fonts."""
     files = {}
+    logging.getLogger("fontTools.subset").setLevel(logging.WARNING)  # It lists every glyph.
     with _styled(_PRINT):
         figure = draw()
         for kind in ("png", "pdf"):

@@ -6,6 +6,7 @@ Each run goes through the real links, and is scored by the simulator's truth.
 """
 
 import argparse
+import logging
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from controller import api
+from controller.bench.report import files
 from controller.simulated import simulate, write_site
 
 SOURCE = {"azimuth_deg": -25, "zenith_deg": 90, "distance_m": 2, "plane_wave": False}
@@ -122,7 +124,9 @@ def main():
     parser.add_argument("--only", nargs="+", choices=CASES, default=CASES, metavar="CASE")
     parser.add_argument("--meters", nargs="+", default=["keysight", "vna"])
     options = parser.parse_args()
-    print("case | meter | within 5° and named | median, worst ° | most readings | with findings")
+    logging.disable(logging.WARNING)
+    files.for_print = lambda draw: {"png": b""}  # Nobody looks at the figures.
+    print("case | meter | within 5° and all named | median, worst ° | most readings | counts")
     for case in options.only:
         for meter in options.meters:
             trials = []
@@ -138,7 +142,7 @@ def main():
                 f"{sum(x.named and x.error_deg <= 5 for x in trials)} of {options.seeds}",
                 f"{np.median(errors):.1f}, {max(errors):.1f}",
                 max((each.readings for each in trials), default=0),
-                sum(bool(each.result["findings"]) for each in trials),
+                f"with findings {sum(bool(x.result['findings']) for x in trials)}",
                 f"misnamed {sum(not x.named for x in trials)}",
                 f"provisional {sum(bool(x.result['reservations']) for x in trials)}",
                 sep=" | ",

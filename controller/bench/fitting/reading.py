@@ -12,6 +12,8 @@ from optimizer.model.arrays import Complexes, Flags, Floats
 # How far the antennas are looked for: as a direction cosine, and as a share of the wave's bulge.
 MOST_TILT, MOST_BULGE = 0.15, 0.3
 SMOOTH_CHI2, SETTLED_CHI2 = 20.0, 14.0
+# In rad². Echoes scatter the phases by about 10°, so a closer agreement proves no more.
+USUAL_SCATTER = 0.03
 # The multiples of the phase in a rotating element's ripple. At -1 is the leak, which is static.
 HARMONICS = np.array([-3, -2, 1, 2])
 
@@ -47,7 +49,8 @@ def better_aligned(twins: list[Model], among: Flags, shapes: Floats) -> Model | 
     """The twin whose elements are alike. The other's errors follow the phases of the paths."""
     scores = [smooth_part(each.factors[among], shapes[:, among])[1] ** 2 for each in twins]
     worse, better = sorted(scores)
-    settled = 2 * among.sum() * (better - worse) > SETTLED_CHI2 and worse < 0.7 * better
+    ratio = (1 + USUAL_SCATTER - worse) / (1 + USUAL_SCATTER - better)
+    settled = among.sum() * np.log(ratio) > SETTLED_CHI2 and (ratio > 2 or worse < 0.7 * better)
     return twins[int(np.argmax(scores))] if settled else None
 
 

@@ -77,10 +77,10 @@ def _pass_messages(
         new_means, new_variances = _on_the_ring(means + widths * (back @ pulls), widths, shares)
         means += DAMPING * (new_means - means)
         variances += DAMPING * (new_variances - variances)
-    ahead, behind = means.reshape(2, motors)
+    ahead, behind = means[:motors], means[motors:]
     backward = abs(behind) > abs(ahead)
     response = Rotation(believed.steps_per_turn, np.where(backward, -1, 1) * believed.senses)
-    return Model.first(response, size * np.where(backward, behind, ahead), size * static)
+    return Model.first(response, np.where(backward, behind, ahead) * size, size * static)
 
 
 def _on_the_ring(seen: Complexes, widths: Floats, shares: Floats) -> tuple[Complexes, Floats]:

@@ -136,7 +136,10 @@ class Examination:
         if chosen is None:
             chosen, basis = await self._second_view(twins), "second view"
         if chosen is None:
-            chosen, basis = max(twins, key=self._agreement), "assumed"
+            worse, chosen = sorted(twins, key=self._agreement)
+            basis = (
+                "assumed" if self._agreement(chosen) - self._agreement(worse) > 1 / 3 else "unknown"
+            )
         self.fit = replace(self.fit, model=chosen)
         return basis
 
@@ -160,12 +163,12 @@ class Examination:
         return reading.better_witnessed(twins, replace(self._data(taken), paths=paths))
 
     def _agreement(self, model: Model) -> float:
-        """With the site file."""
-        steps = self.fit.data.steps[:FIRST_READINGS]
-        believed, found = self.response.at(steps), model.response.at(steps)
-        if isinstance(model.response, Rotation) and isinstance(self.response, Rotation):
-            return float(model.response.senses @ self.response.senses)
-        return float(abs(np.vdot(believed - believed.mean(), found)))
+        """With the site file, from 0 to 1."""
+        believed, found = self.response, model.response
+        if isinstance(believed, Rotation) and isinstance(found, Rotation):
+            return float(np.mean(found.senses == believed.senses))
+        a, b = (x.at(self.fit.data.steps[0]) for x in (believed, found))
+        return float(abs(np.vdot(a - a.mean(), b)) / (len(a) * a.std() * b.std() + 1e-9))
 
     async def _check_signal(self) -> None:
         """Before the long part: the elements must change the reading by more than its noise."""
@@ -234,8 +237,8 @@ class Examination:
             self.response = replace(self.response, steps_per_turn=found)
 
     async def _try_suspects(self) -> bool:
-        """Returns whether a fault was found. Such a motor rests from now on, and adds no noise."""
-        fit, before = self.fit, self.working.sum()
+        """Faulty motors rest from now on. Returns whether one slipped, which may hide others."""
+        fit, slipped = self.fit, False
         sigmas, wandering = fit.sigmas(self.working, of_size=True), await compute(fit.wandering)
         faint = (fit.sizes < WEAK) & (1 - fit.sizes > (SURE_SIGMAS - 1) * sigmas)
         each = 4 if self.phased else 6
@@ -255,12 +258,11 @@ class Examination:
             if size < max(DEAD, 2.5 * sigma) and faint[motor]:
                 self.states[motor] = "dead"
             elif lost or wandering[motor] or abs(first - second) > max(DEAD, 6 * sigma):
-                self.states[motor] = "slipping"
+                self.states[motor], slipped = "slipping", True
             else:
                 self.states[motor] = "sound"
-        found = bool(self.working.sum() < before)
-        self._epoch += found
-        return found
+        self._epoch += slipped
+        return slipped
 
     async def _swing(self, motor: int, stage: str, count: int) -> tuple[complex, float]:
         """The motor's factor, against a sound one's size, and its standard deviation."""

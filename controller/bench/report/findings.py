@@ -19,11 +19,12 @@ NOTABLE_GEAR, NOTABLE_PLAY, TAKEUP_MARGIN = 2e-4, 1e-3, 1.5
 MOST_DRIFT_DB, MOST_SHORTFALL_DB = 1.0, 3.0
 MOST_LISTED = 12
 
+_SETTLING = "A second probe, a turntable or a VNA settles it."
 _FAULTS = {
-    "jammed": "found no home. Free each, or check its wiring and its sensor.",
-    "slipping": "answered, but lost steps. Tighten each coupling, or lower the speed.",
+    "jammed": "found no home. Check the gears, the wiring and the home sensor.",
+    "slipping": "answered, but lost steps. Tighten the coupling, or lower the speed.",
     "dead": "did not change the signal. The element is loose, held fast or broken.",
-    "weak": "gave under 60% of the usual field. Check each element, and what stands before it.",
+    "weak": "gave under 60% of the usual field. Check the element, and what stands before it.",
 }
 
 
@@ -57,6 +58,9 @@ def of_elements(bench: Bench, found: Elements) -> Iterator[Finding]:
     for kind, text in _FAULTS.items():
         if motors := tuple(n for n, state in enumerate(found.states) if state == kind):
             yield Finding(kind, motors, False, f"{_named(bench, motors)} {text}")
+    if found.basis == "unknown":
+        text = f"The readings fit the opposite of every phase just as well. {_SETTLING}"
+        yield Finding("sense", (), False, text)
     if motors := tuple(np.flatnonzero(found.reversed).tolist()):
         yield Finding("reversed", motors, True, f"{_named(bench, motors)} turned the other way.")
     notable = abs(found.errors_deg) > np.maximum(NOTABLE_PHASE_DEG, 5 * found.sigmas_deg)
@@ -92,7 +96,7 @@ def reservations(bench: Bench, found: Elements | None, pattern: Pattern | None) 
         what = "handedness, and with it every zero," if bench.rotates else "sign of the curve"
         yield (
             f"The {what} is assumed: a power meter at one place reads the same for the opposite. "
-            "A second probe, a turntable or a VNA settles it."
+            + _SETTLING
         )
     if found and found.centre == "even loss":
         yield (

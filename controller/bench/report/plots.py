@@ -44,7 +44,9 @@ def panel_map(bench: Bench, found: Elements) -> Figure:
 def element_curve(bench: Bench, found: Elements) -> Figure:
     figure, curve, written = Figure(figsize=(COLUMN_IN, 3.3)), found.curve, bench.site.curve
     phase, loss = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
-    phase.plot(curve.settings, curve.phases_deg, "o", ms=2.5, color=BLUE, label="Measured")
+    # A rotating element's curve is a few harmonics, and has no points of its own.
+    style, label = ("-", "Fitted") if bench.rotates else ("o", "Measured")
+    phase.plot(curve.settings, curve.phases_deg, style, ms=2.5, color=BLUE, label=label)
     if written is None:
         phase.plot([0, 180], [0, 360 * bench.sign], "--", color=ORANGE, label="Site file")
     elif np.ptp(written.phases_deg):
@@ -54,7 +56,7 @@ def element_curve(bench: Bench, found: Elements) -> Figure:
     if found.centre == "even loss":
         loss.text(0.5, 0.5, "not measured", ha="center", color=MUTED, transform=loss.transAxes)
     else:
-        loss.plot(curve.settings, curve.loss_db, "o", ms=2.5, color=BLUE)
+        loss.plot(curve.settings, curve.loss_db, style, ms=2.5, color=BLUE)
     phase.set(ylabel="Phase (°)")
     loss.set(xlabel="Rotation (°)" if bench.rotates else "Setting", ylabel="Loss (dB)")
     loss.set_ylim(-0.1, max(loss.get_ylim()[1], 1))

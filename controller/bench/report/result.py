@@ -19,6 +19,7 @@ _BASES = {
     "zeros": "from the elements' zeros",
     "second view": "from a second view",
     "assumed": "assumed, not measured",
+    "unknown": "or else the opposite",
 }
 
 
@@ -156,7 +157,9 @@ class Result:
 
 def _element_json(found: Elements) -> dict[str, Any]:
     return {
-        "handedness": found.trim.handedness if found.trim and found.basis != "assumed" else None,
+        "handedness": found.trim.handedness
+        if found.trim and found.basis not in ("assumed", "unknown")
+        else None,
         "sense_from": found.basis,
         "steps_per_turn": found.steps_per_turn,
         "backlash_steps": found.backlash_steps,

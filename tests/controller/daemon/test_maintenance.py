@@ -107,3 +107,10 @@ def test_a_stop_ends_the_pages_commissioning_for_good(served, qsirs):
     eventually(lambda: job(served)["ended"])
     assert job(served)["state"] in ("aborted", "failed") and not rig.moving
     assert qsirs("measure", served.site.path, status=1).err.count("not homed")
+
+
+def test_a_panel_is_characterized_beside_the_daemon(served):
+    result = api.characterize(served.site.path, panel="P1")
+    assert result["panel"] == "P1" and len(result["motors"]) == 16
+    eventually(lambda: settled(served.site)["in_force"])
+    assert true_beam(served.rig) == "day"
