@@ -1,10 +1,11 @@
-"""The short forms of tests.benchmarks.soak and tests.benchmarks.stops."""
+"""The short forms of the soaks in tests.benchmarks."""
 
 import sys
 from itertools import product
 
 import pytest
 
+from tests.benchmarks import soak_drivers
 from tests.benchmarks.soak import FAULTS, soaking
 from tests.drivers.panels.bench import needs_pty
 
@@ -19,6 +20,19 @@ def test_no_fault_leaves_a_motor_off_target_but_a_slip_would_show(tmp_path):
         soak.rig.panels["P1"].slip(7, 1)
         soak.round("echo", in_move=False)
         assert soak.counts["echo"]["off target"] == 1
+
+
+@pytest.mark.parametrize("kind", soak_drivers.FAULTS)
+def test_no_fault_of_another_kind_of_panel_leaves_a_motor_off_target(tmp_path, kind):
+    with soak_drivers.soaking(kind, tmp_path, seed=1) as soak:
+        for fault in soak_drivers.FAULTS[kind]:
+            soak.round(fault)
+        assert not any(counts["off target"] for counts in soak.counts.values())
+        if kind == "grbl":  # It only counts its steps.
+            assert soak.counts["alarm"]["recovered"]
+            soak.panel.slip(7, 1)
+            soak.round("none")
+            assert soak.counts["none"]["off target"] == 1
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits a process as only Linux can")

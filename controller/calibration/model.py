@@ -22,6 +22,7 @@ SAME_SPOT_M = 1e-3
 # A panel that gives less of its field than this does not do what it is told.
 DARK_AMPLITUDE = 0.7
 _MOUNTING = {"column", "row", "columns", "rows", "orientation_deg", "direction"}
+_MOUNTING |= {"group_columns", "group_rows", "motor_map"}
 
 
 class Direction(Section):
@@ -171,7 +172,10 @@ def basis(site: Site) -> dict[str, Any]:
         "[source] distance_m": source.point.distance_m,
         **({"[surface] gaps": [*gaps.panel_shape, *gaps.wavelengths]} if gaps else {}),
         **({"[surface] mounting": _mounting(site.pose)} if site.pose else {}),
-        **{f"panel {panel.id}": panel.model_dump(include=_MOUNTING) for panel in site.panels},
+        **{
+            f"panel {panel.id}": panel.model_dump(mode="json", include=_MOUNTING)
+            for panel in site.panels
+        },
     }
 
 
@@ -213,6 +217,7 @@ def changes(calibration: Calibration, site: Site) -> list[str]:
         return sorted({"[[panels]]" if key.startswith("panel ") else key for key in one_sided})
     found = basis(calibration.mounted(site))
     for panel in calibration.panels:
-        found[f"panel {panel.id}"] = panel.model_dump(include=_MOUNTING)
+        key = f"panel {panel.id}"
+        found[key] = then[key] | panel.model_dump(include=_MOUNTING)
     allowed = {key: found[key] for key in found if key.startswith(("panel ", "[element] hand"))}
     return [key for key in now if now[key] not in (then[key], allowed.get(key, then[key]))]

@@ -20,6 +20,9 @@ def stop(
         emit(as_json, {"stopped": False}, "The site may move again.")
         return
     unverified = stop_site(site_path, run_async)
-    done = "No further move will start" if unverified else "All panels are halted"
+    done = "All panels are halted"
+    if unverified:
+        names = ", ".join(unverified)
+        done = f"No further move will start. A halt is unverified for {names}, which has no stop()"
     text = f"{done}. To move again, run {command_line('stop', site_path, '--clear')}."
     emit(as_json, {"stopped": True} | ({"unverified": unverified} if unverified else {}), text)

@@ -37,6 +37,10 @@ class Receiver(Protocol):
         """What it calls itself, or nothing before the first connection."""
 
     @property
+    def caution(self) -> str:
+        """What its readings take for granted, if that is easily untrue."""
+
+    @property
     def can_zero(self) -> bool: ...
 
     @property

@@ -46,6 +46,15 @@ def read_number(reply: str, unit: str, field: int | str | None = None) -> float:
     return float(number[1])
 
 
+def leads(reply: str) -> bool:
+    """Whether the first of several fields looks like the power, and no later one more so."""
+    found = [_NUMBER.fullmatch(part) for part in _FIELD.split(reply.strip())]
+    if found[0] is None or found[0][1].lstrip("+-").isdigit():
+        return False
+    first, *later = (float(each[1]) for each in found if each)
+    return first < 0 or not any(n < 0 or (first % 1 == 0 and n % 1) for n in later)
+
+
 def as_watts(value: float, unit: str) -> float:
     # No real input comes near 300 dBm, and more would overflow.
     return {"dBm": watts(min(value, 300)), "W": value, "mW": value / 1000}[unit]

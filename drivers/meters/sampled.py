@@ -13,7 +13,7 @@ NO_FLOOR_DBM, NO_LIMIT_DBM = -200.0, 100.0
 
 
 class SampledReceiver(Receiver, ABC):
-    identity = ""
+    identity = caution = ""
     can_zero = zero_needs_rf_off = False
     usual_averages, usual_floor_dbm = 1, NO_FLOOR_DBM
 

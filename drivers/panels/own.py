@@ -53,10 +53,10 @@ class OwnPanel(JobPanel):
 
     async def find_home(self, motion: Motion) -> None:
         if self._plugin.has("home"):
-            return await self._act("home")
-        if motion.takeup_steps:
+            await self._act("home")
+        if motion.takeup_steps:  # Nobody knows from which side it came.
             await self._act("move", [-motion.takeup_steps] * self.spec.motors)
-        return await self._act("move", [0] * self.spec.motors)
+        await self._act("move", [0] * self.spec.motors)
 
     async def halt(self, *, commanded: bool) -> None:
         plugin, patience_s = self._plugin, self.timing.patience_s

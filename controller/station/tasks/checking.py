@@ -110,7 +110,8 @@ def _try_meter(meter: Receiver, zero: bool) -> str:
     level = f"{'under ' * reading.below_floor}{reading.power_dbm:.2f} dBm"
     zeroed = (", zeroed" if meter.can_zero else ", which has no zero") * zero
     phase = "" if reading.field is None else f" at {math.degrees(cmath.phase(reading.field)):.0f}°"
-    return f"{meter.identity}{zeroed}, reading {level}{phase}"
+    caution = meter.caution and f". {meter.caution}"
+    return f"{meter.identity}{zeroed}, reading {level}{phase}{caution}"
 
 
 def _calibration(station: Station) -> list[Check]:

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from drivers.meters.receiver import DEVICE
-from drivers.meters.replies import ReplyError, read_number
+from drivers.meters.replies import ReplyError, leads, read_number
 from drivers.meters.settings import CustomCommands, MeterSettings, Surroundings
 from drivers.meters.visa.session import LinkError, Session
 
@@ -23,7 +23,7 @@ class Dialect(ABC):
     """The commands of one family. Its limits are those of the family's common models."""
 
     name: str
-    unit = "dBm"
+    unit, caution = "dBm", ""
     noise_floor_dbm: float
     max_dbm: float
     error_query: str | None = "SYST:ERR?"
@@ -172,6 +172,8 @@ class Analyser(Dialect):
         super().__init__(settings, around, identity)
         # Trace averaging differs by maker, and most average decibels instead of power.
         self.repeats = settings.averages
+        if not settings.band_power:
+            self.caution = "Its peak marker needs an unmodulated source. If not, set band_power."
 
     def setup(self) -> list[str]:
         band_hz = self.around.bandwidth_hz if self.settings.band_power else None
@@ -228,7 +230,9 @@ class Custom(Dialect):
         for command in self._commands.trigger:
             session.write(self._fill(command))
         read = self._fill(self._commands.read)
-        return self.number(session, read, session.query(read), self._commands.field)
+        reply = session.query(read)
+        field = self._commands.field or (1 if leads(reply) else None)
+        return self.number(session, read, reply, field)
 
     def zero(self, session: Session) -> None:
         for command in self.zero_commands:

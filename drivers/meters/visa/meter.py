@@ -49,6 +49,10 @@ class VisaMeter(Receiver):
         return self._known().name
 
     @property
+    def caution(self) -> str:
+        return self._known().caution
+
+    @property
     def can_zero(self) -> bool:
         return bool(self._known().zero_commands)
 

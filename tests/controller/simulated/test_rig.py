@@ -112,7 +112,7 @@ def test_a_surface_set_by_hand_and_the_faults_of_its_radio_link(qsirs_rig):
     site = rig.site
     focus = site.aperture.leg(site.source.point) * site.aperture.leg(site.probe.point)
     rig.set_by_hand(-np.degrees(np.angle(focus)))
-    with VisaMeter(site.meter, site.frequency_hz) as meter:
+    with VisaMeter(site.meter, site.surroundings(site.all_probes[0])) as meter:
         assert "NRP" in meter.identity
         focused_dbm = meter.read().power_dbm
         assert focused_dbm == pytest.approx(-5, abs=0.55)

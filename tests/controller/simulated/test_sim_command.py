@@ -25,7 +25,7 @@ def test_another_process_moves_the_probe_and_injects_faults(qsirs, qsirs_backgro
     assert state["probe"] == pytest.approx({"azimuth_deg": -5, "zenith_deg": 120, "distance_m": 12})
     assert [panel["plugged"] for panel in state["panels"]] == [True, False, True, True]
     assert 5 in state["panels"][2]["stuck"]
-    with VisaMeter(site.meter, site.frequency_hz) as meter:
+    with VisaMeter(site.meter, site.surroundings(site.all_probes[0])) as meter:
         assert meter.read().power_dbm == pytest.approx(state["received_dbm"], abs=0.5)
         assert "transmitter is off" in qsirs("sim", path, "--do", "transmitter off").out
         assert meter.read().below_floor

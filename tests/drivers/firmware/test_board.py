@@ -97,7 +97,7 @@ def test_over_tls_it_sets_the_date_and_demands_a_certificate(machine, client, mo
     with pytest.raises(PowerCutError):
         machine.play(machine.ask("status"), **MQTT | {"mqtt": MQTT["mqtt"] | login})
     assert calls == ["clock", "ca.der"]
-    assert client.ssl.verify_mode == ssl.CERT_REQUIRED
+    assert client.ssl.tls.verify_mode == ssl.CERT_REQUIRED
     assert client.login == (b"A", b"\xc3\xa9")
 
 

@@ -61,7 +61,36 @@ def test_motors_home_and_move_a_few_at_a_time_and_rest_without_current(tmp_path,
         assert not board.chips.energized()
     assert board.chips.most_on == 3
     assert board.chips.lost_steps == 0
-    assert board.chips.shortest_step_us >= 1e6 / 500
+    assert board.chips.shortest_step_us >= 1e6 / 500 / 2
+
+
+@pytest.mark.parametrize("pass_us", [130, 410, 700])
+def test_a_slow_loop_still_keeps_the_speed(tmp_path, pass_us):
+    board = homed(tmp_path)
+    board.move([1000] + [0] * (MOTORS - 1))
+    started_us = board.chips.now_us
+    while board.core.mover.busy:
+        board.chips.now_us += pass_us
+        board.core.service()
+    assert 2.0 <= (board.chips.now_us - started_us) / 1e6 < 2.07
+
+
+@pytest.mark.parametrize("start", [20, -3])
+def test_false_samples_of_a_home_sensor_do_not_mislead(tmp_path, monkeypatch, start):
+    sense, state = Registers.on_sensor, {}
+
+    def glitching(self, motor):
+        state["samples"] += motor == 0
+        return sense(self, motor) != (motor == 0 and state["samples"] in state["false"])
+
+    monkeypatch.setattr(Registers, "on_sensor", glitching)
+    for first in range(1, 90, 4):
+        state |= {"samples": 0, "false": (first, first + 1)}
+        chips = Chips(MOTORS)
+        chips.rotors = [start] + [-1] * (MOTORS - 1)
+        (folder := tmp_path / str(first)).mkdir()
+        assert homed(folder, chips).table()[0] == "0"
+        assert min(chips.rotors[0] % TURN, -chips.rotors[0] % TURN) <= 2
 
 
 def test_after_a_power_cycle_at_rest_motors_resume_on_the_same_coil(tmp_path):

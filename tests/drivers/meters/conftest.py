@@ -6,21 +6,22 @@ from types import SimpleNamespace
 
 import pytest
 
-from drivers.meters.settings import MeterSettings
+from drivers.meters.settings import MeterSettings, Surroundings
 from drivers.meters.visa.meter import VisaMeter
 from drivers.meters.visa.session import Session
 from simulators.background import Background
-from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.sensor import Sensor, watts
 from simulators.meter.server import MeterServer
+from simulators.rig import INSTRUMENTS
 
 FREQUENCY_HZ = 3.5e9
+AROUND = Surroundings(FREQUENCY_HZ, bandwidth_hz=100e6)
 HANG_UP = object()
 
 
 def meter_at(port, **settings):
     resource = f"TCPIP::127.0.0.1::{port}::SOCKET"
-    return VisaMeter(MeterSettings(**{"resource": resource, **settings}), FREQUENCY_HZ)
+    return VisaMeter(MeterSettings(**{"resource": resource, **settings}), AROUND)
 
 
 @pytest.fixture(autouse=True)

@@ -13,10 +13,10 @@ from pydantic import ValidationError
 from drivers.errors import HardwareError
 from drivers.meters.settings import MeterSettings
 from drivers.meters.visa.meter import VisaMeter
-from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.scpi import ScpiError
 from simulators.meter.sensor import Sensor, watts
-from tests.drivers.meters.conftest import FREQUENCY_HZ, meter_at
+from simulators.rig import INSTRUMENTS
+from tests.drivers.meters.conftest import AROUND, FREQUENCY_HZ, meter_at
 
 every_dialect = pytest.mark.parametrize("dialect", ["keysight", "nrp", "analyser"])
 
@@ -149,7 +149,7 @@ def test_pyvisa_keeps_nothing_of_a_closed_connection(bench):
 
 def test_a_resource_that_is_no_visa_name_gets_an_example():
     with pytest.raises(HardwareError, match="A resource looks like"):
-        VisaMeter(MeterSettings(resource="my meter"), 1e9).open()
+        VisaMeter(MeterSettings(resource="my meter"), AROUND).open()
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_a_late_reply_on_a_serial_line_is_discarded(unanswered):
     thread.start()
     settings = MeterSettings(resource=f"ASRL{os.ttyname(theirs)}::INSTR", baud=19200)
     try:
-        with VisaMeter(settings, FREQUENCY_HZ) as driver:
+        with VisaMeter(settings, AROUND) as driver:
             assert driver.read().power_dbm == pytest.approx(-33)
     finally:
         os.close(theirs)

@@ -4,8 +4,8 @@ import pytest
 
 from drivers.errors import HardwareError
 from drivers.meters.settings import MeterSettings
-from drivers.meters.visa.dialects import choose
-from tests.drivers.meters.conftest import HANG_UP
+from drivers.meters.visa.families import choose
+from tests.drivers.meters.conftest import AROUND, HANG_UP
 
 CLEAN = ("SYST:ERR?", '+0,"No error"')
 
@@ -85,7 +85,7 @@ def test_an_nrp_z_is_zeroed_without_opc(replay):
     ],
 )
 def test_the_limits_are_those_of_the_model(identity, dialect, range_dbm):
-    found = choose(MeterSettings(resource="GPIB::13"), 1e9, identity)
+    found = choose(MeterSettings(resource="GPIB::13"), AROUND, identity)
     assert (found.name, found.noise_floor_dbm, found.max_dbm) == (dialect, *range_dbm)
 
 
@@ -212,3 +212,52 @@ def test_an_unknown_instrument_is_told_nothing(replay, identity):
 def test_a_named_dialect_overrides_the_identity(replay):
     with replay(opening("Acme,Clone,1,2", *KEYSIGHT_SETUP), dialect="keysight") as meter:
         assert meter.dialect == "keysight"
+
+
+@pytest.mark.parametrize(
+    ("reply", "field"),
+    [("1,-37.42", 2), ("OK; 7; -37.42 dBm", 3), ("-37.42,0", None), ("-3.742E+01,21.5", None)],
+)
+def test_the_power_is_one_field_of_a_reply(replay, reply, field):
+    commands = {"read": "PWR?"} | ({"field": field} if field else {})
+    with replay([("*IDN?", "Acme"), ("PWR?", reply)], commands=commands, averages=1) as meter:
+        assert meter.read().power_dbm == pytest.approx(-37.42)
+
+
+@pytest.mark.parametrize("reply", ["1,-37.42", "12.5,-37.42", "-1,-37.42", "-37,42", "1.0,2e-6"])
+def test_a_status_code_or_a_time_is_not_taken_for_the_power(replay, reply):
+    with (
+        replay([("*IDN?", "Acme"), ("PWR?", reply)], commands={"read": "PWR?"}) as meter,
+        pytest.raises(HardwareError, match="field = 2"),
+    ):
+        meter.read()
+
+
+def test_a_newer_nrp_is_fetched_only_after_the_event_of_its_end(replay):
+    setup = [command for command, reply in NRP[2:-1]]
+    setup += ["STAT:OPER:MEAS:NTR 2", "STAT:OPER:MEAS:PTR 0"]
+    events = "STAT:OPER:MEAS:EVEN?"
+    polls = [(events, "2"), (f"INIT:IMM;:{events}", "0"), (events, "2"), ("FETCH?", "1e-6"), CLEAN]
+    with replay(opening("ROHDE&SCHWARZ,NRP8SN,1,2", *setup) + polls) as meter:
+        assert meter.read().power_dbm == pytest.approx(-30)
+
+
+def test_an_r_and_s_analyser_adds_up_the_band_with_an_rms_detector(replay):
+    band = "CALC:MARK:FUNC:BPOW"
+    setup = ["*RST", "INIT:CONT 0", "FREQ:CENT 3500000000", "FREQ:SPAN 125000000", "UNIT:POW DBM"]
+    setup += ["DISP:WIND:TRAC:Y:RLEV 10", "CALC:MARK:STAT ON", "DET RMS", "CALC:MARK:X 3500000000"]
+    setup += [f"{band}:STAT ON", f"{band}:SPAN 100000000", f"{band}:MODE POW"]
+    pairs = [*opening("Rohde&Schwarz,FSV-7,1,3.4", *setup), (f"INIT;*WAI;:{band}:RES?", "-30")]
+    with replay([*pairs, CLEAN], averages=1, band_power=True) as meter:
+        assert meter.read().power_dbm == pytest.approx(-30)
+
+
+def test_a_bench_vna_gives_the_mean_of_a_sweep_at_the_carrier(replay):
+    setup = ["INIT1:CONT OFF", "FORM ASC", "CALC1:PAR:SDEF 'qsirs','S21'", "CALC1:PAR:SEL 'qsirs'"]
+    setup += ["SENS1:AVER OFF", "SENS1:SWE:TYPE POIN", "SENS1:FREQ:CW 3500000000"]
+    sweep = "INIT1:IMM;*WAI;:CALC1:DATA? SDATA", "0.001,0.01,-0.001,0.01"
+    pairs = [*opening("Rohde-Schwarz,ZNB8-2Port,1,2", *setup, "SENS1:SWE:POIN 2"), sweep, CLEAN]
+    with replay(pairs, averages=2) as meter:
+        reading = meter.read()
+    assert reading.power_dbm == pytest.approx(-40)
+    assert reading.field == pytest.approx(0.01j * 0.001**0.5)

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.sensor import Sensor, watts
+from simulators.rig import INSTRUMENTS
 
 
 def switch_on(dialect, *setup):
@@ -70,7 +70,8 @@ def test_an_nrp_gives_stale_watts_while_it_measures(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: 0.0)
     meter, signal = switch_on("nrp", "INIT:CONT OFF", "FREQ 3.5e9", "INIT;*WAI")
     signal.dbm = -30
-    assert meter.run("INIT;:STAT:OPER:COND?") == "16"
+    assert meter.run("STAT:OPER:MEAS:NTR 2;PTR 0;EVEN?") == "2"
+    assert meter.run("INIT;:STAT:OPER:MEAS?") == "0"
     assert float(meter.run("FETCH?")) == pytest.approx(1e-5)
     # Its filter moves by default, so half of the next result is old too.
     assert float(meter.run("*WAI;FETCH?")) == pytest.approx(5.5e-6)

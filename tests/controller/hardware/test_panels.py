@@ -1,0 +1,168 @@
+"""Each kind of panel, from the site file to the simulator's truth."""
+
+import numpy as np
+import pytest
+
+from controller import api
+from controller.errors import InputError
+from controller.site import load_site
+from drivers.errors import HardwareError
+from tests import hardware
+from tests.controller.station.bench import edit_site, scenario, wait_until
+from tests.drivers.panels.bench import needs_pty
+from tests.hardware import PANEL_KINDS, off_target
+
+pytestmark = needs_pty
+
+
+@pytest.fixture
+def start(qsirs_rig, tmp_path):
+    def homed(kind, link=None, **tables):
+        tables["simulator"] = {"backlash_percent": 0.5} | tables.get("simulator", {})
+        site = hardware.site_of(kind, tmp_path, link or hardware.ptys(tmp_path), **tables)
+        rig = qsirs_rig(site)
+        api.home(site)
+        return rig
+
+    return homed
+
+
+def phases(rig, seed=0):
+    return np.random.default_rng(seed).uniform(0, 360, rig.site.aperture.shape)
+
+
+@pytest.mark.parametrize("kind", PANEL_KINDS)
+def test_it_conforms_and_closes_the_loop(start, qsirs, kind):
+    rig = start(kind)
+    site = rig.site.path
+    checks = qsirs("check", site, "--conformance", "--yes", "--json").json["checks"]
+    assert len(checks) >= 8
+    assert all(each["verified"] for each in checks) == (kind != "plain")
+    design = api.design(scenario(rig.site.aperture.shape[0], gap_db=0), site=site, report=False)
+    applied = api.apply(site, design)
+    assert not off_target(rig, applied.move.targets["A"])
+    assert applied.move.unverified == (("A",) if kind == "plain" else ())
+    assert api.measure(site).power_dbm == pytest.approx(
+        api.predict(site, design).power_dbm, abs=0.5
+    )
+
+
+@pytest.mark.parametrize("kind", ["grbl", "feetech", "own"])
+def test_a_stop_from_another_command_halts_it_and_no_homing_is_needed(
+    start, qsirs, qsirs_background, tmp_path, kind
+):
+    rig = start(kind)
+    api.evaluate(scenario(4), phases(rig), out=tmp_path / "beam", report=False)
+    rig.clock.speed = 0.05
+    moving = qsirs_background("apply", rig.site.path, tmp_path / "beam")
+    wait_until(lambda: rig.moving)
+    assert "All panels are halted" in qsirs("stop", rig.site.path).out
+    assert not rig.moving
+    assert moving.process.wait() == 1
+    rig.clock.speed = np.inf
+    api.stop(rig.site.path, clear=True)
+    assert not off_target(rig, api.apply(rig.site.path, phases(rig, 1)).move.targets["A"])
+
+
+def test_what_a_driver_cannot_confirm_is_shown_as_unverified(start, qsirs, tmp_path):
+    rig = start("plain")
+    api.evaluate(scenario(4, gap_db=-30), phases(rig), out=tmp_path / "beam", report=False)
+    for command in (["home"], ["apply", tmp_path / "beam"], ["status"], ["check"]):
+        told = qsirs(command[0], rig.site.path, *command[1:], status=None).out
+        assert "unverified" in told and "stands at" not in told, told
+    stopped = qsirs("stop", rig.site.path)
+    assert "All panels are halted" not in stopped.out and "unverified for A" in stopped.out
+
+
+@pytest.mark.parametrize(
+    ("body", "told"),
+    [
+        ("raise OSError('no port')", r"panel A: move\(\) of lab.py:B raised OSError at line 4"),
+        ("time.sleep(3)", r"move\(\) of lab.py:B did not return in 0.5 s"),
+        ("return False", "returned False"),
+    ],
+)
+def test_a_driver_that_raises_or_hangs_is_a_named_fault(tmp_path, body, told):
+    code = f"import time\nclass B:\n    def move(self, steps):\n        {body}\n"
+    (tmp_path / "lab.py").write_text(code, encoding="utf-8")
+    panel = hardware.panel("lab.py:B") | {"link": None, "timeout_s": 0.5 if "sleep" in body else 60}
+    site = hardware.write(tmp_path, shape=(4, 4), panels=[panel])
+    with pytest.raises(HardwareError, match=told):
+        api.apply(site, np.full((4, 4), 90))
+    assert api.history(site)[0]["outcome"] != "done"
+
+
+def test_a_jammed_servo_shows_at_once_and_the_next_move_goes_round_it(start):
+    rig = start("feetech")
+    rig.stick("A", 5)
+    with pytest.raises(HardwareError, match=r"motor 5 \(servo 6\) jammed .*overload"):
+        api.apply(rig.site.path, np.full((4, 4), 90))
+    applied = api.apply(rig.site.path, np.full((4, 4), 200))
+    assert applied.stuck_motors == 1
+    assert not off_target(rig, applied.move.targets["A"], leaving=[5])
+    rig.free("A", 5)
+    assert api.home(rig.site.path).stuck == ()
+
+
+def test_servos_start_a_few_at_a_time(start):
+    rig = start("feetech", simulator={"speed": 50})
+    edit_site(rig, 'driver = "feetech"', 'driver = "feetech"\noptions = { max_moving = 3 }')
+    rig.panels["A"].most_moving = 0
+    api.apply(rig.site.path, phases(rig))
+    assert 1 <= rig.panels["A"].most_moving <= 3
+
+
+@pytest.mark.parametrize("settings", [{10: 0.0}, {13: 1.0, **dict.fromkeys(range(100, 108), 80.0)}])
+def test_grbl_is_read_in_any_frame_and_unit(start, settings):
+    rig = start("grbl")
+    for board in rig.panels["A"].devices:
+        board.settings |= settings
+    api.home(rig.site.path)
+    applied = api.apply(rig.site.path, phases(rig))
+    assert not off_target(rig, applied.move.targets["A"])
+
+
+def test_a_grbl_board_without_switches_is_zeroed_by_hand_after_each_reset(start, qsirs):
+    rig = start("grbl")
+    for board in rig.panels["A"].devices:
+        board.settings[22] = 0.0
+    rig.reset("A")
+    assert "--here" in qsirs("home", rig.site.path, status=1).err
+    with pytest.raises(HardwareError, match="not homed"):
+        api.apply(rig.site.path, phases(rig))
+    qsirs("home", rig.site.path, "--here")
+    assert not off_target(rig, api.apply(rig.site.path, phases(rig)).move.targets["A"])
+
+
+def test_a_board_that_resets_when_its_port_opens_is_homed_by_the_same_command(start):
+    rig = start("grbl", link=hardware.socket_link)
+    rig.cables["A"].reset_on_open_s = 0.1
+    with pytest.raises(HardwareError, match="not homed"):
+        api.apply(rig.site.path, phases(rig))
+    assert not off_target(rig, api.apply(rig.site.path, phases(rig), home=True).move.targets["A"])
+
+
+def test_exchanged_grbl_boards_are_told_by_their_names(qsirs_rig, tmp_path):
+    panel = hardware.panel("grbl") | {"options": {"names": ["low", "high"]}}
+    rig = qsirs_rig(hardware.write(tmp_path, shape=(4, 4), panels=[panel]))
+    rig.boards["A"][0].swap(rig.boards["A"][1])
+    with pytest.raises(HardwareError, match="is called 'high', not 'low'"):
+        api.home(rig.site.path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "told"),
+    [
+        ("grbl", {"options": {"axes": 3}}, "options.*axes"),
+        ("grbl", {"link": "mqtt"}, "over MQTT"),
+        ("feetech", {"options": {"ids": [1, 2, 2]}}, "16 motors, and 2 different ids"),
+        ("feetech", {"options": {"counts_per_step": 8}}, "does not span half a turn"),
+        ("opensourceris", {}, "16×16"),
+        ("lost.py:B", {}, "there is no file"),
+        ("gbrl", {}, '"grbl"'),
+    ],
+)
+def test_a_site_file_that_its_driver_cannot_serve_is_refused(tmp_path, kind, keys, told):
+    with pytest.raises(InputError, match=told):
+        panels = [hardware.panel(kind) | keys]
+        load_site(hardware.write(tmp_path, shape=(4, 4), panels=panels, mqtt={"port": 1}))
