@@ -5,6 +5,7 @@ import contextlib
 import errno
 import os
 import queue
+import socket
 import sys
 import threading
 from collections.abc import Callable
@@ -74,6 +75,9 @@ class _Connection:
         if not self._url.lower().startswith("rfc2217:"):  # It rejects a write timeout.
             port.write_timeout = _WRITE_TIMEOUT_S
         port.open()
+        if tcp := getattr(port, "_socket", None):
+            # Or a command that has no answer holds the next one back by 40 ms.
+            tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if self._keep_dtr:
             _keep_dtr(port)
         if not isinstance(self._loop, asyncio.SelectorEventLoop):  # Windows' default loop.

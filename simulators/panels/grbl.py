@@ -73,7 +73,7 @@ class GrblBoard:
     def _start(self) -> None:
         self._line, self._lines, self._blocks = "", deque[str](), deque[tuple[list[float], float]]()
         self._waiting = None
-        self._tool, self._error, self._reports = 0, 0, 0
+        self._spindle, self._error, self._reports = 0, 0, 0
         self._inverse = self._locked = False
         self._out.append(_BANNER)
 
@@ -176,7 +176,7 @@ class GrblBoard:
     def _system(self, name: str) -> int:
         if name == "G":
             mode = 93 if self._inverse else 94
-            self._out.append(f"[GC:G0 G54 G17 G21 G90 G{mode} M5 M9 T{self._tool} F0 S0]")
+            self._out.append(f"[GC:G0 G54 G17 G21 G90 G{mode} M5 M9 T0 F0 S{self._spindle}.]")
         elif self._state not in ("Idle", "Alarm"):
             return 8
         elif name == "I":
@@ -211,10 +211,10 @@ class GrblBoard:
         words = [(letter, float(number)) for letter, number in _WORD.findall(line)]
         codes = {number for letter, number in words if letter == "G"}
         values = {letter: number for letter, number in words if letter != "G"}
-        if not codes <= _KNOWN_G or not set(values) <= {*self._axes, *"FLPT"}:
+        if not codes <= _KNOWN_G or not set(values) <= {*self._axes, *"FLPS"}:
             return 20
         self._inverse = 93 in codes or (self._inverse and 94 not in codes)
-        self._tool = int(values.get("T", self._tool))
+        self._spindle = int(values.get("S", self._spindle))
         named = {axis: values[name] for axis, name in enumerate(self._axes) if name in values}
         if 4 in codes:
             self._waiting = "dwell"

@@ -27,7 +27,7 @@ def test_grbl(data):
     reports = filter(None, map(replies.parse_report, lines))
     numbers = [at for report in reports for at in report.position]
     numbers += [*replies.parse_settings(lines).values(), *(replies.parse_work_zero(lines) or ())]
-    assert all(map(math.isfinite, [*numbers, replies.parse_tool(lines) or 0]))
+    assert all(map(math.isfinite, [*numbers, replies.parse_spindle_speed(lines) or 0]))
 
 
 def test_grbl_as_its_manual_prints_it():

@@ -1,7 +1,8 @@
 """One GRBL board, in steps from home.
 
-Home is kept on the board, as its work zero G54. Whether that still holds is kept in its tool
-number, which every reset clears: so a later command can tell a board that has lost its position.
+Home is kept on the board, as its work zero G54. Whether that still holds is kept in its spindle
+speed, which turns nothing while the spindle is off. Every reset clears it, so a later command can
+tell a board that has lost its position. The tool number would not do: grblHAL keeps that.
 """
 
 import asyncio
@@ -70,13 +71,13 @@ class Board:
             await self.halt(commanded=False)  # A hold that nobody has ended.
             report = await self._report()
         await self.talk.ask("")  # grblHAL repeats an error until it gets an empty line.
-        tool = replies.parse_tool(await self.talk.ask("$G", "[GC:"))
-        self._zeroed = report.state == "Idle" and tool in (SETTLED, STOPPED)
+        mark = replies.parse_spindle_speed(await self.talk.ask("$G", "[GC:"))
+        self._zeroed = report.state == "Idle" and mark in (SETTLED, STOPPED)
         if not (self.setup and self._zeroed):  # It may be another board by now.
             self.setup = await self._read_setup(len(report.position))
         if not self._zeroed:
             return Seen("unhomed", len(report.position))
-        return Seen("idle", len(report.position), self._steps(report), tool == STOPPED)
+        return Seen("idle", len(report.position), self._steps(report), mark == STOPPED)
 
     async def go(self, steps: Sequence[int], time_s: float) -> None:
         """The first axes, as many as there are targets. It takes at least this long."""
@@ -90,7 +91,7 @@ class Board:
         await self.talk.command(f"G21G90G93G53G1{''.join(words)}F{60 / max(time_s, 0.01):.4f}")
         # An `ok` only says that a line is queued, but that of a dwell waits for the move.
         await self.talk.command("G4P0.01")
-        await self.talk.command(f"G94T{SETTLED}" if await self._still_zeroed() else "G94")
+        await self.talk.command(f"G94S{SETTLED}" if await self._still_zeroed() else "G94")
 
     async def home(self, timeout_s: float) -> None:
         if not self._known().can_home:
@@ -111,7 +112,7 @@ class Board:
             await self.talk.command("$X")
             await self.talk.ask("")
         await self.talk.command("G54G10L20P1" + "".join(f"{axis}0" for axis in self._known().axes))
-        await self.talk.command(f"T{SETTLED}")
+        await self.talk.command(f"S{SETTLED}")
         self.setup = await self._read_setup(len(self._known().axes))
         self._zeroed = True
 
@@ -137,7 +138,7 @@ class Board:
                 raise HardwareError(self.talk.device, "it moves on after a reset", "Cut its power.")
             if zeroed and report.state == "Idle":
                 with suppress(HardwareError):  # It is halted, and will ask for homing.
-                    await self.talk.ask(f"T{STOPPED}")
+                    await self.talk.ask(f"S{STOPPED}")
 
     async def _report(self) -> Report:
         if self.talk.alarm is not None:
@@ -150,7 +151,7 @@ class Board:
         raise self.talk.port.silence()
 
     async def _still_zeroed(self) -> bool:
-        return replies.parse_tool(await self.talk.ask("$G", "[GC:")) in (SETTLED, STOPPED)
+        return replies.parse_spindle_speed(await self.talk.ask("$G", "[GC:")) in (SETTLED, STOPPED)
 
     def _known(self) -> Setup:
         assert self.setup, "look comes first"

@@ -10,7 +10,7 @@ _REPORT = re.compile(rf"<([A-Za-z]+)(?::(\d+))?\|([MW])Pos:({_NUMBERS})(\|[^<>]*
 _OFFSET = re.compile(rf"\|WCO:({_NUMBERS})(?:\||$)")
 _SETTING = re.compile(rf"\$(\d{{1,4}})=({_NUMBER})")
 _WORK_ZERO = re.compile(rf"\[G54:({_NUMBERS})[\]:]")
-_TOOL = re.compile(r"\[GC:.* T(\d{1,9})[ \]]")
+_SPINDLE = re.compile(r"\[GC:.* S(\d{1,9})[ .\]]")
 
 ALARMS = {
     1: "a limit switch was hit",
@@ -56,8 +56,8 @@ def parse_work_zero(lines: Iterable[str]) -> tuple[float, ...] | None:
     return next((_numbers(found[1]) for found in map(_WORK_ZERO.match, lines) if found), None)
 
 
-def parse_tool(lines: Iterable[str]) -> int | None:
-    return next((int(found[1]) for found in map(_TOOL.match, lines) if found), None)
+def parse_spindle_speed(lines: Iterable[str]) -> int | None:
+    return next((int(found[1]) for found in map(_SPINDLE.match, lines) if found), None)
 
 
 def bracketed(lines: Iterable[str], key: str) -> str | None:

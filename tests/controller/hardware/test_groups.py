@@ -10,8 +10,8 @@ from controller.site import load_site
 from tests import hardware
 from tests.controller.station.bench import edit_site, scenario, worst_error_deg
 
-WIDE = scenario(gap_db=0, source={"azimuth_deg": -15, "zenith_deg": 75, "gain_db": 14.5})
-SOURCE = {"azimuth_deg": -15, "zenith_deg": 75}
+WIDE = scenario(gap_db=0, source={"azimuth_deg": -6, "zenith_deg": 75, "gain_db": 14.5})
+SOURCE = {"azimuth_deg": -6, "zenith_deg": 75}
 STRIPES = [[0, 1, 2, 3, 3, 2, 1, 0], [4, 5, 6, 7, 4, 5, 6, 7]]
 LISTED = [[8 * (row // 2) + motor for motor in STRIPES[row % 2]] for row in range(8)]
 
@@ -49,7 +49,7 @@ def test_a_free_design_is_made_anew_for_the_groups_and_beats_its_average(qsirs_r
     assert applied.reoptimized
     reached = api.evaluate(WIDE, rig.phases_deg(), report=False).score
     assert applied.score.gain_db == pytest.approx(reached.gain_db, abs=0.1)
-    assert reached.shortfall_db < api.evaluate(WIDE, averaged_deg, report=False).score.shortfall_db
+    assert reached.gain_db > api.evaluate(WIDE, averaged_deg, report=False).score.gain_db + 1
 
 
 def test_each_element_of_a_group_keeps_its_own_zero(tmp_path):

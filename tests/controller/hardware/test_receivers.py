@@ -11,6 +11,7 @@ from drivers.meters import MeterSettings, Surroundings, make_receiver
 from simulators.meter.modem import CELL, OTHER_CELL
 from tests import hardware
 from tests.controller.station.bench import scenario
+from tests.drivers.panels.bench import needs_pty
 
 MODEMS = ("quectel", "simcom")
 WEAK = {"power_dbm": 10}
@@ -133,9 +134,11 @@ def test_a_program_that_gives_no_level_is_a_fault(tmp_path, code, told):
         make_receiver(settings, Surroundings(1e9, folder=tmp_path)).read()
 
 
+@needs_pty
 def test_a_site_that_mixes_every_kind_commissions(qsirs_rig, tmp_path):
     kinds = ["native", "grbl", "feetech", "own"]
-    panels = [hardware.panel(kind, kind, 4 * index) for index, kind in enumerate(kinds)]
+    link = hardware.ptys(tmp_path)
+    panels = [hardware.panel(kind, kind, 4 * n, link=link) for n, kind in enumerate(kinds)]
     panels[0]["group_columns"] = 2
     probes = [
         {"azimuth_deg": azimuth_deg, "zenith_deg": zenith_deg, "distance_m": 20, "meter": meter}
