@@ -121,24 +121,27 @@ class Board:
         async with self._halting:
             if commanded:
                 await self.talk.port.send(HOLD)
-            report = await self.talk.report(2 * POLL_S)
+            # Silence may be a homing, which goes on. A move is on hold, and worth waiting for.
+            report = await self.talk.report(None if commanded and self._zeroed else 2 * POLL_S)
             if report and not commanded and report.state in ("Idle", "Alarm"):
                 return
             # Only a board that knows its zero is ever sent on a move.
             zeroed = self._zeroed or (report is not None and report.state == "Run")
             await self.talk.port.send(HOLD)
-            deadline_s = time.monotonic() + self.talk.timing.patience_s
-            while report and report.moving and report.state != "Home":
-                if time.monotonic() > deadline_s:
-                    break
-                await asyncio.sleep(POLL_S / 4)
-                report = await self.talk.report()
+            if report and report.moving and report.state != "Home":
+                await self._rests()
             await self.talk.reset()
+            await self._rests()  # An answer from before the reset may come first.
             if (report := await self._report()).moving:
                 raise HardwareError(self.talk.device, "it moves on after a reset", "Cut its power.")
             if zeroed and report.state == "Idle":
                 with suppress(HardwareError):  # It is halted, and will ask for homing.
                     await self.talk.ask(f"S{STOPPED}")
+
+    async def _rests(self) -> None:
+        deadline_s = time.monotonic() + self.talk.timing.patience_s
+        while (seen := await self.talk.report()) and seen.moving and time.monotonic() < deadline_s:
+            await asyncio.sleep(POLL_S / 4)
 
     async def _report(self) -> Report:
         if self.talk.alarm is not None:
