@@ -218,8 +218,9 @@ class Bench:
 
     def _set_patience(self):
         for name, panel in self.daemon.context.station.fleet.panels.items():
-            plugged = self.rig.cables[name].plugged
-            panel.session.exchange.timing = PATIENT if plugged else IMPATIENT
+            if self.rig.site.panel(name).driver == "native":
+                plugged = self.rig.cables[name].plugged
+                panel.session.exchange.timing = PATIENT if plugged else IMPATIENT
 
     def commission(self):
         calibration.save(self.rig.site, commissioned())

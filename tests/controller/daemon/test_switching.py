@@ -4,7 +4,9 @@ import pytest
 
 from controller.errors import InputError, RunError
 from controller.state.latch import Latch, StoppedError
+from tests import hardware
 from tests.controller.daemon.bench import HOUR_S, SCHEDULE, at, edit, true_beam
+from tests.drivers.panels.bench import needs_pty
 
 
 def test_it_homes_reaches_the_scheduled_beam_and_then_moves_only_at_switches(bench):
@@ -151,3 +153,21 @@ def test_a_damaged_memory_is_set_aside(bench):
     (state / "daemon-memory.json").write_text("{", encoding="utf-8")
     assert bench.start().status["converged"] and bench.steps() == steps
     assert (state / "daemon-memory.damaged").exists()
+
+
+@needs_pty
+def test_it_keeps_other_kinds_of_panel_on_schedule(make_bench, tmp_path):
+    (tmp_path / "mine.py").write_text(hardware.MINE, encoding="utf-8")
+    link, kinds = hardware.ptys(tmp_path), ["grbl", "feetech", "own", "plain"]
+    panels = [
+        hardware.panel(kind, kind, 4 * (n % 2), link=link) | {"row": 4 * (n // 2)}
+        for n, kind in enumerate(kinds)
+    ]
+    bench = make_bench(panels=panels, motors={"settle_s": 0}).start()
+    steps = bench.steps()
+    assert (true_beam(bench.rig), bench.advance(2).steps(), bench.alerts) == ("day", steps, [])
+    assert [panel["verified"] for panel in bench.status["panels"]] == [True, True, True, False]
+    bench.rig.reset("grbl")
+    bench.rig.slip("feetech", 300)
+    assert true_beam(bench.advance(1).rig) == "day"
+    assert (true_beam(bench.advance(6).rig), bench.alerts) == ("night", [])

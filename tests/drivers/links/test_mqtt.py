@@ -14,8 +14,9 @@ from drivers.links import login
 from drivers.links.broker import BrokerClient
 from drivers.links.link import LinkError
 from drivers.links.settings import MqttSettings
-from drivers.panels import Connector, UnreachableError
-from simulators.panels import LineFaults
+from drivers.panels import Connector, IdentityError, UnreachableError
+from drivers.panels.driver import NotHomedError, RestartedError
+from simulators.panels import Cable, LineFaults, serve
 from simulators.panels import mqtt as simulated_mqtt
 from tests.drivers.panels.bench import HASTY, TARGETS, bench, run, simulated, until
 from tests.mosquitto import Mosquitto, program
@@ -257,3 +258,14 @@ def test_ci_never_skips_for_a_missing_program(monkeypatch):
     monkeypatch.delenv("CI")
     with pytest.raises(pytest.skip.Exception):
         program("no-such-broker")
+
+
+@run
+async def test_two_boards_with_one_id_are_named_as_that(broker):
+    twin = Cable(simulated())
+    twin.panel.reset()
+    async with bench("mqtt", broker.settings) as rig, serve(twin, "mqtt", broker.settings):
+        with pytest.raises(IdentityError, match="two boards answer as A"):
+            for _ in range(50):
+                with contextlib.suppress(RestartedError, NotHomedError):
+                    await rig.move(TARGETS)

@@ -4,6 +4,8 @@ import asyncio
 import concurrent.futures
 import contextlib
 import random
+import subprocess
+import sys
 import threading
 import types
 
@@ -201,3 +203,19 @@ async def test_a_panel_behind_an_rfc2217_server():
         url = f"rfc2217://127.0.0.1:{server.sockets[0].getsockname()[1]}"
         async with Connector(timing=PATIENT) as connector:
             assert (await connector.panel("A", url).status()).state == "unhomed"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells who has a port open")
+@run
+async def test_another_program_on_the_port_is_named(tmp_path):
+    async with bench(tmp_path / "tty") as rig:
+        with (tmp_path / "tty").open("rb") as port:
+            rival = subprocess.Popen(["sleep", "600"], stdin=port)
+        try:
+            rig.be_hasty()
+            rig.cable.faults = LineFaults(drop=1)
+            with pytest.raises(UnreachableError, match=rf"sleep \(process {rival.pid}\) has"):
+                await rig.panel.status()
+        finally:
+            rival.kill()
+            rival.wait()

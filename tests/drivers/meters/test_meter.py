@@ -205,3 +205,15 @@ def test_the_timeouts_of_the_site_file_reach_visa(bench, monkeypatch):
     assert session._resource.timeout == 70_000
     meter._known().zero(session)
     assert session._resource.timeout == 90_000
+
+
+def test_zeroing_may_also_block_the_write(bench, monkeypatch):
+    meter, timeouts_ms = bench("keysight", zero_timeout_s=90).meter, {}
+    meter.open()
+    resource = meter._link[0]._resource
+    write = resource.write
+    monkeypatch.setattr(
+        resource, "write", lambda c: (timeouts_ms.update({c: resource.timeout}), write(c))
+    )
+    meter.zero()
+    assert [ms for command, ms in timeouts_ms.items() if "ZERO" in command] == [90_000]
