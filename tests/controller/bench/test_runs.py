@@ -1,7 +1,6 @@
 """Resuming, refusing, and where a trim goes."""
 
 import json
-import shutil
 
 import pytest
 

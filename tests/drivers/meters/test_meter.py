@@ -13,10 +13,10 @@ from pydantic import ValidationError
 from drivers.errors import HardwareError
 from drivers.meters.settings import MeterSettings
 from drivers.meters.visa.meter import VisaMeter
-from simulators.meter.instruments import INSTRUMENTS
 from simulators.meter.scpi import ScpiError
 from simulators.meter.sensor import Sensor, watts
-from tests.drivers.meters.conftest import FREQUENCY_HZ, meter_at
+from simulators.rig import INSTRUMENTS
+from tests.drivers.meters.conftest import AROUND, FREQUENCY_HZ, meter_at
 
 every_dialect = pytest.mark.parametrize("dialect", ["keysight", "nrp", "analyser"])
 
@@ -149,7 +149,7 @@ def test_pyvisa_keeps_nothing_of_a_closed_connection(bench):
 
 def test_a_resource_that_is_no_visa_name_gets_an_example():
     with pytest.raises(HardwareError, match="A resource looks like"):
-        VisaMeter(MeterSettings(resource="my meter"), 1e9).open()
+        VisaMeter(MeterSettings(resource="my meter"), AROUND).open()
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_a_late_reply_on_a_serial_line_is_discarded(unanswered):
     thread.start()
     settings = MeterSettings(resource=f"ASRL{os.ttyname(theirs)}::INSTR", baud=19200)
     try:
-        with VisaMeter(settings, FREQUENCY_HZ) as driver:
+        with VisaMeter(settings, AROUND) as driver:
             assert driver.read().power_dbm == pytest.approx(-33)
     finally:
         os.close(theirs)
@@ -205,3 +205,15 @@ def test_the_timeouts_of_the_site_file_reach_visa(bench, monkeypatch):
     assert session._resource.timeout == 70_000
     meter._known().zero(session)
     assert session._resource.timeout == 90_000
+
+
+def test_zeroing_may_also_block_the_write(bench, monkeypatch):
+    meter, timeouts_ms = bench("keysight", zero_timeout_s=90).meter, {}
+    meter.open()
+    resource = meter._link[0]._resource
+    write = resource.write
+    monkeypatch.setattr(
+        resource, "write", lambda c: (timeouts_ms.update({c: resource.timeout}), write(c))
+    )
+    meter.zero()
+    assert [ms for command, ms in timeouts_ms.items() if "ZERO" in command] == [90_000]
