@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
@@ -87,6 +88,7 @@ async def _measure(recorder: Recorder, phased: bool) -> Result:
         await exam.measure_elements()
         backlash, turn = await exam.measure_backlash(), await exam.measure_turn()
         found = await compute(assess, exam, await exam.settle_sense(), turn, backlash)
+        found = _with_mechanics(bench, found)
         site = _as_found(bench, found)
         silent = np.flatnonzero(np.isnan(found.errors_deg)).tolist()
         # Some motors are turns away, where a wrong gear would count, and some have slipped.
@@ -105,6 +107,18 @@ async def _measure(recorder: Recorder, phased: bool) -> Result:
             failure = f"There is no pattern, since {error}"
     motor_s = sum(each.motor_s for each in recorder.samples)
     return Result(bench, found, pattern, len(recorder.samples), motor_s, failure)
+
+
+def _with_mechanics(bench: Bench, found: Elements) -> Elements:
+    if found.trim is None:
+        return found
+    mechanics: dict[str, object] = {
+        "steps_per_turn": bench.range_steps,
+        "takeup_steps": bench.site.motion.takeup_steps,
+    }
+    for table in keys(bench, found).values():
+        mechanics |= table
+    return replace(found, trim=found.trim.model_copy(update=mechanics))
 
 
 def _as_found(bench: Bench, found: Elements) -> Site:

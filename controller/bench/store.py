@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from controller.bench.report.findings import Keys
 from controller.bench.report.result import Result
 from controller.bench.setup import choose_panel, panel_folder
 from controller.calibration import current_version
@@ -65,21 +66,9 @@ def adopt(site: Site, typed_panel: str | int | None) -> dict[str, Any]:
 
     Returns the files that changed, and the folder that has them as they were.
     """
-    from controller.bench.report import files
-
-    panel, name = choose_panel(site, typed_panel), files.TRIM
-    if not site.mechanics.rotates:
-        name = files.CURVE
-    for run in reversed(_runs(site, panel)):
-        if (run / name).is_file() and (run / files.TRIM).is_file() == site.mechanics.rotates:
-            break
-    else:
-        remedy = f"Run {command_line('characterize', site.path, '--panel', panel.id)} first."
-        raise InputError(f"panel {panel.id} has not been measured here", remedy, site.path)
-    if site.mechanics.rotates:
-        check_fits(read_panel_trim(run / name), panel, run / name)
-    contents = {_target(site, panel): read_bytes(run / name, 16 * MIB)}
-    if keys := stored.BENCH_RESULT.read(run / files.RESULT).get("keys"):
+    panel = choose_panel(site, typed_panel)
+    run, contents, keys = _latest(site, panel)
+    if keys:
         contents[site.absolute_path] = with_keys(site.absolute_path, keys).encode()
     changed = {x: data for x, data in contents.items() if not x.exists() or x.read_bytes() != data}
     for path in changed:
@@ -88,6 +77,32 @@ def adopt(site: Site, typed_panel: str | int | None) -> dict[str, Any]:
     write_files(Path(), {str(path): data for path, data in changed.items()})
     voids = bool(changed) and current_version(site) is not None
     return {"panel": panel.id, "written": list(changed), "replaced": kept, "commission": voids}
+
+
+def _latest(site: Site, panel: PanelSettings) -> tuple[Path, dict[Path, bytes], Keys]:
+    """A folder for what is replaced, the files to write, and the keys to set.
+
+    A panel that was measured on another site brings its keys in its trim.
+    """
+    from controller.bench.report import files
+
+    rotates = site.mechanics.rotates
+    name = files.TRIM if rotates else files.CURVE
+    for run in reversed(_runs(site, panel)):
+        if (run / name).is_file() and (run / files.TRIM).is_file() == rotates:
+            if rotates:
+                check_fits(read_panel_trim(run / name), panel, run / name)
+            keys = stored.BENCH_RESULT.read(run / files.RESULT).get("keys", {})
+            return run, {_target(site, panel): read_bytes(run / name, 16 * MIB)}, keys
+    if (trim := site.panel_trims.get(panel.id)) is None:
+        remedy = f"Run {command_line('characterize', site.path, '--panel', panel.id)} first."
+        raise InputError(f"panel {panel.id} has not been measured", remedy, site.path)
+    element = trim.model_dump(include={"handedness", "steps_per_turn"}, exclude_none=True)
+    element = {key: x for key, x in element.items() if x != getattr(site.element, key)}
+    keys = {"element": element} if element else {}
+    if (trim.takeup_steps or 0) > site.motion.takeup_steps:
+        keys["motors"] = {"takeup_steps": trim.takeup_steps}
+    return panel_folder(site, panel), {}, keys
 
 
 def _target(site: Site, panel: PanelSettings) -> Path:

@@ -40,6 +40,9 @@ class PanelTrim(Section):
     created: datetime
     shape: tuple[int, int]
     handedness: Literal["right", "left"]
+    steps_per_turn: Annotated[float, Field(ge=4, le=1e6)] | None = None
+    takeup_steps: Annotated[int, Field(ge=0, le=10_000)] | None = None
+    """Those two as the bench has confirmed or corrected them, for a wall to adopt."""
     motors: tuple[MotorTrim, ...]
 
     def text(self) -> str:

@@ -169,7 +169,9 @@ def _trims(site: Site, backup: Backup) -> list[Path]:
         name = site.path.name
         backup.warnings.append(f"{folder} is left out, since {name} names it by its whole path.")
         return []
-    return sorted(folder.glob(f"*{SUFFIX}"))
+    if not (trims := sorted(folder.glob(f"*{SUFFIX}"))) and site.element.trims:
+        backup.warnings.append(f"{folder} has no trims, and is left out. Make it after a restore.")
+    return trims
 
 
 def _is_file(path: Path) -> bool:

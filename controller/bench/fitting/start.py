@@ -80,7 +80,8 @@ def _pass_messages(
     ahead, behind = means[:motors], means[motors:]
     backward = abs(behind) > abs(ahead)
     response = Rotation(believed.steps_per_turn, np.where(backward, -1, 1) * believed.senses)
-    return Model.first(response, np.where(backward, behind, ahead) * size, size * static)
+    factors = np.asarray(size * np.where(backward, behind, ahead), np.complex128)
+    return Model.first(response, factors, size * static)
 
 
 def _on_the_ring(seen: Complexes, widths: Floats, shares: Floats) -> tuple[Complexes, Floats]:

@@ -178,8 +178,8 @@ class Daemon:
 
     async def _after_maintenance(self, command: str) -> None:
         self.reconciler.after_maintenance(command)
-        if command.startswith("commission"):
-            # The calibration is for the site file as it is now, which may have been edited.
+        if command.startswith(("commission", "characterize")):
+            # A calibration is for the site file as it is now, and a new trim changes the site.
             with suppress(Exception):  # It has raised the alert.
                 self._pending = await self._read_again()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from controller.errors import InputError, RunError
 from controller.files.stored import state_dir
-from controller.site import load_site
+from controller.site.load import load_unmeasured
 from controller.state.claims import Claim
 from controller.state.latch import Latch
 from controller.state.lock import is_held
@@ -45,7 +45,7 @@ async def halt_site(site_path: Path) -> list[str]:
     """
     folder = state_dir(site_path)
     try:
-        site = load_site(site_path)
+        site = load_unmeasured(site_path)
     except InputError as error:
         if await _receipt_comes(Latch(folder), time.monotonic() + _RECEIPT_S):
             return []

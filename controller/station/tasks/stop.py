@@ -49,7 +49,7 @@ def stop_site(site_path: Path, run: Run) -> list[str]:
 
 def allow_moves(site_path: Path) -> None:
     """Raises RunError if the panels stay stopped."""
-    from controller.site import load_site
+    from controller.site.load import load_unmeasured
     from controller.state.store import clear_stop
     from controller.station.daemon_client import NoAnswerError, find_daemon
 
@@ -59,7 +59,7 @@ def allow_moves(site_path: Path) -> None:
             daemon.clear()
             return
     with suppress(InputError):  # A broken site file must not keep the site stopped.
-        claim = Claim.of(load_site(site_path))
+        claim = Claim.of(load_unmeasured(site_path))
     clear_stop(latch := Latch(folder, claim))
     if latch.is_set():
         raise latch.error(site_path)

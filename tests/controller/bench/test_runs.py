@@ -40,6 +40,7 @@ def test_a_trim_follows_its_panel_to_another_wall_and_into_a_backup(
         for name, column, turn in places
     ]
     tables = {"panels": panels, "simulator": FLAWS, "element": {"trims": "../trims"}}
+    tables["motors"] = {"takeup_steps": 0}
     rig = qsirs_rig(wall := write_site(tmp_path / "wall", shape=(8, 4), **tables))
     assert phase_error_deg(rig, wall, "p1") < 2 and phase_error_deg(rig, wall, "other") > 30
     qsirs("backup", wall, "--out", tmp_path / "wall.zip")
@@ -47,6 +48,8 @@ def test_a_trim_follows_its_panel_to_another_wall_and_into_a_backup(
     restored = api.load_site(tmp_path / "restored/wall/site.toml")
     assert restored.tables_digest() == rig.site.tables_digest() and "p1" in restored.panel_trims
 
+    qsirs("characterize", wall, "--panel", "p1", "--adopt")
+    assert api.load_site(wall).motors.takeup_steps == 24
     assert "--panel: other, p1" in qsirs("characterize", wall, status=2).err
     qsirs("characterize", wall, "--panel", "OTHER")
     assert phase_error_deg(rig, wall, "other") < 2
@@ -56,6 +59,25 @@ def test_a_trim_follows_its_panel_to_another_wall_and_into_a_backup(
         write_bench(tmp_path, 5)
     trim.write_text(json.dumps(json.loads(trim.read_text()) | {"version": 2}))
     assert "Upgrade qsirs" in qsirs("status", wall, status=2).err
+
+
+def test_a_trim_of_the_first_format_keeps_its_meaning(tmp_path):
+    motors = [{"state": "sound", "direction": 1, "zero_deg": 0.0}] * 4
+    motors[1:3] = {"state": "weak", "direction": -1, "zero_deg": 12.5}, {"state": "jammed"}
+    record = {"version": 1, "panel": "P1", "created": "2026-12-01T12:00:00Z", "shape": [2, 2]}
+    (tmp_path / "trims").mkdir()
+    text = json.dumps(record | {"handedness": "right", "motors": motors})
+    (tmp_path / "trims/p1.trim.json").write_text(text)
+    trim = api.load_site(write_bench(tmp_path, 2)).trim
+    assert trim.zero_deg.tolist() == [[0, 0], [12.5, 0]]
+    assert trim.direction.tolist() == [[1, 1], [-1, 1]]
+
+
+def test_a_stop_reaches_a_panel_whose_curve_is_still_to_be_measured(bench, qsirs, tmp_path):
+    (tmp_path / "truth.csv").write_text("setting,phase_deg\n0,0\n8,90\n")
+    path = bench(4, {"curve": "truth.csv"}, element=TABLE).site.path
+    assert "All panels are halted" in qsirs("stop", path).out
+    assert "--clear" in qsirs("characterize", path, status=1).err
 
 
 def test_a_stopped_run_resumes_unless_the_bench_has_changed(bench, qsirs, tmp_path):
