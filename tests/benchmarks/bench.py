@@ -1,6 +1,6 @@
 """`qsirs characterize` on a simulated 12×12 panel, over many seeds.
 
-python -m tests.benchmarks.bench [--seeds 20] [--first 0] [--only WORD ...]
+python -m tests.benchmarks.bench [--seeds 20] [--first 0] [--only CASE ...] [--meters keysight vna]
 
 Each run goes through the real links, and is scored by the simulator's truth.
 """

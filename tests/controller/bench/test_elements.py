@@ -48,7 +48,9 @@ def test_slipping_and_dead_elements_are_told_apart(bench):
 def test_the_mechanics_are_measured_and_adopted(bench, gear_percent, meter):
     flaws = {"gear_error_percent": gear_percent, "backlash_percent": 2, "meter": meter}
     flaws |= {"opposite_handedness": True, "zero_error_deg": 8}
-    rig, turn = bench(5, flaws, motors={"takeup_steps": 0}), 2048 / (1 + gear_percent / 100)
+    # In the mirror image of so small a panel, a power meter could not tell the handedness.
+    tables = {"motors": {"takeup_steps": 0}, "probe": PROBE | {"azimuth_deg": 0}}
+    rig, turn = bench(5, flaws, **tables), 2048 / (1 + gear_percent / 100)
     path = rig.site.path
     path.write_text(before := "# mine\n" + path.read_text().replace("takeup_steps", "Takeup-Steps"))
     result = api.characterize(path)
