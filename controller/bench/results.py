@@ -44,7 +44,7 @@ class Elements:
     curve: Curve
     centre: Literal["ideal", "mirror", "doubtful mirror", "even loss"]
     centre_sigma_deg: float
-    static_db: float
+    static_db: float | None
     leak_db: Measured | None
     link_db: float
     misfit_percent: float

@@ -37,6 +37,7 @@ CASES = {
     "curve": CURVE,
     "curve, misplaced": CURVE
     | {"probe_error_m": 0.03, "element_error_deg": 10, "stuck_percent": 3},
+    "curve, worn": CURVE | {"slipping_percent": 2, "dead_percent": 2},
     "curve, background": CURVE | {"background_db": 25},
     "curve, off the mirror": CURVE,
 }

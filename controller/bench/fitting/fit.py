@@ -78,11 +78,11 @@ class Fit:
         )
 
     def wandering(self) -> Flags:
-        """The motors whose phase changed in the course of the run."""
+        """The motors whose zero changed in the course of the run."""
         data, model = self.data, self.model
         travel = np.cumsum(abs(np.diff(data.steps, axis=0, prepend=0)), axis=0)
         along = 2 * travel / np.maximum(travel[-1], 1) - 1
-        terms = 1j * model.response.at(data.steps) * data.paths * model.factors
+        terms = model.response.shifted(data.steps) * data.paths * model.factors
         # Legendre's polynomials, scaled so that their coefficients add up to an rms angle.
         shapes = np.polynomial.legendre.legvander(along, 3)[..., 1:] * np.sqrt([3, 5, 7])
         angles, chi2, _ = self.trial(terms[..., None] * shapes)

@@ -43,6 +43,9 @@ class Response(Protocol):
     def slopes(self, steps: Floats, weights: Complexes) -> Complexes:
         """Of Σ weights × response, by each of its real parameters: [reading, parameter]."""
 
+    def shifted(self, steps: Floats) -> Complexes:
+        """What a shift of the motor adds, for one that is worth a radian of phase, rms."""
+
     def moved(self, by: Floats) -> Self: ...
 
     def mirrored(self) -> Self:
@@ -62,6 +65,9 @@ class Rotation(Response):
     def slopes(self, steps: Floats, weights: Complexes) -> Complexes:
         slope = -1j * self._phases(steps) * self.at(steps) * weights
         return np.asarray(slope.sum(axis=1, keepdims=True))
+
+    def shifted(self, steps: Floats) -> Complexes:
+        return 1j * self.at(steps)
 
     def moved(self, by: Floats) -> Self:
         return replace(self, steps_per_turn=self.steps_per_turn * float(np.exp(by[0].clip(-1, 1))))
@@ -92,6 +98,11 @@ class Table(Response):
     def slopes(self, steps: Floats, weights: Complexes) -> Complexes:
         sums = self.sums(steps, weights)
         return np.hstack([sums, 1j * sums])
+
+    def shifted(self, steps: Floats) -> Complexes:
+        slopes = np.gradient(self.reflections, self.stops)
+        slopes /= np.sqrt(np.mean(abs(slopes) ** 2)) + 1e-12
+        return np.asarray(np.interp(steps, self.stops, slopes))
 
     def moved(self, by: Floats) -> Self:
         return replace(self, reflections=self.reflections + as_complex(by))

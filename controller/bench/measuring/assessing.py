@@ -47,7 +47,7 @@ def assess(
         sign = 1 if own["trim"].handedness == "right" else -1
         own["curve"] = _curve(np.degrees(phases) / 2, (np.exp(1j * phases) * ripple)[::sign])
         own |= {"leak_db": _leak(exam, abs(static) / model.size), "centre_sigma_deg": 0.0}
-        reach = 1.0
+        own["static_db"], reach = float(20 * np.log10(abs(static) / focused + 1e-9)), 1.0
     else:
         reflections, own = _tabled(exam, static)
         reach = float(abs(reflections).max())
@@ -59,7 +59,6 @@ def assess(
         basis=basis,
         steps_per_turn=turn,
         backlash_steps=backlash,
-        static_db=float(20 * np.log10(abs(static) / focused / reach + 1e-9)),
         link_db=float(20 * np.log10(model.size * reach * exam.unit / exam.path_unit)),
         misfit_percent=100 * exam.misfit,
         smooth_deg=float(np.degrees(np.std(amounts @ shapes))),
@@ -143,6 +142,7 @@ def _tabled(exam: Examination, static: complex) -> tuple[Complexes, dict[str, An
         "centre": centre,
         "centre_sigma_deg": float(np.degrees(sigma / np.sqrt(2))),
         "leak_db": None,
+        "static_db": None,
     }
 
 

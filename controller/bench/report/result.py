@@ -202,6 +202,7 @@ def _element_facts(found: Elements) -> list[tuple[str, str]]:
             ("Phase", f"twice the rotation, within {bend_deg:.1f}° rms"),
             ("Steps per turn", measured(found.steps_per_turn, 2)),
             ("Leak", measured(found.leak_db, 1, " dB")),
+            ("Static field", f"{found.static_db:z.1f} dB against the focused beam"),
         ]
     else:
         rows += [("Phase", f"spans {np.ptp(curve.phases_deg):.0f}°; sign {_BASES[found.basis]}")]
@@ -209,7 +210,6 @@ def _element_facts(found: Elements) -> list[tuple[str, str]]:
         *rows,
         ("Loss", loss or "not measured"),
         ("Backlash", measured(found.backlash_steps, 1, " steps")),
-        ("Static field", f"{found.static_db:z.1f} dB against the focused beam"),
         ("Link", f"{found.link_db:+z.1f} dB against its budget"),
     ]
 
