@@ -2,7 +2,15 @@
 
 from controller.api.calibrating import calibrations, check, commission, survey
 from controller.api.connection import Connection, connect
-from controller.api.designing import Prediction, assemble, design, evaluate, load_design, predict
+from controller.api.designing import (
+    Prediction,
+    assemble,
+    design,
+    evaluate,
+    export,
+    load_design,
+    predict,
+)
 from controller.api.operating import apply, history, home, jog, measure, status, stop
 from controller.api.planning import plan
 from controller.designs import Design
@@ -31,6 +39,7 @@ __all__ = [
     "connect",
     "design",
     "evaluate",
+    "export",
     "history",
     "home",
     "jog",

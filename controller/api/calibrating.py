@@ -4,7 +4,7 @@ Commissioning needs scipy, which is slow to import, so it is loaded only when it
 """
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -22,6 +22,7 @@ from controller.site.load import PanelIds
 from controller.station import Station
 from controller.station.operator import Operator, Place, place_point
 from controller.station.tasks.checking import check_site
+from controller.survey.columns import Options
 from controller.survey.request import Request, default_folder
 from optimizer.model.geometry import Point
 from optimizer.results import Progress
@@ -138,12 +139,17 @@ def survey(
     target_dbm: float | None = None,
     share: float | None = None,
     before: Path | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    origin: tuple[float, float] | None = None,
+    bearing_deg: float | None = None,
 ) -> dict[str, Any]:
     """Hold the coverage at a table of points against its target and its prediction.
 
     With `move_probe` the site's meter reads each point. Without it, the table is a walk test that
     brings its own `power_dbm`, for the design in force or for `design`. `target_dbm` and `share`
     replace the design's. `before` is a walk test that was taken without the surface.
+    `columns` gives the file's heading for each of our names. `origin` is the latitude and longitude
+    of the plan's x = y = 0, and `bearing_deg` the compass bearing of its +y.
     """
     if not (isinstance(points, str | PathLike) and isinstance(before, str | PathLike | None)):
         remedy = "Write them to a CSV file with azimuth_deg, zenith_deg and distance_m."
@@ -157,7 +163,15 @@ def survey(
     folder = default_folder(loaded) if out is None else Path(out)
     earlier = None if before is None else Path(before)
     options = receiver_gain_db, tolerance_db, bandwidth_mhz, target_dbm, share, earlier
-    asked = Request(loaded, Path(points), folder, walk, design, *options)
+    asked = Request(
+        loaded,
+        Path(points),
+        folder,
+        walk,
+        design,
+        *options,
+        Options(columns or {}, origin, bearing_deg),
+    )
     result = asked.without_station(Operator()) or perform(
         site, "survey", lambda station, call: asked.take(station, _operator(call, move_probe))
     )

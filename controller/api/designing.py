@@ -16,12 +16,13 @@ from controller.api.blocking import documented_errors
 from controller.api.connection import Where, required_calibration, site_of
 from controller.assembly.kits import Kind
 from controller.designs import Design
-from controller.designs.choosing import choose_design, choose_scenario
+from controller.designs.choosing import choose_design, choose_phases, choose_scenario
 from controller.designs.making import paper_options
-from controller.designs.store import PHASES
+from controller.designs.store import export_phases
 from controller.errors import InputError
 from controller.files.output import as_plain, check_folder
-from controller.files.phases import check_phases, read_phases
+from controller.files.phase_form import Form, Layout, Unit
+from controller.files.phases import check_phases
 from controller.reports import publish_design
 from controller.station.fitting import (
     array_weights,
@@ -84,16 +85,26 @@ def evaluate(
     report: bool = True,
     phase_rms_deg: float | None = None,
     pointing_deg: float | None = None,
+    unit: Unit | None = None,
+    layout: Layout | None = None,
+    pick: int | None = None,
 ) -> Design:
-    """Score any phases as they stand: an array, a table, a design or its folder."""
+    """Score any phases as they stand: an array, a file, a design or its folder.
+
+    `unit`, `layout` and `pick` describe a file, as the command's options do.
+    """
+    form = Form(unit, layout, None if pick is None else whole_number(pick, "pick", least=1))
     loaded = None if site is None else site_of(site)
     wanted, name, levels, _ = choose_scenario(
         scenario, loaded, phase_rms_deg, pointing_deg=pointing_deg
     )
     shape, table = wanted.aperture.shape, None
     if isinstance(phases, str | PathLike):
-        table = Path(phases) / PHASES if Path(phases).is_dir() else Path(phases)
-        phases_deg = read_phases(table, shape)
+        folder = None if out is None else Path(out)
+        phases_deg, table = choose_phases(Path(phases), form, wanted, levels, folder)
+    elif form != Form():
+        remedy = "Leave them out, and give degrees that are indexed [column, row]."
+        raise InputError("unit, layout and pick describe a file", remedy)
     else:
         phases_deg = check_phases(
             phases.phases_deg if isinstance(phases, Design) else phases, shape
@@ -104,6 +115,19 @@ def evaluate(
     if out is not None:
         publish_design(scored, Path(out), report=report, read_from=table)
     return scored
+
+
+@documented_errors()
+def export(
+    design: Design | Path | str,
+    file: Path | str,
+    *,
+    unit: Unit | None = None,
+    layout: Layout | None = None,
+) -> None:
+    """Write a design's phases as text, .xlsx, .npy or .mat: a matrix with `layout`, or a table."""
+    chosen = designs.as_it_stands(design) if isinstance(design, Design) else load_design(design)
+    export_phases(chosen, Path(file), Form(unit, layout))
 
 
 def load_design(folder: Path | str) -> Design:

@@ -30,6 +30,17 @@ PointingOption = Annotated[
     typer.Option(metavar="DEG", help="Allow for a beam that points up to this far off."),
 ]
 NoReportFlag = Annotated[bool, typer.Option("--no-report", help="Skip the report and its plots.")]
+UnitOption = Annotated[
+    Literal["deg", "rad", "turns", "bits"] | None,
+    typer.Option(help="The unit of the file's phases. With bits they are states, from 0."),
+]
+LayoutOption = Annotated[
+    Literal["rows-up", "rows-down", "columns"] | None,
+    typer.Option(help="A matrix's first line is the bottom row, the top row or the left column."),
+]
+PickOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Which of the file's sets to take, from 1.")
+]
 Method = Literal["direct", "joint", "ao", "no-sidelobes", "focused", "random"]
 
 

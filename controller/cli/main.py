@@ -17,7 +17,7 @@ EXIT_INTERRUPTED = 130
 
 # In the order of --help. Each is the function NAME of the module controller.cli.NAME.
 COMMANDS = (
-    *("init", "demo", "plan", "design", "evaluate", "assemble", "reproduce", "sim"),
+    *("init", "demo", "plan", "design", "evaluate", "export", "assemble", "reproduce", "sim"),
     *("check", "status", "home", "jog", "stop", "apply", "measure", "history"),
     *("commission", "survey", "daemon", "schedule", "backup", "restore"),
 )

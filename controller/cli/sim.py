@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import JsonFlag, SiteArg, emit, note, run_async
+from controller.cli.design import LayoutOption, PickOption, UnitOption
 from controller.errors import InputError
 
 _DO_HELP = (
@@ -33,8 +34,11 @@ def sim(
     ] = None,
     phases_to: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the running surface's true phases as CSV."),
+        typer.Option(metavar="FILE", help="Write the running surface's true phases."),
     ] = None,
+    unit: UnitOption = None,
+    layout: LayoutOption = None,
+    pick: PickOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Serve a site's panels and meters in simulation, until stopped.
@@ -42,11 +46,15 @@ def sim(
     It prints `ready` once they listen. With --do, --set or --phases-to it talks to the simulator
     that is already running for the site, and prints the truth about the rig.
     """
+    from controller.files.phase_form import Form
     from controller.simulated import actions, remote, simulate
     from controller.site import load_site
 
     if speed is not None and not speed > 0:
         raise InputError("the speed is not above zero", "Give 1 for real time.", place="--speed")
+    if (pick and not set_from) or ((unit or layout) and not (set_from or phases_to)):
+        problem = "--unit, --layout and --pick describe a file of phases"
+        raise InputError(problem, "Add --set, or leave them out.")
     loaded = load_site(site)
     given = {"imperfect": imperfect or None, "seed": seed, "speed": speed}
     overrides = {key: value for key, value in given.items() if value is not None}
@@ -54,7 +62,7 @@ def sim(
         if overrides:
             problem = f"--{min(overrides)} is for starting a simulator, not for one that runs"
             raise InputError(problem, "Give it without --do, --set and --phases-to.")
-        state = remote.ask(loaded, do or [], set_from, phases_to)
+        state = remote.ask(loaded, do or [], set_from, phases_to, Form(unit, layout, pick))
         emit(as_json, state, actions.describe(state))
         return
     with simulate(loaded, **overrides) as rig:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MOST_LINES = 40
 _POINTS_HELP = (
-    "A table of azimuth_deg, zenith_deg and distance_m; or x_m and y_m on the floor plan."
+    "A table of azimuth_deg, zenith_deg and distance_m; x_m and y_m; or latitude and longitude."
 )
 
 
@@ -24,7 +24,7 @@ def survey(
     points: Annotated[Path, typer.Argument(metavar="POINTS", help=_POINTS_HELP)],
     walk: Annotated[
         bool,
-        typer.Option("--import", help="Measure nothing: POINTS is a walk test, with power_dbm."),
+        typer.Option("--import", help="Measure nothing: POINTS is a walk test, with its levels."),
     ] = False,
     design: Annotated[
         Path | None,
@@ -37,6 +37,18 @@ def survey(
     bandwidth_mhz: Annotated[
         float | None,
         typer.Option(metavar="MHZ", help="The band of the walk test's readings; 0 is the carrier."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=HEADING", help="Such as power_dbm=RxLev. May be repeated."),
+    ] = None,
+    origin: Annotated[
+        str | None,
+        typer.Option(metavar="LAT,LON", help="Where the plan's x = y = 0 is, for a GPS log."),
+    ] = None,
+    bearing_deg: Annotated[
+        float | None,
+        typer.Option(metavar="DEG", help="The compass bearing of the plan's +y, if not north."),
     ] = None,
     move_command: MoveCommand = None,
     target_dbm: Annotated[
@@ -70,6 +82,7 @@ def survey(
     """
     from controller.designs import load_design
     from controller.site import load_site
+    from controller.survey.columns import parse_options
     from controller.survey.request import Request, default_folder
 
     if not walk and (design or receiver_gain_db is not None or bandwidth_mhz is not None):
@@ -78,7 +91,15 @@ def survey(
     loaded = load_site(site)
     chosen, folder = load_design(design) if design else None, out or default_folder(loaded)
     options = receiver_gain_db, tolerance_db, bandwidth_mhz, target_dbm, share, before
-    asked = Request(loaded, points, folder, walk, chosen, *options)
+    asked = Request(
+        loaded,
+        points,
+        folder,
+        walk,
+        chosen,
+        *options,
+        parse_options(column or (), origin, bearing_deg),
+    )
     with progress("Surveying") as step:
         hands = operator(move_command, step, attended=False)
         result = asked.without_station(hands) or on_site(

@@ -10,8 +10,11 @@ from controller.designs.design import AnyScenario, Design
 from controller.designs.making import make_design
 from controller.designs.merging import named_site
 from controller.designs.scenarios import parse_scenario, read_scenario
-from controller.designs.store import load_design
+from controller.designs.store import PHASES, even_states, load_design
 from controller.errors import InputError
+from controller.files.phase_form import Form
+from controller.files.phases import SUFFIXES, read_phases
+from optimizer.model.arrays import Floats
 from optimizer.model.groups import Groups
 from optimizer.model.levels import Levels
 from optimizer.results import Progress
@@ -24,15 +27,12 @@ _MOST_DEG = {"phase_rms_deg": MAX_PHASE_RMS_DEG, "pointing_deg": MAX_POINTING_DE
 
 
 def is_design_folder(path: Path) -> bool:
-    return path.is_dir() or path.suffix.lower() in (".csv", ".json")
+    return path.is_dir() or path.suffix.lower() in (*SUFFIXES, ".npz", ".json")
 
 
 def choose_design(site: "Site", path: Path, progress: Progress | None = None) -> Design:
     """A design's folder as it is, or a scenario designed now for the site's mechanics."""
     if is_design_folder(path):
-        if path.is_file() and not (path.parent / "design.json").is_file():
-            remedy = "Make it one with `qsirs evaluate SCENARIO PHASES --out DIR`, and apply DIR."
-            raise InputError("this file is not part of a design", remedy, path)
         return load_design(path)
     scenario, name, levels, groups = choose_scenario(path, site)
     return make_design(scenario, name, levels=levels, groups=groups, progress=progress)
@@ -55,14 +55,27 @@ def choose_scenario(
     )
     if site is None:
         named = named_site(tables, path)
-        levels = named.mechanics.levels if named and not scenario.surface.levels else None
+        levels = named.levels if named and not scenario.surface.levels else None
         fits = named and named.aperture.shape == scenario.aperture.shape
         return scenario, name, levels, named.groups if named and fits else None
     from controller.site import as_site  # It loads the drivers, which most designs do not need.
 
     site = as_site(site)
     site.check_match(scenario, scenario.name or name)
-    return scenario, name, site.mechanics.levels, site.groups
+    return scenario, name, site.levels, site.groups
+
+
+def choose_phases(
+    path: Path, form: Form, scenario: AnyScenario, levels: Levels | None, out: Path | None
+) -> tuple[Floats, Path]:
+    """From a file or a design's folder, and the file. `out` is where they will become a design."""
+    file = path / PHASES if path.is_dir() else path
+    if out and form != Form() and (out / PHASES).resolve() == file.resolve():
+        problem = f"the design's own {PHASES} would overwrite this file"
+        raise InputError(problem, "Give another --out.", file)
+    return read_phases(
+        file, scenario.aperture.shape, form, even_states(scenario.surface.levels or levels)
+    ), file
 
 
 def with_tolerance(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.designs.band import with_element_band
 from controller.designs.design import AnyScenario, Design, floor_solver, phases_digest
 from controller.errors import InputError
 from controller.files.phases import check_phases
@@ -128,7 +129,7 @@ def paper_options(sigma: float | None, xi: float | None, zeta: int | None) -> Op
 
 
 def _design(scenario: AnyScenario, name: str, solution: Solution, levels: Levels | None) -> Design:
-    return Design(
+    design = Design(
         name=scenario.name or name,
         scenario=scenario,
         phases_deg=solution.phases_deg,
@@ -138,6 +139,7 @@ def _design(scenario: AnyScenario, name: str, solution: Solution, levels: Levels
         warnings=solution.warnings,
         advice=solution.advice,
     )
+    return with_element_band(design)
 
 
 def _off_levels(phases_deg: Floats, levels: Levels | None) -> tuple[str, ...]:

@@ -7,14 +7,16 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from controller.designs.design import Design, phases_digest
 from controller.designs.scenarios import parse_scenario
 from controller.errors import InputError
 from controller.files import stored
-from controller.files.output import format_json, write_files
-from controller.files.phases import format_phases, read_phases
+from controller.files.output import format_json, write_file, write_files
+from controller.files.phase_form import Form
+from controller.files.phases import format_as, format_phases, read_phases
 from optimizer.model.levels import Levels
 from optimizer.paper.records import Iteration
 from optimizer.results import Score, Spread
@@ -104,9 +106,16 @@ def save_design(
 
 def load_design(folder: Path) -> Design:
     """Read a design's folder, given itself or either of its two files."""
+    given = folder
     if folder.name in (PHASES, RECORD) and not folder.is_dir():
         folder = folder.parent
     path = folder / RECORD
+    if not path.is_file() and given.is_file() and given.name != RECORD:
+        remedy = (
+            "Make it one with `qsirs evaluate SCENARIO PHASES --out DIR`, which takes --unit, "
+            "--layout and --pick, and give DIR."
+        )
+        raise InputError("this file is not part of a design", remedy, given)
     if not path.is_file():
         raise InputError(
             f"this is not the folder of a design (it has no {RECORD})",
@@ -137,6 +146,20 @@ def load_design(folder: Path) -> Design:
         options=record.options,
         history=record.history,
     )
+
+
+def export_phases(design: Design, path: Path, form: Form) -> None:
+    """Write the phases for another tool."""
+    if path.name in (PHASES, RECORD) and path.with_name(RECORD).exists():
+        raise InputError("this file is part of a design", "Give another name.", path)
+    states = even_states(design.scenario.surface.levels or design.levels)
+    write_file(path, format_as(path, design.phases_deg, form, states))
+
+
+def even_states(levels: Levels | None) -> int | None:
+    """How many levels there are, if they are the multiples of one step."""
+    even = levels and np.allclose(levels.phases_deg, Levels.uniform(len(levels)).phases_deg)
+    return len(levels) if levels and even else None
 
 
 class AppliedDesigns:

@@ -5,6 +5,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+_UNITS = {name: name for name in ("deg", "rad", "db", "dbm", "dbi", "dbw", "w", "mw", "ohm", "ω")}
+_UNITS |= {name: name for name in ("m", "cm", "mm", "km", "ft", "hz", "khz", "mhz", "ghz", "thz")}
+_UNITS |= dict.fromkeys(("meter", "meters", "metre", "metres"), "m")
+_UNITS |= {"radian": "rad", "radians": "rad", "feet": "ft", "turns": "turns"}
+
 
 def fold(name: str) -> str:
     """One spelling for `Phase (deg)`, `PHASE-DEG`, `phase [°]` and `phase_deg`."""
@@ -22,6 +27,11 @@ def _stem(name: str) -> str:
 def unit(name: str) -> str:
     """The last word of a name such as phase_deg, or nothing if it has only one."""
     return name.rpartition("_")[2] if "_" in name else ""
+
+
+def unit_named(text: str) -> str | None:
+    """The usual spelling, if the text is a unit and nothing else."""
+    return _UNITS.get(fold(text))
 
 
 def nearest(name: str, valid: Iterable[str], cutoff: float = 0.0) -> str | None:

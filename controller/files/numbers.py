@@ -75,3 +75,8 @@ def parse(cell: str, marks: Marks, customary: str) -> float:
 def is_plain(text: str) -> bool:
     """Whether the text is a number and nothing else."""
     return _PLAIN.fullmatch(text) is not None
+
+
+def unambiguous(value: float) -> str:
+    """Text that has only one reading, whatever else its file holds."""
+    return repr(value) + "0" * bool(_AMBIGUOUS.fullmatch(repr(value)))

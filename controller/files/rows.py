@@ -7,12 +7,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.files.header import Header, split
-from controller.files.names import fold, quote, unit
+from controller.files.header import BLANKS, NUMERIC, Header, split
+from controller.files.names import fold, quote, unit, unit_named
 
-_UNITS = {"deg", "rad", "radians", "db", "dbm", "dbi", "w", "mw", "m", "cm", "mm", "ft", "ohm", "ω"}
 _SUMMARIES = {"total", "totals", "sum", "average", "mean", "median", "min", "max"}
-_NUMERIC = re.compile(r"\s*[+-]?[.,]?\d")
 _QUOTES = "Close or remove the quotation mark."
 _DECIMAL_COMMAS = (
     "If its numbers have decimal commas, write points or separate the columns with semicolons."
@@ -20,13 +18,12 @@ _DECIMAL_COMMAS = (
 
 
 def read_rows(
-    path: Path, lines: Sequence[str], header: Header
+    path: Path, lines: Sequence[str], header: Header, end: int | None = None
 ) -> tuple[list[int], list[list[str]]]:
-    """The line number and the cells of each row of data."""
+    """The line number and the cells of each row of data, up to line `end`."""
     width = max(index for index, cell in enumerate(header.cells) if cell) + 1
-    numbered = list(_data_rows(path, lines, header))
-    if numbered and _gives_units(*numbered[0], path, header):
-        del numbered[0]
+    _check_units(path, header)
+    numbered = _without_comments(list(_data_rows(path, lines, header, end)), lines, path, header)
     while len(numbered) > 1 and fold(label := numbered[-1][1][0]) in _SUMMARIES:
         line, _ = numbered.pop()
         logging.getLogger(__name__).warning(
@@ -42,10 +39,12 @@ def read_rows(
     return [line for line, _ in numbered], [row for _, row in numbered]
 
 
-def _data_rows(path: Path, lines: Sequence[str], header: Header) -> Iterator[tuple[int, list[str]]]:
-    following = header.line + 1
+def _data_rows(
+    path: Path, lines: Sequence[str], header: Header, end: int | None
+) -> Iterator[tuple[int, list[str]]]:
+    following = header.last_line + 1
     try:
-        for row in split(lines[header.line :], header.separator):
+        for row in split(lines[header.last_line : end], header.separator):
             line, following = following, following + 1
             if breaks := "".join(row).count("\n"):
                 following += breaks
@@ -58,35 +57,60 @@ def _data_rows(path: Path, lines: Sequence[str], header: Header) -> Iterator[tup
 
 
 def _is_filler(text: str, row: list[str], header: Header) -> bool:
-    """Blank rows, rules, comments, and the header again where files were joined."""
-    if not "".join(row).strip(" \t\n\xa0-=_:`"):
+    """Blank rows, rules, comments without numbers, and the header again where files were joined."""
+    if not "".join(row).strip(BLANKS):
         return True
     if text.lstrip().startswith("#"):
         # "#7" may be a point's name, and "#N/A" is a spreadsheet's error.
-        return text.lstrip()[1:2].isspace() or not any(map(_NUMERIC.match, row[1:]))
-    return all(
-        at < len(row) and not row[at][-1:].isdigit() and fold(row[at]) == fold(header.cells[at])
-        for at in header.positions.values()
+        return not any(map(NUMERIC.match, row[1:]))
+    return any(
+        all(
+            at < len(row) and not row[at][-1:].isdigit() and fold(row[at]) == fold(above[at])
+            for at in header.positions.values()
+        )
+        for above in (header.cells, header.units)[: 1 + any(header.units)]
     )
 
 
-def _gives_units(line: int, row: list[str], path: Path, header: Header) -> bool:
-    """Whether this is a row of units under the header. They must agree with the names."""
-    given = {name: fold(row[at]) for name, at in header.positions.items() if at < len(row)}
-    given = {name: text for name, text in given.items() if unit(name) and text}
-    if any(map(_NUMERIC.match, row)) or not set(given.values()) <= _UNITS or not given:
-        return False
-    for name, text in given.items():
-        if text != unit(name):
-            problem = f"{name} is said to be in {quote(text)}"
-            raise InputError(problem, f"Convert it to {unit(name)}.", path, f"line {line}")
-    return True
+def _without_comments(
+    rows: list[tuple[int, list[str]]], lines: Sequence[str], path: Path, header: Header
+) -> list[tuple[int, list[str]]]:
+    """`# 1` is a point's name, unless the others are called 2 and 3 and this one is struck out."""
+    marked = {line for line, _ in rows if re.match(r"\s*#\s", lines[line - 1])}
+    if not marked:
+        return rows
+    numeric = [at for name, at in header.positions.items() if name != "name"]
+    if 0 not in numeric and header.separator != " ":
+        whole = {
+            line: row[0].strip()
+            for line, row in rows
+            if line in marked and len(row) > max(numeric, default=0)
+        }
+        if not any(NUMERIC.match(row[0]) for line, row in rows if line not in marked):
+            marked -= {line for line, name in whole.items() if re.match(r"#\s+\d", name)}
+        if struck := sorted(marked & whole.keys()):
+            others = f", and {len(struck) - 1} more like it" * (len(struck) > 1)
+            logging.getLogger(__name__).warning(
+                f"{path}: line {struck[0]}: the row {quote(whole[struck[0]])} was left out as a "
+                f"comment{others}. If it is data, remove the space after the #."
+            )
+    return [(line, row) for line, row in rows if line not in marked]
+
+
+def _check_units(path: Path, header: Header) -> None:
+    """A row of units under the header must agree with the names."""
+    for name, at in header.positions.items():
+        given = header.units[at]
+        if unit_named(unit(name)) and fold(given) and unit_named(given) != unit(name):
+            problem = f"{name} is said to be in {quote(fold(given))}"
+            remedy = f"Convert it to {unit(name)}."
+            raise InputError(problem, remedy, path, f"line {header.last_line}")
 
 
 def _check_quotes(lines: Sequence[str], header: Header, path: Path, line: int) -> None:
     """A stray quotation mark would swallow the rows after it without a trace."""
     inside = (text.partition('"')[0].split(header.separator) for text in lines[1:])
-    swallows = any(sum(bool(_NUMERIC.match(cell)) for cell in cells) > 1 for cells in inside)
+    swallows = any(sum(bool(NUMERIC.match(cell)) for cell in cells) > 1 for cells in inside)
     if swallows or "".join(lines).count('"') % 2:
         problem = "a quotation mark is not closed in its row"
         raise InputError(problem, _QUOTES, path, f"line {line}")

@@ -33,7 +33,10 @@ _SAVE_AS_TEXT = "Save it as plain text in UTF-8 (from a spreadsheet: as CSV)."
 
 def read_text(path: Path, limit_bytes: int, *, quiet: bool = False) -> str:
     """The file's text, with Unix line endings. `quiet` is for a file that was read before."""
-    data = read_bytes(path, limit_bytes)
+    return as_text(read_bytes(path, limit_bytes), path, quiet=quiet)
+
+
+def as_text(data: bytes, path: Path, *, quiet: bool = False) -> str:
     for signature, kind in _NOT_TEXT:
         if data.startswith(signature):
             raise InputError(f"this is {kind}, not plain text", _SAVE_AS_TEXT, path)

@@ -16,10 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from controller.designs.store import even_states
 from controller.errors import InputError, RunError
 from controller.files import stored
 from controller.files.output import check_writable, format_json, write_file
-from controller.files.phases import format_phases, read_phases
+from controller.files.phase_form import Form
+from controller.files.phases import format_as, read_phases
 from controller.simulated.actions import perform, truth
 from controller.simulated.serving import SimulatedSite
 from controller.site import Site
@@ -49,22 +51,25 @@ async def listen(rig: SimulatedSite, ready: Callable[[], None]) -> None:
 
 
 def ask(
-    site: Site, actions: Sequence[str], set_from: Path | None, phases_to: Path | None
+    site: Site, actions: Sequence[str], set_from: Path | None, phases_to: Path | None, form: Form
 ) -> dict[str, Any]:
     """Have the site's simulator do these things, and return the truth after them."""
     if set_from and site.motors:
         remedy = "Move them with `qsirs apply`."
         raise InputError("this surface has motors, so it is not set by hand", remedy, site.path)
+    shape, states = site.aperture.shape, even_states(site.mechanics.levels)
     if phases_to:
         check_writable(phases_to)
-    by_hand = read_phases(set_from, site.aperture.shape).tolist() if set_from else None
+        format_as(phases_to, np.zeros(shape), form)  # Refuses before anything is changed.
+    by_hand = read_phases(set_from, shape, form, states).tolist() if set_from else None
     reply = _exchange(site, {"do": list(actions), "set": by_hand, "phases": bool(phases_to)})
     if "problem" in reply:
         if reply["bad_input"]:
             raise InputError(reply["problem"], reply["remedy"], place=reply["place"])
         raise RunError(reply["problem"], reply["remedy"])
     if phases_to:
-        write_file(phases_to, format_phases(np.array(reply.pop("phases_deg")).round(6)))
+        true_deg = np.array(reply.pop("phases_deg")).round(6)
+        write_file(phases_to, format_as(phases_to, true_deg, form, states))
     return reply
 
 

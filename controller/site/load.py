@@ -18,19 +18,21 @@ from controller.files.schema import Key
 from controller.files.stored import SITE, digest, state_dir
 from controller.files.toml import read_toml, validate
 from controller.site.checks import check_site, check_travel
+from controller.site.curve import SweptCurve, SweptLevels, read_curve
 from controller.site.hardware import checked_driver, with_implied
 from controller.site.matching import Described, check_aperture, check_mounting
 from controller.site.mechanics import Mechanics, Rotating, Tabled
 from controller.site.panels import grid_panels, listed_panels
 from controller.site.schema import MQTT_LINK, MotorSettings, PanelSettings, Probe, SiteFile
-from controller.site.tables import Trim, read_curve, read_trim
-from drivers.elements import Curve, TableElement
+from controller.site.tables import Trim, read_trim
+from drivers.elements import TableElement
 from drivers.meters import Surroundings
 from drivers.panels import Motion, kinds
 from optimizer.model.aperture import Aperture
 from optimizer.model.channel import Channel, FreeSpace, LinkBudget
 from optimizer.model.geometry import Pose
 from optimizer.model.groups import Groups
+from optimizer.model.levels import Levels
 from optimizer.model.schema import Antenna, MountedSurface
 
 if TYPE_CHECKING:
@@ -53,7 +55,7 @@ class Site(SiteFile):
     """As it was given, for messages."""
     absolute_path: Path
     """For finding files, since a program may change its working directory."""
-    curve: Curve | None
+    curve: SweptCurve | None
     trim: Trim
     link_keys: dict[str, Key]
     """Where the file gives each panel's link."""
@@ -124,6 +126,13 @@ class Site(SiteFile):
         return Tabled(self.element, self.curve)
 
     @property
+    def levels(self) -> Levels | None:
+        """Those of its mechanics, with how they change over a band if the curve tells."""
+        levels, curve = self.mechanics.levels, self.curve
+        swept = levels and curve and curve.sweep.band_hz[0] < curve.sweep.band_hz[1]
+        return SweptLevels(levels, curve) if levels and curve and swept else levels
+
+    @property
     def motion(self) -> Motion:
         return self.mechanics.motion(self.require_motors())
 
@@ -172,7 +181,9 @@ class Site(SiteFile):
 
     def tables_digest(self) -> str:
         """Of the trim and the curve. Calibrations store it."""
-        tables = [*vars(self.trim).values(), *(vars(self.curve).values() if self.curve else ())]
+        tables = list(vars(self.trim).values())
+        if self.curve:
+            tables += [self.curve.settings, self.curve.phases_deg, self.curve.loss_db]
         content = b"".join(np.asarray(table, "<f8").tobytes() for table in tables)
         return hashlib.sha256(content).hexdigest()
 
@@ -224,7 +235,7 @@ def parse_site(tables: dict[str, Any], path: Path) -> Site:
     file = with_implied(file, written, path)
     check_site(file, written, path)
     element, shape = file.element, (file.surface.columns, file.surface.rows)
-    curve = read_curve(path.parent / element.table) if element.table else None
+    curve = read_curve(element, path.parent, file.frequency_ghz * 1e9)
     if curve and element.steps_per_unit:
         check_travel(TableElement(curve, element.steps_per_unit), path)
     written = [checked_driver(file, curve, each, path) for each in written]

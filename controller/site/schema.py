@@ -44,12 +44,16 @@ class ElementSettings(Section):
     steps_per_turn: float = Field(default=2048.0, ge=4, le=1e6)
     trim: str | None = None
     table: str | None = None
+    # These only say how to read the table. Digests have the curve that comes of it.
+    table_setting: str | None = Field(default=None, exclude=True, coerce_numbers_to_str=True)
+    table_trace: str | None = Field(default=None, exclude=True)
+    table_fixed: dict[str, float] = Field(default={}, exclude=True)
     steps_per_unit: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         foreign = {
-            "rotation": {"table", "steps_per_unit"},
+            "rotation": {"table", "table_setting", "table_trace", "table_fixed", "steps_per_unit"},
             "table": {"handedness", "steps_per_turn", "trim"},
         }[self.kind] & self.model_fields_set
         if foreign:

@@ -55,7 +55,7 @@ def back_up(site: Site, archive: Path) -> Backup:
     """Takes no lock, so a daemon or a command may go on meanwhile."""
     site_path = Path(os.path.normpath(site.absolute_path))
     backup = Backup("", datetime.now(UTC), {})
-    named = dict.fromkeys(_named_by(site_path, {site_path}, backup))
+    named = dict.fromkeys([*_named_by(site_path, {site_path}, backup), *_curve_files(site, backup)])
     root = Path(os.path.commonpath([path.parent for path in (site_path, *named)]))
     backup.site, files = site_path.relative_to(root).as_posix(), backup.files
     files |= {path.relative_to(root).as_posix(): path.read_bytes() for path in (site_path, *named)}
@@ -159,6 +159,18 @@ def _named_by(toml: Path, seen: set[Path], backup: Backup) -> Iterator[Path]:
             yield path
             if path.suffix.lower() == ".toml":
                 yield from _named_by(path, seen, backup)
+
+
+def _curve_files(site: Site, backup: Backup) -> Iterator[Path]:
+    """A curve may be a folder, a pattern or a list of files."""
+    if not (site.curve and site.element.table):
+        return
+    if not Path(site.element.table).is_absolute():
+        yield from (Path(os.path.normpath(each)) for each in site.curve.sweep.files)
+    elif len(site.curve.sweep.files) > 1:
+        backup.warnings.append(
+            f"The curve's files are left out, since {site.path.name} names them by a whole path."
+        )
 
 
 def _is_file(path: Path) -> bool:

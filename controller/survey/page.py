@@ -48,6 +48,8 @@ def _facts(survey: Survey, origin: str) -> list[tuple[str, str]]:
         ("Calibration", calibrated),
         ("Readings", f"{origin}; " + _typeset(f"{antenna.net_gain_db:g} dB of net gain, {band}")),
     ]
+    if left_out := survey.account.describe():
+        facts.append(("Left out", left_out))
     plan = basis.floor_plan
     for index, area in enumerate(basis.floors):
         if area.target_dbm is None:

@@ -1,7 +1,7 @@
 """A survey from start to end: what is asked for, taking it, and its folder."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from controller.station.fitting import expected_weights
 from controller.station.operator import Operator
 from controller.survey.areas import design_areas
 from controller.survey.basis import Basis, design_receiver
-from controller.survey.points import Sample, read_places, read_walk
+from controller.survey.columns import Options
+from controller.survey.points import Account, Sample, read_places, read_walk
 from controller.survey.results import Survey, judge
 from controller.survey.rows import as_csv, graded
 from controller.survey.taking import measure_points
@@ -43,6 +44,8 @@ class Request:
     target_dbm: float | None = None
     share: float | None = None
     before: Path | None = None
+    options: Options = field(default_factory=Options)
+    """For both tables."""
 
     def __post_init__(self) -> None:
         if not 0 < self.tolerance_db < math.inf:
@@ -90,9 +93,11 @@ class Request:
         return self.folder / "report.html"
 
     def _walked(self, basis: Basis, operator: Operator) -> Survey:
-        samples, before = read_walk(self.points, basis.design, self.site.pose), self._before(basis)
+        account = Account()
+        samples = read_walk(self.points, basis.design, self.site.pose, self.options, account)
+        before = self._before(basis, account)
         predicted_db = basis.predict_db([each.place.point for each in samples], operator.progress)
-        return judge(basis, samples, predicted_db.tolist(), before)
+        return judge(basis, samples, predicted_db.tolist(), before, account)
 
     async def _measured(self, station: Station, operator: Operator) -> Survey:
         if not self.site.all_probes:
@@ -101,7 +106,9 @@ class Request:
         await station.finish()
         await station.status()
         basis = self._as_applied(station)
-        places, before = read_places(self.points, basis.design, self.site.pose), self._before(basis)
+        account = Account()
+        places = read_places(self.points, basis.design, self.site.pose, self.options, account)
+        before = self._before(basis, account)
         predicted_db = basis.predict_db([place.point for place in places]).tolist()
         samples: list[Sample] = []
 
@@ -111,10 +118,17 @@ class Request:
             write_file(self.folder / TABLE, as_csv(rows))
 
         await measure_points(station, places, operator, keep)
-        return judge(basis, samples, predicted_db, before)
+        return judge(basis, samples, predicted_db, before, account)
 
-    def _before(self, basis: Basis) -> list[Sample]:
-        return read_walk(self.before, basis.design, self.site.pose) if self.before else []
+    def _before(self, basis: Basis, account: Account) -> list[Sample]:
+        if self.before is None:
+            return []
+        own = Account()
+        samples = read_walk(self.before, basis.design, self.site.pose, self.options, own)
+        notes = [note for note in own.notes if note not in account.notes]
+        notes += [f"Left out: {own.describe()}."] * bool(own.describe())
+        account.notes += [f"In the earlier walk test, {self.before.name}. {x}" for x in notes]
+        return samples
 
     def _as_applied(self, station: Station) -> Basis:
         """The design in force, with the motors where they were last seen."""

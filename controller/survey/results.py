@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.survey.basis import Basis
 from controller.survey.checks import Check, Outcome, all_checks
-from controller.survey.points import Sample
+from controller.survey.points import Account, Sample
 from controller.survey.rows import Row, graded
 from controller.survey.service import Service, service, with_targets
 
@@ -27,6 +27,7 @@ class Survey:
     """How much more the readings' antenna gets than the receiver that the targets speak of."""
     warnings: list[str]
     created: datetime
+    account: Account
 
     @property
     def outcome(self) -> Outcome:
@@ -67,6 +68,7 @@ class Survey:
             "checks": [vars(check) for check in self.checks],
             "floors": [each.as_json() for each in self.services],
             "warnings": self.warnings,
+            "left_out": self.account.left_out,
             "mean_difference_db": self.mean_db,
             "rms_difference_db": self.rms_db,
             "points": [row.as_json() for row in self.rows],
@@ -78,7 +80,11 @@ class Survey:
 
 
 def judge(
-    basis: Basis, samples: Sequence[Sample], predicted_db: Sequence[float], before: Sequence[Sample]
+    basis: Basis,
+    samples: Sequence[Sample],
+    predicted_db: Sequence[float],
+    before: Sequence[Sample],
+    account: Account,
 ) -> Survey:
     """`before` was read without the surface, by the same antenna."""
     rows, advantage_db = graded(basis, samples, predicted_db), 0.0
@@ -88,8 +94,19 @@ def judge(
     places = [sample.place for sample in samples]
     before = [*before, *(Sample(at, at.before_dbm) for at in places if at.before_dbm is not None)]
     services = [service(basis, area, rows, before, advantage_db) for area in basis.floors]
-    checks, warnings = all_checks(basis, rows, services), list(_warnings(basis, rows, advantage_db))
-    return Survey(basis, rows, services, checks, advantage_db, warnings, datetime.now(UTC))
+    checks, warnings = (
+        all_checks(basis, rows, services),
+        [*_of_the_table(account), *_warnings(basis, rows, advantage_db)],
+    )
+    return Survey(basis, rows, services, checks, advantage_db, warnings, datetime.now(UTC), account)
+
+
+def _of_the_table(account: Account) -> Iterator[str]:
+    if left_out := account.describe():
+        yield f"Left out: {left_out}." + bool(account.left_out["no_reading"]) * (
+            " Where no reading means no signal, the coverage is worse than these figures say."
+        )
+    yield from account.notes
 
 
 def _warnings(basis: Basis, rows: list[Row], advantage_db: float) -> Iterator[str]:

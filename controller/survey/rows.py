@@ -12,7 +12,8 @@ from controller.station.prediction import beam_db
 from controller.station.results import Measurement
 from controller.survey.areas import Area
 from controller.survey.basis import Basis
-from controller.survey.points import PLAN, Place, Sample
+from controller.survey.columns import PLAN
+from controller.survey.points import Place, Sample
 
 Verdict = Literal["good", "weak", "short", "over", "outside"]
 

@@ -53,8 +53,8 @@ def test_a_walk_test_from_a_german_spreadsheet_is_imported(import_walk, tmp_path
 @pytest.mark.parametrize(
     ("clean", "typed", "place", "words"),
     [
-        ("-71.5", "NaN", "line 2", "not a finite number"),
-        ("Desk,8", "Desk,-8", "line 3", "not in front of the surface"),
+        ("-71.5", "-7l.5", "line 2", "not a finite number"),
+        ("4.5,1.25,-71.5\nDesk,8", "-4.5,1.25,-71.5\nDesk,-8", "line 2", "not in front"),
         ("power_dbm", "power_mw", "line 1", "Did you mean power_dbm?"),
         ("y_m", "y_ft", "line 1", "Did you mean y_m?"),
     ],

@@ -102,7 +102,13 @@ def test_bounds_and_whole_numbers(read):
 
 
 def test_a_name_may_begin_with_a_hash(read):
-    assert read("name,setting,phase_deg\n#1,0,5\n# 2,0,6\n").texts("name") == ["#1"]
+    assert read("name,setting,phase_deg\n#1,0,5\n# 2,0,6\n").texts("name") == ["#1", "# 2"]
+
+
+@pytest.mark.parametrize(("kept", "struck"), [("Door", "# Desk"), ("1", "# 2")])
+def test_a_row_that_is_struck_out_is_left_out_with_a_warning(read, caplog, kept, struck):
+    assert read(f"name,setting,phase_deg\n{kept},0,5\n{struck},0,6\n").texts("name") == [kept]
+    assert f'line 3: the row "{struck}" was left out' in caplog.text
 
 
 def test_a_spreadsheets_summary_rows_are_left_out_with_a_warning(read, caplog):

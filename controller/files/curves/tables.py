@@ -1,0 +1,128 @@
+"""Curves as tables: our own, a report of HFSS, or CST's blocks of one setting each."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.files.curves import headings
+from controller.files.curves.headings import FILE, FREQUENCY, SETTING, column_name
+from controller.files.curves.series import Series, Variable, constants
+from controller.files.header import (
+    NUMERIC,
+    Header,
+    check_near_misses,
+    check_repeats,
+    header_at,
+    spelled,
+)
+from controller.files.names import fold, quote
+from controller.files.table import Sheet, Table, find_table, open_sheets
+
+OWN = ("setting", "phase_deg", "loss_db")
+_PARAMETERS = re.compile(r"\W*Parameters\s*=\s*\{(.*)", re.IGNORECASE)
+
+
+def open_curve(path: Path) -> tuple[Sheet, Header]:
+    return find_table(open_sheets(path), column_name, OWN[:2])
+
+
+def listed_files(sheet: Sheet, header: Header) -> list[tuple[float, Path]] | None:
+    """If this is a list of settings and their files, and no curve."""
+    if header.positions.keys() != {SETTING, FILE}:
+        return None
+    table = sheet.table(header, (SETTING, FILE))
+    paths = [sheet.path.parent / name for name in table.texts(FILE)]
+    return list(zip(table.floats(SETTING).tolist(), paths, strict=True))
+
+
+def read_series(sheet: Sheet, header: Header) -> list[Series]:
+    check_repeats(sheet.path, header, header.names(spelled(OWN)))
+    if not header.positions.keys() & {"loss_db", "magnitude_db", "magnitude", "real"}:
+        check_near_misses(sheet.path, header, OWN[2:])
+    return [each for block in _blocks(sheet, header) for each in _read_block(sheet, *block)]
+
+
+def _blocks(sheet: Sheet, header: Header) -> Iterator[tuple[Header, int | None, dict[str, str]]]:
+    """Each header, the last line of its rows, and the parameters that stand above it."""
+    parameters: dict[str, str] = {}
+    coming, end = parameters, None
+    for number, line in enumerate(sheet.lines, 1):
+        if given := _PARAMETERS.match(line):
+            coming = headings.assignments(given[1])
+            parameters, end = (coming, None) if number < header.line else (parameters, number - 1)
+        elif number > header.last_line and (other := _next_header(sheet, number, header)):
+            yield header, end or number - 1, parameters
+            header, parameters, end = other, coming, None
+    yield header, None, parameters
+
+
+def _next_header(sheet: Sheet, number: int, above: Header) -> Header | None:
+    line = sheet.lines[number - 1]
+    if NUMERIC.match(line) or not re.search(r"[A-Za-z]", line):
+        return None
+    if line.startswith("# ") and not sheet.lines[above.line - 1].startswith("# "):
+        return None
+    header, fits = header_at(sheet.lines, number, above.separator, column_name)
+    return header if fits and any(map(headings.quantity, header.headings)) else None
+
+
+def _read_block(
+    sheet: Sheet, header: Header, end: int | None, parameters: dict[str, str]
+) -> Iterator[Series]:
+    named = {at: heading for at, heading in enumerate(header.headings) if heading}
+    quantities = {at: found for at in named if (found := headings.quantity(named[at]))}
+    others = {at: headings.variable(named[at]) for at in named if at not in quantities}
+    # Messages call a column by its heading, unless that is one of our own.
+    names = {at: spelled(OWN)(heading) or quote(heading) for at, heading in named.items()}
+    names |= {at: f"column {at + 1}" for at in names if [*names.values()].count(names[at]) > 1}
+    certain = [*quantities, *(at for at in others if others[at][0] in (SETTING, FREQUENCY))]
+    header = replace(header, positions={name: at for at, name in names.items()})
+    table = sheet.table(header, [names[at] for at in certain if at in others], end)
+    # Notes must not sway how the numbers are read.
+    numbers = table.just([names[at] for at in certain])
+    variables = constants(parameters, len(table))
+    for at, (name, unit) in others.items():
+        if at in certain:
+            variables[name] = Variable(numbers.floats(names[at]), unit, True)
+        elif swept := _variable(table, names[at], [names[each] for each in certain], unit):
+            variables[name] = swept
+    for at, quantity in quantities.items():
+        if names[at] not in table:
+            continue
+        try:
+            values = numbers.floats(names[at])
+        except InputError:
+            if _is_note(quantity, table, names[at]):
+                continue
+            raise
+        own = constants(dict(quantity.parameters), len(table))
+        columns = {name: each for name, each in variables.items() if each.in_column}
+        what = named[at], quantity.kind, quantity.trace
+        yield Series(sheet.path, *what, values, np.array(table.lines), variables | own | columns)
+
+
+def _is_note(quantity: headings.Quantity, table: Table, name: str) -> bool:
+    """Such as a column "phase checked by", or "phase error" with gaps."""
+    if name in OWN:
+        return False
+    words = quantity.trace and not re.search(r"\d", fold(quantity.trace))
+    return bool(words and "phase_deg" in table) or not any(map(NUMERIC.match, table.texts(name)))
+
+
+def _variable(table: Table, name: str, beside: list[str], unit: str) -> Variable | None:
+    """None for a column of notes."""
+    texts = table.texts(name)
+    if not all(map(NUMERIC.match, texts)):
+        return None
+    try:
+        return Variable(table.just([name, *beside]).floats(name), unit, True)
+    except InputError:
+        given = [constants({name: text}, 1).get(name) for text in texts]
+    found = [each for each in given if each]
+    if len(found) < len(given) or len({each.unit for each in found}) > 1:
+        return None
+    return Variable(np.concatenate([each.values for each in found]), found[0].unit, True)
