@@ -70,7 +70,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _fit(lines: list[str], separator: str) -> tuple[float, bool]:
-    """How many of the lines this separator turns into values, and whether it splits any."""
+    """How many lines this separator makes values of, and whether it splits any."""
     rows = [_cells(line[:20_000], separator)[:200] for line in lines]
     shares = (
         sum(_is_value(cell) and not cell.endswith(",") for cell in row) / len(row)
@@ -87,9 +87,11 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _without_labels(rows: Rows) -> Rows:
-    """Empty columns on the left, a column of names, and numbered headings beside an empty corner."""
+    """Columns of names or notes, empty ones, and numbered headings beside an empty corner."""
     while rows and not any(row[0] for _, row in rows):
         rows = [(number, row[1:]) for number, row in rows]
+    while len(rows) > 1 and not any(_is_value(row[-1]) for _, row in rows):
+        rows = [(number, row[:-1]) for number, row in rows]
     if len(rows) > 1 and not _is_value(rows[0][1][0]) and is_count(rows[0][1][1:]):
         labels = [row[0] for _, row in rows[1:]]
         if is_count(labels) or is_count(labels[::-1]) or not any(map(_is_value, labels)):

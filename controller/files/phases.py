@@ -1,6 +1,5 @@
 """Files of phases: our table with a line for each element, and other tools' matrices."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from controller.errors import InputError
 from controller.files import phase_form, stacks
 from controller.files.arrays import Array, format_matlab, format_numpy, is_matlab, read_arrays
-from controller.files.header import Header, check_near_misses, check_repeats, find_header, spelled
+from controller.files.header import (
+    Header,
+    check_near_misses,
+    check_repeats,
+    find_header,
+    header_at,
+    spelled,
+)
 from controller.files.limits import MAX_TABLE_BYTES
 from controller.files.matrix import read_matrix
 from controller.files.names import quote
@@ -138,7 +144,7 @@ def _from_sheets(sheets: Sequence[Sheet], shape: tuple[int, int], form: Form) ->
     parts = []
     for sheet in sheets:
         header = find_header(sheet.lines, _NAMER, HEADER[:2])
-        if header and _heads_a_list(header):
+        if header and _heads_a_list(sheet, header):
             parts.append(_listed(sheet, header, shape, form))
             continue
         matrix = read_matrix(sheet, shape[0] * shape[1], digits=form.unit == "bits")
@@ -150,11 +156,11 @@ def _from_sheets(sheets: Sequence[Sheet], shape: tuple[int, int], form: Form) ->
     return parts
 
 
-def _heads_a_list(header: Header) -> bool:
+def _heads_a_list(sheet: Sheet, header: Header) -> bool:
     """A matrix's title may speak of rows and columns too."""
-    sentence = header.separator == " " and len(header.cells) > 2 * len(header.positions)
-    counts = any(re.fullmatch(r"\d+", cell) for cell in header.cells)
-    return len(header.positions) > 1 and not (len(header.positions) < 3 and (sentence or counts))
+    fits = header_at(sheet.lines, header.line, header.separator, _NAMER)[1]
+    sentence = header.separator == " " and len(header.cells) > len(HEADER)
+    return len(header.positions) > 1 and (fits or not sentence)
 
 
 def _listed(sheet: Sheet, header: Header, shape: tuple[int, int], form: Form) -> _Part:

@@ -29,7 +29,7 @@ def sets_in(
     ways = [array, np.moveaxis(array, -1, 0)][:: -1 if last else 1]
     found = [way.reshape(-1, *one) for way in ways if way.shape[1:] in (one, (size,))]
     below_each_other = array.ndim == 2 and array.shape[1] == one[1] and len(array) % one[0] == 0
-    return found or [array.reshape(-1, *one)] * below_each_other
+    return [array.reshape(-1, *one)] if below_each_other and not found else found
 
 
 def without_numbering(matrix: Array, shape: tuple[int, int], layout: Layout) -> Array:

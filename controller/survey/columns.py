@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.files.header import NUMERIC, Header, no_header, spelled
-from controller.files.names import fold, nearest, quote
+from controller.files.header import NUMERIC, Header, find_header, no_header, spelled
+from controller.files.names import fold, nearest, quote, unit_named
 from controller.files.table import Sheet, Table, find_table, open_sheets
 
 ANGLES = ("azimuth_deg", "zenith_deg", "distance_m")
@@ -40,6 +40,8 @@ class Options:
     """The latitude and longitude of the plan's x = y = 0."""
     bearing_deg: float | None = None
     """Of the plan's +y, clockwise from true north."""
+    borrowed: bool = False
+    """They were given for another table, and hold for this one only where it has those columns."""
 
     def __post_init__(self) -> None:
         for name in self.columns.keys() - set(COLUMNS):
@@ -89,6 +91,10 @@ def read_columns(
     path: Path, options: Options, *, walk: bool, has_plan: bool
 ) -> tuple[Table, list[str]]:
     """The columns that count, under our names, and notes on those that might have."""
+    sheets = open_sheets(path, MAX_POINTS)
+    if options.borrowed:
+        present = {n: x for n, x in options.columns.items() if _has_heading(sheets, x)}
+        options = replace(options, columns=present)
     named = {_key(heading): name for name, heading in options.columns.items()}
 
     def namer(heading: str) -> str | None:
@@ -98,7 +104,6 @@ def read_columns(
         return None if name in options.columns else name
 
     example = (*PLAN[:2], "power_dbm") if walk else PLAN[:2]
-    sheets = open_sheets(path, MAX_POINTS)
     try:
         sheet, header = find_table(sheets, namer, example)
     except InputError:
@@ -133,6 +138,10 @@ def read_columns(
     return sheet.table(used, required), notes
 
 
+def _has_heading(sheets: Sequence[Sheet], heading: str) -> bool:
+    return any(find_header(sheet.lines, spelled([fold(heading)])) for sheet in sheets)
+
+
 def _foreign_table(sheets: Sequence[Sheet], example: Sequence[str]) -> tuple[Sheet, Header]:
     """One with headings of which we know none, so that the refusal can list them."""
     sheet, header = find_table(sheets, lambda x: x if x[:1].isalpha() else None, example)
@@ -144,7 +153,7 @@ def _foreign_table(sheets: Sequence[Sheet], example: Sequence[str]) -> tuple[She
 def _place_columns(path: Path, header: Header, options: Options, has_plan: bool) -> list[str]:
     found = header.positions.keys()
     height = "z_m" if "z_m" in found and "height_m" not in found else "height_m"
-    if options.origin is not None:
+    if options.origin is not None and (found >= set(GLOBE) or not options.borrowed):
         if not found >= set(GLOBE):
             problem = "with --origin the table needs a latitude and a longitude"
             raise _missing(path, header, GLOBE, problem, "Leave out --origin, or name them")
@@ -204,14 +213,15 @@ def _unknown(path: Path, header: Header, heading: str, meant: str) -> InputError
 
 
 def _near_misses(path: Path, header: Header, wanted: Sequence[str]) -> list[str]:
-    """A bare `Height` is as often a mast's or the ground's, so it only gets a note."""
+    """A `Height` without a unit is as often a mast's or the ground's, so it only gets a note."""
     optional = ["before_dbm", "below_floor"] + ["height_m", "z_m"] * (
         "height_m" in wanted and "x_m" in wanted
     )
     absent = [n for n in optional if n not in header.positions and (n in wanted or n == "z_m")]
     notes = []
     for heading, meant in _resembling(header, absent):
-        if fold(heading) != "height":
+        words = fold(heading).split("_")
+        if words[0] != "height" or unit_named(words[-1]):
             raise _unknown(path, header, heading, meant)
         notes.append(_unused_height(heading))
     return notes

@@ -31,7 +31,7 @@ NO_READING_DBM, UNAVAILABLE = -200.0, 2.0**31 - 1
 RSRP_DBM = (-156.0, -20.0)
 FARTHEST_M = 100_000.0
 
-_NOTHING = re.compile(r"[-–—?]*|#?n/?a|nan|null|none|-inf(inity)?|no signal", re.IGNORECASE)
+_NOTHING = re.compile(r"[-−–—?]*|#?n/?a|nan|null|none|-inf(inity)?|no signal", re.IGNORECASE)
 _OLDER_NETWORK = re.compile(r"[23]G|GSM|EDGE|GPRS|UMTS|WCDMA|HS\w+\+?", re.IGNORECASE)
 _UNSAID = Options()
 
@@ -240,7 +240,7 @@ def _plan_m(pose: Pose, point: Point) -> tuple[float, float, float]:
 
 
 def _on_plan(table: Table, options: Options) -> list[Floats]:
-    if options.origin is None:
+    if options.origin is None or GLOBE[0] not in table:
         return [table.floats(name, low=-1e8, high=1e8) for name in PLAN[:2]]
     from pyproj import Geod
 

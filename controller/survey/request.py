@@ -1,7 +1,7 @@
 """A survey from start to end: what is asked for, taking it, and its folder."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -45,7 +45,6 @@ class Request:
     share: float | None = None
     before: Path | None = None
     options: Options = field(default_factory=Options)
-    """For both tables."""
 
     def __post_init__(self) -> None:
         if not 0 < self.tolerance_db < math.inf:
@@ -123,8 +122,8 @@ class Request:
     def _before(self, basis: Basis, account: Account) -> list[Sample]:
         if self.before is None:
             return []
-        own = Account()
-        samples = read_walk(self.before, basis.design, self.site.pose, self.options, own)
+        own, options = Account(), replace(self.options, borrowed=True)
+        samples = read_walk(self.before, basis.design, self.site.pose, options, own)
         notes = [note for note in own.notes if note not in account.notes]
         notes += [f"Left out: {own.describe()}."] * bool(own.describe())
         account.notes += [f"In the earlier walk test, {self.before.name}. {x}" for x in notes]

@@ -1,7 +1,10 @@
 """The ways in which editors and spreadsheets save a clean file. Each maps its text to bytes."""
 
 import codecs
+import io
 import re
+
+import openpyxl
 
 
 def _cells(text):
@@ -28,6 +31,24 @@ def _as_heading(name):
 
 def _keys(text, change):
     return re.sub(r"^(\[+\w+\]+|\w+(?= =))", lambda key: change(key[0]), text, flags=re.MULTILINE)
+
+
+def workbook(**sheets):
+    """From each sheet's rows."""
+    book, file = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(list(row))
+    book.save(file)
+    return file.getvalue()
+
+
+def _in_workbook(text):
+    """Under a title, off the corner, behind a sheet of notes. Long numbers are pasted as text."""
+    number = re.compile(r"-?[\d.]{1,15}").fullmatch
+    rows = [[None, *(float(c) if number(c) else c for c in row)] for row in _cells(text)]
+    return workbook(Notes=[["Hall B"]], Data=[["As found"], [], *rows])
 
 
 ENCODINGS = {
@@ -67,6 +88,7 @@ _TABLES = {
 TABLE_FORMS = ENCODINGS | {
     name: lambda text, change=change: change(text).encode() for name, change in _TABLES.items()
 }
+TABLE_FORMS["workbook"] = _in_workbook
 TABLE_FORMS["excel-in-germany"] = lambda text: (
     f"Übersicht;;\n;;\n{_decimal_commas(_header(text, _as_heading), ';')};;\n".replace("\n", "\r\n")
 ).encode("cp1252")

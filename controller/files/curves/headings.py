@@ -28,7 +28,7 @@ _WORDS = {
     "real": {"re", "real"},
     "imaginary": {"im", "imag", "imaginary"},
     "loss": {"loss"},
-    "magnitude": {"mag", "magnitude", "amplitude", "amp", "ampl", "abs", "logmag", "linmag"},
+    "magnitude": {"mag", "magnitude", "amplitude", "ampl", "abs", "logmag", "linmag"},
 }
 _DECIBELS, _RADIANS = {"db", "db20", "logmag"}, {"rad", "radian", "radians"}
 _REFLECTION = {"reflection", "refl", "gamma", "γ"}
@@ -96,7 +96,7 @@ def _kind(words: set[str], of_reflection: bool, barred: bool) -> Kind | None:
         return "real" if said == "real" else "imaginary"
     if said == "loss":
         return "loss_db" if "db" in words else None
-    if words & _DECIBELS and (said or of_reflection or words <= {"db", "gain"}):
+    if words & _DECIBELS and (said or of_reflection or words == {"db"}):
         return "magnitude_db"
     return "magnitude" if said or barred else None
 

@@ -197,7 +197,8 @@ def _frequencies_hz(series: Series, carrier_hz: float) -> Floats:
 
 def _phase_and_loss(kinds: dict[str, _Samples], path: Path) -> tuple[_Samples, list[_Samples]]:
     """In degrees and in dB. Of several losses, the first is the one to use."""
-    phases = [_in_degrees(kinds[kind], path) for kind in choosing.PHASES[:3] if kind in kinds]
+    given = [kinds[kind] for kind in choosing.PHASES[:3] if kind in kinds]
+    phases = [_in_degrees(each, path) for each in given[:1]]
     losses = [_as_loss(kinds[kind]) for kind in choosing.SIZES[:3] if kind in kinds]
     real, imaginary = kinds.get("real"), kinds.get("imaginary")
     if real and imaginary and _same_places(real, imaginary):
@@ -223,7 +224,7 @@ def _in_degrees(samples: _Samples, path: Path) -> _Samples:
         if np.ptp(values) > 4 * _RADIANS_SPAN and np.abs(np.diff(values)).max() > _RADIANS_SPAN:
             _log.warning(f"{path}: {span}. If these are degrees, call the column phase_deg.")
         return replace(samples, values=np.degrees(values))
-    if np.ptp(values) > 0 and np.ptp(values) <= _RADIANS_SPAN:
+    if 0 < np.ptp(values) <= _RADIANS_SPAN:
         if samples.kind == "phase":
             remedy = "Call the column phase_rad if these are radians, and phase_deg if degrees."
             raise InputError(f"{span}, and names no unit", remedy, path, "header")
@@ -253,9 +254,11 @@ def _check_frequency(sweep: Sweep, phases: _Samples, frequency_hz: float, path: 
     if low_ghz > high_ghz:
         problem = f"not every setting is given at the site's {frequency_hz / 1e9:g} GHz"
     if not sweep.covers(frequency_hz, _NEAR_FREQUENCY):
-        raise InputError(
-            problem, "Export it at the site's frequency, or check frequency_ghz.", path
+        remedy = (
+            "Export it at the site's frequency, or check frequency_ghz. If its column of "
+            "frequencies means something else, rename that."
         )
+        raise InputError(problem, remedy, path)
     if not sweep.covers(frequency_hz):
         _log.warning(f"{path}: {problem}. The nearest frequency is used.")
     lower, upper, share = phases.around(frequency_hz)

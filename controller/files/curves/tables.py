@@ -19,7 +19,7 @@ from controller.files.header import (
     header_at,
     spelled,
 )
-from controller.files.names import fold, quote
+from controller.files.names import quote
 from controller.files.table import Sheet, Table, find_table, open_sheets
 
 OWN = ("setting", "phase_deg", "loss_db")
@@ -81,17 +81,20 @@ def _read_block(
     names |= {at: f"column {at + 1}" for at in names if [*names.values()].count(names[at]) > 1}
     certain = [*quantities, *(at for at in others if others[at][0] in (SETTING, FREQUENCY))]
     header = replace(header, positions={name: at for at, name in names.items()})
-    table = sheet.table(header, [names[at] for at in certain if at in others], end)
+    table = sheet.table(header, [names[at] for at in others if others[at][0] == SETTING], end)
     # Notes must not sway how the numbers are read.
     numbers = table.just([names[at] for at in certain])
     variables = constants(parameters, len(table))
     for at, (name, unit) in others.items():
-        if at in certain:
+        if name == SETTING:
             variables[name] = Variable(numbers.floats(names[at]), unit, True)
+        elif name == FREQUENCY and names[at] in table:
+            variables[name] = _frequencies(numbers, names[at], unit)
         elif swept := _variable(table, names[at], [names[each] for each in certain], unit):
             variables[name] = swept
     for at, quantity in quantities.items():
-        if names[at] not in table:
+        twin = quantity.kind in table and not (quantity.trace or quantity.parameters)
+        if names[at] not in table or (twin and names[at] not in OWN):
             continue
         try:
             values = numbers.floats(names[at])
@@ -106,11 +109,22 @@ def _read_block(
 
 
 def _is_note(quantity: headings.Quantity, table: Table, name: str) -> bool:
-    """Such as a column "phase checked by", or "phase error" with gaps."""
-    if name in OWN:
-        return False
-    words = quantity.trace and not re.search(r"\d", fold(quantity.trace))
-    return bool(words and "phase_deg" in table) or not any(map(NUMERIC.match, table.texts(name)))
+    """Such as a column "phase checked by", or a second phase with gaps."""
+    own = "phase_deg" if quantity.kind.startswith("phase") else "loss_db"
+    return name not in OWN and (own in table or not any(map(NUMERIC.match, table.texts(name))))
+
+
+def _frequencies(table: Table, name: str, unit: str) -> Variable:
+    """One frequency may be written once, and with its unit."""
+    texts = table.texts(name)
+    once = table.only(np.array(texts) != "") if len(set(texts) - {""}) == 1 else table
+    try:
+        found = Variable(once.floats(name), unit, True)
+    except InputError:
+        if not (with_units := _with_units(once.texts(name))):
+            raise
+        found = with_units
+    return replace(found, values=np.resize(found.values, len(table)))
 
 
 def _variable(table: Table, name: str, beside: list[str], unit: str) -> Variable | None:
@@ -121,7 +135,12 @@ def _variable(table: Table, name: str, beside: list[str], unit: str) -> Variable
     try:
         return Variable(table.just([name, *beside]).floats(name), unit, True)
     except InputError:
-        given = [constants({name: text}, 1).get(name) for text in texts]
+        return _with_units(texts)
+
+
+def _with_units(texts: list[str]) -> Variable | None:
+    """Such as 1.5mm and 2mm."""
+    given = [constants({"x": text}, 1).get("x") for text in texts]
     found = [each for each in given if each]
     if len(found) < len(given) or len({each.unit for each in found}) > 1:
         return None

@@ -1,0 +1,274 @@
+"""An element's curve as solvers and instruments export it."""
+
+import hashlib
+import re
+import sys
+import tomllib
+
+import numpy as np
+import pytest
+
+from controller import api
+from controller.errors import InputError
+from controller.site import load_site
+from controller.state.backup import back_up
+from tests.input.forms import ENCODINGS, TABLE_FORMS
+from tests.input.samples import SCENARIO, changed, write
+
+GAPS = [0.5, 1.5, 2.0, 2.25, 2.5, 3.0, 4.5]
+GHZ = [3.3, 3.45, 3.5, 3.55, 3.7]
+S11 = "S(FloquetPort1:1,FloquetPort1:1)"
+
+
+def s11(gap, ghz=3.5):
+    """A lossy resonance that moves with the gap, and wraps past 180°."""
+    detuned = 2.5 * (np.asarray(gap) - 2.2) + 6 * (ghz - 3.5)
+    return (0.7 - 1j * detuned) / (1 + 1j * detuned) * np.exp(2j)
+
+
+def deg(value):
+    return np.angle(value, deg=True)
+
+
+def db(value):
+    return 20 * np.log10(abs(value))
+
+
+def table(header, row, frequencies=(3.5,), separator=","):
+    rows = (row(gap, ghz, s11(gap, ghz)) for ghz in frequencies for gap in GAPS)
+    return header + "\n" + "".join(separator.join(map(str, each)) + "\n" for each in rows)
+
+
+def cst(parts, gaps=GAPS):
+    return "".join(
+        f'#Parameters = {{f=9; slot={gap}; p=40}}\n#"Frequency / MHz"\t"S1,1 ({run}) [{name}]"\n'
+        + "#----------\n"
+        + "".join(f"{ghz * 1000:.4f}\t{part(s11(gap, ghz))}\n" for ghz in GHZ)
+        for name, part in parts.items()
+        for run, gap in enumerate(gaps, 1)
+    )
+
+
+def touchstone(gap, comment="", ports=1):
+    rows = (
+        f"{ghz * 1e9} {db(s11(gap, ghz))} {deg(s11(gap, ghz))}{' -30 5' * (ports**2 - 1)}\n"
+        for ghz in GHZ
+    )
+    return f"! {comment}\n# HZ S DB R 50\n" + "".join(rows)
+
+
+HFSS = table(
+    f'"Freq [GHz]","$slot [mm]","Theta [deg]","mag({S11}) []","ang_deg({S11}) [deg]"',
+    lambda gap, ghz, s: (ghz, gap, 0, abs(s), deg(s)),
+    GHZ,
+)
+WIDE = (
+    '"Freq [GHz]",'
+    + ",".join(
+        f"\"{name} - slot='{'500um' if gap == 0.5 else f'{gap}mm'}' p='40mm'\""
+        for name in (f"dB({S11}) []", f"cang_deg({S11}) [deg]")
+        for gap in GAPS
+    )
+    + "\n"
+    + "".join(
+        ",".join(map(str, [ghz, *db(s11(GAPS, ghz)), *deg(s11(GAPS, ghz))])) + "\n" for ghz in GHZ
+    )
+)
+OLD_CST = "".join(
+    f"      Frequency / GHz        S1,1 (slot={gap})/{name}\n{'-' * 60}\n"
+    + "".join(f"{ghz:20}{part(s11(gap, ghz)):30}\n" for ghz in GHZ)
+    + "\n"
+    for name, part in (("abs,dB", db), ("arg,degrees", deg))
+    for gap in GAPS
+)
+EXPORTS = {
+    "hfss": HFSS,
+    "hfss unquoted": HFSS.replace('"', ""),
+    "hfss wide": WIDE,
+    "hfss in radians": table(
+        f"slot [mm]\tdB({S11}) []\tang_deg({S11}) [rad]",
+        lambda gap, _, s: (gap, db(s), np.angle(s)),
+        separator="\t",
+    ),
+    "hfss parts": table(
+        f'slot [mm],"re({S11}) []","im({S11}) []"', lambda gap, _, s: (gap, s.real, s.imag)
+    ),
+    "cst": cst({"Phase": deg, "Magnitude": abs}),
+    "cst in db": cst({"Magnitude": db, "Phase in Degrees": deg}),
+    "cst parts": cst({"Re": np.real, "Im": np.imag}),
+    "old cst": OLD_CST,
+    "magnitude": table("setting,phase_deg,|S11|", lambda gap, _, s: (gap, deg(s), abs(s))),
+    "bench": table(
+        "S11 (dB),Phase,Bias (V),By\ndB,rad,V,", lambda gap, _, s: (db(s), np.angle(s), gap, "AB")
+    ),
+    "one frequency": table(
+        "setting,phase_deg,mag,Frequency",
+        lambda gap, _, s: (gap, deg(s), abs(s), "3500 MHz" * (gap == GAPS[0])),
+    ),
+    "two phases": table(
+        f'slot,"ang_deg({S11})","cang_deg({S11})",Reflection loss [dB]',
+        lambda gap, _, s: (gap, deg(s), deg(s) - 360, -db(s)),
+    ),
+}
+
+
+@pytest.fixture
+def load(tmp_path):
+    """From one file's content, or from files by their names."""
+
+    def load(files, table="curve.csv", frequency_ghz=3.5, **keys):
+        for name, content in (files if isinstance(files, dict) else {table: files}).items():
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        text = SITE.format(frequency_ghz, table) + "".join(f"{k} = {x}\n" for k, x in keys.items())
+        return load_site(write(tmp_path / "site.toml", text))
+
+    return load
+
+
+SITE = """frequency_ghz = {}
+surface = {{ columns = 4, rows = 4 }}
+source = {{ azimuth_deg = -45, zenith_deg = 144, distance_m = 30, gain_db = 14.5, power_dbm = 0 }}
+panels = [{{ id = "A", column = 0, row = 0, columns = 4, rows = 4 }}]
+[element]
+kind = "table"
+table = "{}"
+"""
+
+
+def assert_true(site, ghz=3.5, within=1e-9):
+    assert site.curve.settings.tolist() == GAPS
+    np.testing.assert_allclose(site.curve.weights(site.curve.settings), s11(GAPS, ghz), atol=within)
+
+
+def remedy_keys(refusal):
+    """The first key that a refusal proposes, as it would be typed."""
+    key, value = re.search(r'(table_\w+) = ("[^"]*"|\{.*\})', refusal.value.remedy).groups()
+    assert tomllib.loads(f"{key} = {value}")
+    return {key: value}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_exports(load, caplog, name):
+    assert_true(load(EXPORTS[name]))
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("form", TABLE_FORMS)
+def test_an_export_in_every_form_of_a_table(load, form):
+    header = "Freq[GHz],slot[mm],mag(S11),ang_deg(S11)"
+    text = table(header, lambda gap, ghz, s: (ghz, gap, abs(s), deg(s)), GHZ)
+    assert_true(load(TABLE_FORMS[form](text)))
+
+
+@pytest.mark.parametrize("form", ENCODINGS)
+def test_cst_in_every_encoding_and_with_decimal_commas(load, form):
+    text = re.sub(r"(?m)^\d.*", lambda row: row[0].replace(".", ","), EXPORTS["cst"])
+    assert_true(load(ENCODINGS[form](text)))
+
+
+def test_between_frequencies_the_phase_takes_the_short_way(load):
+    assert np.ptp([deg(s11(GAPS, ghz)) for ghz in (3.45, 3.5)], axis=0).max() > 300
+    assert_true(load(HFSS, frequency_ghz=3.48), 3.48, within=0.02)
+
+
+def test_touchstone_files(load):
+    named = {f"a/cell-v2_{str(gap).replace('.', 'p')}mm.s1p": touchstone(gap) for gap in GAPS}
+    assert_true(load(named, "a"))
+    assert_true(load({}, "a/cell*.s1p"))
+    runs = dict(enumerate(reversed(GAPS)))
+    told = {
+        f"b/{n}.s2p": touchstone(x, f"Parameters = {{slot={x}; p=4}}", 2) for n, x in runs.items()
+    }
+    with pytest.raises(InputError, match="4 traces") as asked:
+        load(told, "b")
+    assert_true(load({}, "b", **remedy_keys(asked)))
+    listed = {f"c/{n}.s1p": ENCODINGS["utf16"](touchstone(x)) for n, x in runs.items()}
+    listed["c/list.csv"] = "file,setting\n" + "".join(f"{n}.s1p,{x}\n" for n, x in runs.items())
+    site = load(listed, "c/list.csv")
+    assert_true(site)
+    assert back_up(site, site.path.with_name("copy.zip")).files.keys() >= listed.keys()
+
+
+def test_phase_and_magnitude_in_a_file_each(load):
+    assert_true(
+        load({"a/phase.txt": cst({"Phase": deg}), "a/size.txt": cst({"Magnitude": db})}, "a")
+    )
+
+
+def test_without_scikit_rf_the_command_to_install_it_is_given(load, monkeypatch):
+    monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
+    with pytest.raises(InputError, match=r"pip install.*scikit-rf"):
+        load(touchstone(1), "a.s1p")
+
+
+def test_each_question_names_a_key_that_answers_it(load):
+    header = 'slot [mm],Theta [deg],"mag(S(1,1))","ang_deg(S(1,1))","mag(S(2,1))","ang_deg(S(2,1))"'
+    text = table(header, lambda gap, _, s: (gap, 0, abs(s), deg(s), 0.1, gap))
+    text += table("", lambda gap, _, s: (gap, 30, 0.5, 7 * gap, 0.1, gap))
+    keys = {}
+    for question in ("2 traces", "could be the setting", "repeated from line 2"):
+        with pytest.raises(InputError, match=question) as asked:
+            load(text, **keys)
+        keys |= remedy_keys(asked)
+    assert_true(load(text, **keys))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "words"),
+    [
+        ("setting,phase_deg", lambda gap, _, s: (gap, np.angle(s)), "radians"),
+        ("setting,phase_deg,rho", lambda gap, _, s: (gap, deg(s), abs(s)), '"rho" is not used'),
+        ("setting,phase_deg,loss_db,mag", lambda gap, _, s: (gap, deg(s), 1, abs(s)), "disagrees"),
+        ("setting,phase_deg,f_ghz", lambda gap, _, s: (gap, deg(s), 3.51), "nearest frequency"),
+    ],
+)
+def test_warnings(load, caplog, header, row, words):
+    load(table(header, row))
+    assert words in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "words"),
+    [
+        (HFSS, {"frequency_ghz": 5.8}, "for 3.3 to 3.7 GHz, and the site for 5.8"),
+        (HFSS, {"table_setting": '"gap"'}, "Use one of slot, Theta"),
+        (HFSS, {"table_fixed": "{ theta = 5 }"}, "Theta is never 5"),
+        (cst({"Magnitude": abs}), {}, "no column of phases"),
+        (cst({"Phase": deg}) + cst({"Magnitude": abs}, GAPS[1:]), {}, "slot 0.5 has only one"),
+        (cst({"Re": np.real}), {}, "imaginary"),
+        ("setting,phase\n1,0\n2,3\n", {}, "phase_rad if these are radians"),
+        ("setting,phase_deg,mag\n1,0,1\n2,90,80\n", {}, "line 3.*would be a gain"),
+        ("setting,phase_deg,loss\n1,0,1\n2,90,2\n", {}, "Did you mean loss_db"),
+        ("0.9,10,1\n0.8,90,2\n", {}, "a name for each of your columns and in their order"),
+        (touchstone(1), {"table": "a.s1p"}, "a file each"),
+        ("# HZ S DB R 50\n1 2\n", {"table": "a.s1p"}, "cannot be read"),
+    ],
+    ids=range(12),
+)
+def test_refusals(load, files, options, words):
+    with pytest.raises(InputError, match=words):
+        load(files, **options)
+
+
+def test_a_curve_of_our_own_keeps_the_digests_that_calibrations_store(load, tmp_path):
+    columns = [[0, 1, 2.5], [350.1, 20.3, -190.7], [0, 0.3, 1.1]]
+    rows = "".join(
+        f"{a},{b},{c},1.234,{b - 9},\n" for a, b, c in reversed([*zip(*columns, strict=True)])
+    )
+    site = load("setting,phase_deg,loss_db,phase_std_deg,Phase shift (deg),Freq\n" + rows)
+    content = np.concatenate([np.ones(16), np.zeros(16), *columns]).astype("<f8").tobytes()
+    assert site.tables_digest() == hashlib.sha256(content).hexdigest()
+    assert "table_" not in site.element.model_dump_json()
+
+
+def test_the_bands_edges_are_scored_with_the_curve_there(load, tmp_path):
+    wide = write(tmp_path / "a.toml", changed(SCENARIO, "= 3.5", "= 3.5\nbandwidth_mhz = 400"))
+    site = load(HFSS)
+    chosen = np.random.default_rng(0).choice(GAPS, (4, 4))
+    found = api.evaluate(wide, deg(s11(chosen)), site=site)
+    edges_db = [found.evaluate(s11(chosen, x)).band_edges_db[n] for n, x in enumerate((3.3, 3.7))]
+    assert found.score.band_edges_db == pytest.approx(edges_db)
+    assert found.evaluate(s11(chosen)).band_edges_db != pytest.approx(edges_db, abs=0.2)
+    write(wide, changed(SCENARIO, "= 3.5", "= 3.5\nbandwidth_mhz = 500"))
+    assert "does not reach" in " ".join(api.evaluate(wide, deg(s11(chosen)), site=site).warnings)
