@@ -17,7 +17,7 @@ Rows = list[tuple[int, list[str]]]
 
 # Commas come last of the marks, since they may be decimal.
 _SEPARATORS = (";", "\t", "|", " ", ",")
-_NO_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|#[A-Z/]+0?[!?]?", re.IGNORECASE)
+_NO_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|#[A-Z/]+0?[!?]?", re.IGNORECASE)
 _COMPLEX = re.compile(r"\(?[\d.eE+-]*\d[ij]\)?")
 _SAMPLE_LINES = 20
 

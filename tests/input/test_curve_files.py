@@ -236,6 +236,8 @@ def test_warnings(load, caplog, header, row, words):
         (HFSS, {"table_fixed": "{ theta = 5 }"}, "Theta is never 5"),
         (cst({"Magnitude": abs}), {}, "no column of phases"),
         (cst({"Phase": deg}) + cst({"Magnitude": abs}, GAPS[1:]), {}, "slot 0.5 has only one"),
+        (cst({"Phase": deg}, GAPS[:3]) + cst({"arg,rad": np.angle}, GAPS[3:]), {}, "only one of"),
+        ("run,slot,phase_deg\n1,0.5,0\n2,1.O,90\n3,2,180\n", {}, 'line 3: "slot" is "1.O"'),
         (cst({"Re": np.real}), {}, "imaginary"),
         ("setting,phase\n1,0\n2,3\n", {}, "phase_rad if these are radians"),
         ("setting,phase_deg,mag\n1,0,1\n2,90,80\n", {}, "line 3.*would be a gain"),
@@ -244,7 +246,7 @@ def test_warnings(load, caplog, header, row, words):
         (touchstone(1), {"table": "a.s1p"}, "a file each"),
         ("# HZ S DB R 50\n1 2\n", {"table": "a.s1p"}, "cannot be read"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_refusals(load, files, options, words):
     with pytest.raises(InputError, match=words):

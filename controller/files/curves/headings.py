@@ -82,7 +82,7 @@ def quantity(heading: str) -> Quantity | None:
         words = [word for word in words if word not in ("deg", "rad")] + [unit]
     of_reflection = bool(trace or _REFLECTION & set(words))
     kind = _kind(set(words), of_reflection, barred=text.count("|") == 2)
-    if kind == "phase" and "[Phase]" in heading:  # CST's is in degrees.
+    if kind == "phase" and "[phase]" in heading.lower():  # CST's is in degrees.
         kind = "phase_deg"
     rest = " ".join(word for word in words if word and word not in _FILLERS)
     return kind and Quantity(kind, f"{trace} {rest}".strip(), tuple(parameters.items()))

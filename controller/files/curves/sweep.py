@@ -125,10 +125,11 @@ def read_sweep(folder: Path, name: str, frequency_hz: float, choice: Choice) -> 
         for kind in dict.fromkeys(each.kind for each in series)
     }
     phases, losses = _phase_and_loss(kinds, path)
-    for loss in losses[:1]:
-        if len(odd := np.setxor1d(phases.settings, loss.settings)):
-            problem = f"{setting} {odd[0]:g} has only one of phase and magnitude"
-            raise InputError(problem, "Export both for the same settings.", path)
+    for other in kinds.values():
+        for odd in np.setxor1d(phases.settings, other.settings):
+            headings = " and ".join(quote(each.series[0].heading) for each in (phases, other))
+            problem = f"{setting} {odd:g} has only one of {headings}"
+            raise InputError(problem, "Export the same quantities for every setting.", path)
     sweep = Sweep(phases, losses[0] if losses else None, tuple(each.absolute() for each in files))
     _check_frequency(sweep, phases, frequency_hz, path)
     if np.ptp(sweep.at(frequency_hz)[0]) == 0:

@@ -20,6 +20,7 @@ from controller.files.header import (
     spelled,
 )
 from controller.files.names import quote
+from controller.files.numbers import is_plain, tidy
 from controller.files.table import Sheet, Table, find_table, open_sheets
 
 OWN = ("setting", "phase_deg", "loss_db")
@@ -85,12 +86,15 @@ def _read_block(
     # Notes must not sway how the numbers are read.
     numbers = table.just([names[at] for at in certain])
     variables = constants(parameters, len(table))
+    own_setting = any(name == SETTING for name, _ in others.values())
     for at, (name, unit) in others.items():
         if name == SETTING:
             variables[name] = Variable(numbers.floats(names[at]), unit, True)
         elif name == FREQUENCY and names[at] in table:
             variables[name] = _frequencies(numbers, names[at], unit)
-        elif swept := _variable(table, names[at], [names[each] for each in certain], unit):
+        elif swept := _variable(
+            table.just([names[x] for x in (at, *certain)]), names[at], unit, own_setting
+        ):
             variables[name] = swept
     for at, quantity in quantities.items():
         twin = quantity.kind in table and not (quantity.trace or quantity.parameters)
@@ -127,15 +131,16 @@ def _frequencies(table: Table, name: str, unit: str) -> Variable:
     return replace(found, values=np.resize(found.values, len(table)))
 
 
-def _variable(table: Table, name: str, beside: list[str], unit: str) -> Variable | None:
-    """None for a column of notes."""
-    texts = table.texts(name)
-    if not all(map(NUMERIC.match, texts)):
-        return None
+def _variable(table: Table, name: str, unit: str, own_setting: bool) -> Variable | None:
+    """None for a column of notes. One that could be the setting must not pass for that."""
     try:
-        return Variable(table.just([name, *beside]).floats(name), unit, True)
+        return Variable(table.floats(name), unit, True)
     except InputError:
-        return _with_units(texts)
+        texts = table.texts(name)
+        found = _with_units(texts)
+        if found or own_setting or 2 * sum(is_plain(tidy(x, "")) for x in texts) <= len(texts):
+            return found
+        raise
 
 
 def _with_units(texts: list[str]) -> Variable | None:

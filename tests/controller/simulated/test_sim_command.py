@@ -51,6 +51,10 @@ def test_a_surface_without_motors_is_set_from_a_file(qsirs, qsirs_background, tm
     running = qsirs_background("sim", path).wait_for("ready")
     qsirs("sim", path, "--set", tmp_path / "in.csv", "--phases-to", tmp_path / "out.csv")
     np.testing.assert_allclose(read_phases(tmp_path / "out.csv", (8, 8)), phases_deg)
+    np.save(tmp_path / "in.npy", np.radians([0 * phases_deg, phases_deg]))
+    form = "--unit", "rad", "--layout", "columns", "--pick", 2
+    qsirs("sim", path, "--set", tmp_path / "in.npy", "--phases-to", tmp_path / "out.npy", *form)
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), np.radians(phases_deg))
     assert "no motors" in qsirs("sim", path, "--do", "reset P1", status=2).err
 
     running.process.kill()
