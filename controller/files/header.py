@@ -72,7 +72,8 @@ def find_header(lines: Sequence[str], namer: Namer, required: Sequence[str] = ()
     """The line that names the most columns. What stands above it is a title."""
     best, best_rank = None, (0, False, False, 0, False)
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
-        for separator in SEPARATORS:
+        # A line of numbers alone, however long, is passed over quickly.
+        for separator in SEPARATORS if re.search(r"[^\W\deE]", line) else ():
             header, fits = header_at(lines, number, separator, namer)
             # A title or a comment may well mention the columns: it loses a tie.
             plain = separator != " " and not line.startswith("#")

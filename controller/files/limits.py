@@ -15,12 +15,16 @@ MAX_ROWS = 512 * 512
 MAX_TITLE_LINES = 200
 
 _ROW = re.compile(r"^(?![ \t]*#[ \t]*[^\d \t])[^\w\n]*\w", re.MULTILINE)
+_ROW_OR_COMMENT = re.compile(r"^[^\w\n]*\w", re.MULTILINE)
+_MOST_COMMENTS_A_ROW = 2
 _REMEDY = "Check that this is the file you meant, and keep only the part that is needed."
 
 
 def check_text(text: str, max_rows: int, path: Path) -> None:
     if (lines := text.count("\n")) > max_rows:
         check_rows(_ROW.finditer(text), max_rows, path)
+        with_comments = islice(_ROW_OR_COMMENT.finditer(text), 0, None, 1 + _MOST_COMMENTS_A_ROW)
+        check_rows(with_comments, max_rows, path)
     check_size(lines, max(map(text.count, ",;\t|")), path)
 
 

@@ -96,6 +96,13 @@ EXPORTS = {
     "cst": cst({"Phase": deg, "Magnitude": abs}),
     "cst in db": cst({"Magnitude": db, "Phase in Degrees": deg}),
     "cst parts": cst({"Re": np.real, "Im": np.imag}),
+    "cst floquet": cst({"Phase": deg, "Magnitude": abs}).replace("S1,1", "SZmax(1),Zmax(1)"),
+    "cst modes": cst({"Phase": deg, "Magnitude": abs}).replace("S1,1", "S1(1),1(1)"),
+    "vna": table(
+        "Bias,Freq(Hz),S11 Log Mag(dB),S11 Phase(°)",
+        lambda gap, ghz, s: (gap, ghz * 1e9, db(s), deg(s)),
+        GHZ,
+    ),
     "old cst": OLD_CST,
     "magnitude": table("setting,phase_deg,|S11|", lambda gap, _, s: (gap, deg(s), abs(s))),
     "bench": table(
@@ -198,7 +205,7 @@ def test_phase_and_magnitude_in_a_file_each(load):
 
 def test_without_scikit_rf_the_command_to_install_it_is_given(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
-    with pytest.raises(InputError, match=r"pip install.*scikit-rf"):
+    with pytest.raises(InputError, match=r"scikit-rf.*pip install.*touchstone"):
         load(touchstone(1), "a.s1p")
 
 

@@ -158,8 +158,9 @@ def test_a_second_cell_is_noted(read):
         ("x_m,y_m,power_dbm\n5,1,-200\n", None, "no row can be used: 1 row with no reading"),
         ("5,1,-80\n6,1,-80\n", None, "no line names"),
         ('x_m,y_m,power_dbm\n"' + "5,1,-80\n" * 21_000, None, "over 20,000 rows"),
+        ("name,x_m,y_m,power_dbm\n" + "# a,5,1,-80\n" * 61_000, None, "over 20,000 rows"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_refusals(read, text, options, words):
     with pytest.raises(InputError, match=words):

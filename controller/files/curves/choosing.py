@@ -118,8 +118,7 @@ def setting_of(series: list[Series], typed: str | None, path: Path) -> str:
         )
         raise InputError("nothing here is a setting that varies", remedy, path)
     unused = [n for n in swept if n != name and series[0].variables[n].in_column]
-    # HFSS lists every variable of its sweep, and names its quantities plainly.
-    if unused and not any(each.kind in SIZES or "(" in each.trace for each in series):
+    if unused and not any(each.kind in SIZES for each in series):
         _warn_lossless(unused, path)
     return name
 

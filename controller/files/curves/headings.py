@@ -18,9 +18,9 @@ NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 _ASSIGNED = re.compile(r"""\$?([^\W\d]\w*)\s*=\s*['"]?([^\s'";,(){}]+)['"]?""")
 _AT_FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?([kMGT]Hz)", re.IGNORECASE)
-_FUNCTION = re.compile(r"(\w+)\((.*)\)\s*(?:\[(.*)\])?[\s-]*")
+_FUNCTION = re.compile(r"([^\WsS]\w*)\((.*)\)\s*(?:\[(.*)\])?[\s-]*")
 _S_PARAMETER = re.compile(
-    r"(?<![a-z])s(?:\d+,\d+|_?\d\d|\([^()]*\)|z?m(?:ax|in)\(\d+\),z?m(?:ax|in)\(\d+\))",
+    r"(?<![a-z])s(?:\d+(?:\(\d+\))?,\d+(?:\(\d+\))?|_?\d\d|\([^()]*\)|z?m(?:ax|in)\(\d+\),z?m(?:ax|in)\(\d+\))",
     re.IGNORECASE,
 )
 _WORDS = {
@@ -32,7 +32,19 @@ _WORDS = {
 }
 _DECIBELS, _RADIANS = {"db", "db20", "logmag"}, {"rad", "radian", "radians"}
 _REFLECTION = {"reflection", "refl", "gamma", "γ"}
-_FILLERS = {"deg", "linear", "lin", "in", "of", "at", "part", "val", "unwrapped", "coefficient"}
+_FILLERS = {
+    "deg",
+    "linear",
+    "lin",
+    "log",
+    "in",
+    "of",
+    "at",
+    "part",
+    "val",
+    "unwrapped",
+    "coefficient",
+}
 _FILLERS |= {"return", "shift", "angle"}.union(_DECIBELS, _RADIANS, _REFLECTION, *_WORDS.values())
 
 

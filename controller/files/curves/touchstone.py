@@ -29,7 +29,7 @@ def read_series(path: Path) -> list[Series]:
         # Not Network(path), which first tries the file as a pickle.
         from skrf.io.touchstone import Touchstone
     except ImportError:
-        remedy = 'Install it with: pip install "scikit-rf>=1.3"'
+        remedy = 'Run `pip install "qsirs[touchstone]"`.'
         raise InputError("Touchstone files need scikit-rf", remedy, path) from None
     comments = "\n".join(re.findall(r"^\s*!(.*)", text, re.MULTILINE))
     # Some instruments follow the computer's locale.
