@@ -40,10 +40,11 @@ class Exchange:
         self._boots: list[str] = []
         link.listen(self._receive)
 
-    @property
-    def has_twins(self) -> bool:
-        """Whether two boot ids take turns, which no restart and no late line explains."""
-        return len(self._boots) == 4 and self._boots[:2] == self._boots[2:]
+    def heard_twins(self) -> bool:
+        """Whether two boot ids have taken turns since it was last asked, as no restart explains."""
+        if twins := self._boots == self._boots[:2] * 3 != []:
+            self._boots = []
+        return twins
 
     def next_sequence(self) -> int:
         self._sequence = self._sequence % _SEQUENCES + 1
@@ -133,6 +134,6 @@ class Exchange:
                 self._noise |= decode(REQUEST, line) is None  # An adapter's echo is no noise.
                 continue
             if (boot := frame.fields.get("boot")) and [boot] != self._boots[-1:]:
-                self._boots = [*self._boots[-3:], boot]
+                self._boots = [*self._boots[-5:], boot]
             if (reply := self._waiting.get(frame.sequence)) and not reply.done():
                 reply.set_result(frame)

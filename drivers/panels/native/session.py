@@ -46,11 +46,8 @@ class Session:
 
     async def restarted(self) -> HardwareError:
         """The error for a boot id that has changed, with its likeliest cause."""
-        for _ in range(_TRIES):
+        for _ in range(_TRIES):  # A twin would show in these.
             await self._reply("identify", {})
-        if self.exchange.has_twins:
-            cause = f"two boards answer as {self._panel_id}"
-            return IdentityError(self.device, cause, "Give each its own id in its panel.json.")
         if rival := rival_on(self._where):
             return RestartedError(self.device, f"it restarted, and {rival.cause}", rival.remedy)
         return refusal(self.device, "boot")
@@ -105,6 +102,9 @@ class Session:
 
     async def _reply(self, word: str, fields: dict[str, object], urgent: bool = False) -> Reply:
         frame = await self.exchange.ask(word, fields, urgent=urgent)
+        if not urgent and self.exchange.heard_twins():
+            cause = f"two boards answer as {self._panel_id}"
+            raise IdentityError(self.device, cause, "Give each its own id in its panel.json.")
         if frame.version != VERSION:
             raise HardwareError(
                 self.device,
