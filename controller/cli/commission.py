@@ -87,7 +87,9 @@ def commission(
     async def work(station: "Station") -> "Result":
         with progress("Refreshing" if refresh else "Commissioning") as step:
             hands, page = (
-                operator(move_command, step, attended=attended or from_page()),
+                operator(
+                    move_command, step, attended=attended or from_page(), pose=station.site.pose
+                ),
                 report or True,
             )
             result = await (
@@ -124,7 +126,7 @@ def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Poi
     first = f"probe {site.all_probes[0].name}" if site.all_probes[1:] else "the probe"
     question = (
         "From so few positions, exchanged neighbours can pass for tilted panels. "
-        f"Can you also put {first} at {describe_point(second)}?"
+        f"Can you also put {first} at {describe_point(second, site.pose)}?"
     )
     automatic = len(probes) < len(texts)
     offered = attended and not texts and typer.confirm(question, default=True, err=True)

@@ -52,5 +52,7 @@ Start the simulated rig:
 Then, in another terminal:
   qsirs home {site}
   qsirs apply {site} {scenarios[0]}
-  qsirs measure {site}"""
+  qsirs measure {site}
+
+A mounted surface needs `qsirs commission` before `apply`, and `qsirs survey` after it."""
     emit(as_json, {"site": site, "scenarios": scenarios}, text)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Future
 
     from controller.station.operator import Operator
-    from optimizer.model.geometry import Point
+    from optimizer.model.geometry import Point, Pose
 
 _reading: "list[Future[bytes]]" = []
 
@@ -29,12 +29,16 @@ MoveCommand = Annotated[
 
 
 def operator(
-    move_command: str | None, progress: Callable[[float, str], None], *, attended: bool
+    move_command: str | None,
+    progress: Callable[[float, str], None],
+    *,
+    attended: bool,
+    pose: "Pose | None" = None,
 ) -> "Operator":
     from controller.station.operator import Operator, describe_point, positioner
 
     async def move_probe(point: "Point") -> None:
-        await wait_for_enter(f"Put the probe at {describe_point(point)}, facing the surface.")
+        await wait_for_enter(f"Put the probe at {describe_point(point, pose)}, facing the surface.")
 
     async def switch(on: bool) -> None:
         await wait_for_enter(f"Switch the transmitter {'on' if on else 'off, to zero the meter'}.")

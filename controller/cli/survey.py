@@ -8,7 +8,7 @@ import typer
 from controller.cli.common import JsonFlag, SiteArg, emit, on_site, progress
 from controller.cli.prompts import MoveCommand, operator
 from controller.errors import EXIT_SHORT, InputError
-from controller.wording import aligned
+from controller.wording import aligned, command_line, count
 
 if TYPE_CHECKING:
     from controller.survey.results import Survey
@@ -22,6 +22,12 @@ _POINTS_HELP = (
 def survey(
     site: SiteArg,
     points: Annotated[Path, typer.Argument(metavar="POINTS", help=_POINTS_HELP)],
+    suggest: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=100, metavar="N", help="Measure nothing: write N points a floor to POINTS."
+        ),
+    ] = None,
     walk: Annotated[
         bool,
         typer.Option("--import", help="Measure nothing: POINTS is a walk test, with its levels."),
@@ -85,6 +91,8 @@ def survey(
     from controller.survey.columns import parse_options
     from controller.survey.request import Request, default_folder
 
+    if suggest:
+        return _suggest(site, points, design, suggest, as_json)
     if not walk and (design or receiver_gain_db is not None or bandwidth_mhz is not None):
         problem = "--design, --receiver-gain-db and --bandwidth-mhz describe a walk test"
         raise InputError(problem, "Add --import, or leave them out.")
@@ -101,7 +109,7 @@ def survey(
         parse_options(column or (), origin, bearing_deg),
     )
     with progress("Surveying") as step:
-        hands = operator(move_command, step, attended=False)
+        hands = operator(move_command, step, attended=False, pose=loaded.pose)
         result = asked.without_station(hands) or on_site(
             loaded, "survey", lambda station: asked.take(station, hands)
         )
@@ -109,6 +117,23 @@ def survey(
     emit(as_json, result.as_json() | {"report": page}, f"{_describe(result)}\nReport: {page}")
     if not result.passed:
         raise typer.Exit(EXIT_SHORT)
+    return None
+
+
+def _suggest(site: Path, points: Path, design: Path | None, each: int, as_json: bool) -> None:
+    from controller.designs import Design, load_design
+    from controller.site import load_site
+    from controller.station import Station
+    from controller.survey.suggesting import write_points
+
+    async def in_force(station: Station) -> Design | None:
+        return station.design()
+
+    loaded = load_site(site)
+    chosen = load_design(design) if design else on_site(loaded, "survey", in_force, record=False)
+    written = write_points(points, loaded, chosen, each)
+    text = f"Wrote {count(written, 'point')}. Then run {command_line('survey', site, points)}."
+    emit(as_json, {"points": written, "table": points}, text)
 
 
 def _describe(result: "Survey") -> str:

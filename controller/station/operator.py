@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from controller.errors import InputError, RunError
-from optimizer.model.geometry import Point
+from optimizer.model.geometry import Point, Pose
 from optimizer.model.schema import Position
 
 Place = tuple[float, float, float]
@@ -64,7 +64,10 @@ def place_point(place: Place | str, where: str | None = None) -> Point:
         ) from None
 
 
-def describe_point(point: Point) -> str:
+def describe_point(point: Point, pose: Pose | None = None) -> str:
+    """On the plan, if the surface's `pose` on it is known."""
+    if pose:
+        return "x {:z.2f}, y {:z.2f}, z {:z.2f} m".format(*pose.place(point))
     return (
         f"azimuth {point.azimuth_deg:z.4g}°, zenith {point.zenith_deg:.4g}°, "
         f"{point.distance_m:.4g} m"

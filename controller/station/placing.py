@@ -72,6 +72,21 @@ def suggest_probes(site: Site, scenario: AnyScenario, count: int) -> list[Placed
     return [_probe(site, scenario, places.at[index], places.seen_m[index]) for index in chosen]
 
 
+def clear_of_walls(room: Room | None, places_m: Floats) -> Flags:
+    """Where on the plan there is room for a tripod."""
+    clear = np.ones(len(places_m), np.bool_)
+    if room is None:
+        return clear
+    standing = [shapely.Polygon(pillar.wall.path_m).buffer(CLEARANCE_M) for pillar in room.pillars]
+    standing += [
+        shapely.LineString(wall.path_m).buffer(wall.thickness_m / 2 + CLEARANCE_M)
+        for wall in room.walls
+        if wall.base_m < REACH_M
+    ]
+    clear[shapely.STRtree(standing).query(shapely.points(places_m), "intersects")[0]] = False
+    return clear
+
+
 def _probe(site: Site, scenario: AnyScenario, at: Floats, seen_m: Floats) -> PlacedProbe:
     first, second = (at + 0.0).tolist()  # Never -0.0.
     point = Point.at(*seen_m)
@@ -142,16 +157,9 @@ def _clear_and_in_sight(
     site: Site, room: Room | None, pose: Pose, plan_m: Floats
 ) -> tuple[Flags, Flags]:
     """Which places keep clear of walls and pillars, and which see the surface's whole width."""
-    clear, in_sight = np.ones((2, len(plan_m)), np.bool_)
+    clear, in_sight = clear_of_walls(room, plan_m[:, :2]), np.ones(len(plan_m), np.bool_)
     if room is None:
         return clear, in_sight
-    standing = [shapely.Polygon(pillar.wall.path_m).buffer(CLEARANCE_M) for pillar in room.pillars]
-    standing += [
-        shapely.LineString(wall.path_m).buffer(wall.thickness_m / 2 + CLEARANCE_M)
-        for wall in room.walls
-        if wall.base_m < REACH_M
-    ]
-    clear[shapely.STRtree(standing).query(shapely.points(plan_m[:, :2]), "intersects")[0]] = False
     by_heights: defaultdict[tuple[float, float], list[tuple[Corner, Corner]]] = defaultdict(list)
     for wall in room.all_walls:
         by_heights[wall.base_m, wall.height_m or math.inf] += wall.segments

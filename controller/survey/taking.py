@@ -18,6 +18,7 @@ async def measure_points(
     await station.read()
     for number, place in enumerate(places):
         where = " (x {:g} m, y {:g} m, height {:g} m)".format(*place.plan_m) if place.plan_m else ""
+        where *= station.site.pose is None  # Or the prompt tells it.
         operator.tell(f"Point {number + 1} of {len(places)}: {place.name}{where}")
         await operator.move_probe(place.point)
         measurement = await station.measure(probe.moved_to(place.point))
@@ -25,4 +26,4 @@ async def measure_points(
             raise PanelsError(measurement.panel_problems, "The survey ends here.")
         keep(Sample(place, measurement.power_dbm, measurement.below_floor))
         operator.progress((number + 1) / len(places), place.name)
-    operator.tell(f"Put the probe back at {describe_point(probe.point)}.")
+    operator.tell(f"Put the probe back at {describe_point(probe.point, station.site.pose)}.")

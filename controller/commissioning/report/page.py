@@ -54,13 +54,10 @@ def _details(site: Site, result: Result) -> dict[str, object]:
 
 
 def _probe_row(site: Site, probe: ProbeFit, spot: Spot) -> list[str]:
-    place = describe_point(spot.point)
-    if site.pose:
-        place = "x {:z.2f}, y {:z.2f}, z {:z.2f} m".format(*site.pose.place(spot.point))
     held_out = "–" if probe.held_out_db is None else f"{probe.held_out_db:.2f}"
     return [
         probe.name,
-        place,
+        describe_point(spot.point, site.pose),
         f"{probe.off_deg:.2f}",
         f"{probe.gain_db:+z.1f}",
         f"{probe.misfit_db:.2f}",

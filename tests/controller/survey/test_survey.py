@@ -180,3 +180,28 @@ def test_bad_points_are_refused(applied, qsirs, tmp_path, header, row, options, 
 def test_a_survey_needs_a_design(qsirs_rig, qsirs, tmp_path):
     points = table(tmp_path, ANGLES, PLACES)
     assert "no design is in force" in qsirs("survey", qsirs_rig().site.path, points, status=2).err
+
+
+def test_suggested_points_cover_the_zone_and_can_be_surveyed(applied, qsirs, walker, tmp_path):
+    points = tmp_path / "suggested.csv"
+    assert qsirs("survey", applied.site.path, points, "--suggest", 4, "--json").json["points"] == 4
+    rows = np.loadtxt(points, delimiter=",", skiprows=1, encoding="utf-8-sig")
+    assert len({(azimuth > 0, zenith > 125) for azimuth, zenith, _ in rows}) >= 3
+    assert "exists" in qsirs("survey", applied.site.path, points, "--suggest", 9, status=2).err
+    walker(applied, [("", *row) for row in rows])
+    assert len(qsirs("survey", applied.site.path, points, "--json").json["points"]) == 4
+
+
+def test_on_a_plan_points_keep_off_walls_and_are_asked_for_in_metres(qsirs_rig, qsirs, tmp_path):
+    wall = {"path_m": [[10, -1], [10, 0]], "material": "glass", "thickness_m": 0.02}
+    surface = {"position_m": [0, 0, 8], "heading_deg": 0}
+    source = {"position_m": [4, -4, 1], "power_dbm": 20}
+    rig = qsirs_rig(surface=surface, source=source, room={"walls": [wall]})
+    focused_design(tmp_path, FLOOR)
+    points, design = tmp_path / "suggested.csv", tmp_path / "design"
+    qsirs("survey", rig.site.path, points, "--suggest", 12, "--design", design)
+    x_m, y_m = np.loadtxt(points, delimiter=",", skiprows=1, encoding="utf-8-sig").T
+    assert len(x_m) == 12 and np.hypot(x_m - 10, y_m.clip(0)).min() > 0.5
+    api.apply(rig.site, design, home=True)
+    asked = qsirs("survey", rig.site.path, points, status=1).err
+    assert f"Put the probe at x {x_m[0]:.2f}, y {y_m[0]:z.2f}, z 1.50 m" in asked
