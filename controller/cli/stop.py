@@ -23,6 +23,6 @@ def stop(
     done = "All panels are halted"
     if unverified:
         names = ", ".join(unverified)
-        done = f"No further move will start. A halt is unverified for {names}, which has no stop()"
+        done = f"No further move will start. The halt is unverified for {names}"
     text = f"{done}. To move again, run {command_line('stop', site_path, '--clear')}."
     emit(as_json, {"stopped": True} | ({"unverified": unverified} if unverified else {}), text)

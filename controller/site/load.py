@@ -136,6 +136,9 @@ class Site(SiteFile):
     def motion(self) -> Motion:
         return self.mechanics.motion(self.require_motors())
 
+    def motion_of(self, panel_id: str) -> Motion:
+        return replace(self.motion, end_stops=self.panel(panel_id).travel_steps)
+
     def panel_spec(self, panel: PanelSettings) -> kinds.PanelSpec:
         baud = (
             panel.baud

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from controller.calibration import Calibration
 from controller.designs import AnyScenario, Design
 from controller.site import Site
@@ -9,6 +11,7 @@ from optimizer.model.aperture import Aperture
 from optimizer.model.geometry import Point
 from optimizer.problems.angles.advice import far_field_warning
 from optimizer.problems.floor.scenario import FloorScenario
+from optimizer.problems.gratings import grating_warnings
 
 SAME_SOURCE_DEG = 0.5
 # Beyond this the difference is no error of surveying, and the design is for another place.
@@ -22,6 +25,9 @@ def cautions(site: Site, design: Design, calibration: Calibration | None) -> tup
     found = [source_caution(site, design.scenario), *link_cautions(site, design.scenario)]
     if site.first_probe and not isinstance(design.scenario, FloorScenario):
         found.append(far_field_warning(site.aperture, "probe", site.first_probe.distance_m))
+    if groups := site.groups:
+        weights = np.exp(1j * np.radians(groups.spread_deg(groups.nearest_deg(design.phases_deg))))
+        found += grating_warnings(design.channel, groups, weights, design.centre)
     found += [
         f"Panel {panel.id} gave only {panel.amplitude:.0%} of its field when it was calibrated, "
         "which the gain allows for. Commission again once it is repaired."

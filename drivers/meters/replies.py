@@ -9,6 +9,8 @@ from drivers.meters.receiver import watts
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(dbm|m?w)?", re.IGNORECASE)
 _FIELD = re.compile(r"\s*[,;\t]\s*|\s+(?!\s|(?:dbm|m?w)\b)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+\s*(dbm|m?w)?", re.IGNORECASE)
+# Noise makes a power in W or mW negative, but not by this much. SCPI's minus infinity is further.
+_NO_NOISE = -1e30, -0.5
 
 
 class ReplyError(ValueError):
@@ -28,10 +30,9 @@ def read_number(reply: str, unit: str, field: int | str | None = None) -> float:
         parts = _FIELD.split(reply.strip())
         numbers = [n for n, part in enumerate(parts, 1) if _NUMBER.fullmatch(part)]
         if field is None and numbers and numbers != [1]:
-            comma = " If the comma is a decimal one, make it a point." * bool(
-                _DECIMAL_COMMA.fullmatch(reply.strip())
-            )
-            remedy = f"Say which is the power, as in field = {numbers[-1]}.{comma}"
+            remedy = f"Say which is the power, as in field = {numbers[-1]}."
+            if _DECIMAL_COMMA.fullmatch(reply.strip()):
+                remedy = "If that is a decimal comma, make it a point. If not, give `field`."
             raise ReplyError(f"with {shown}, which has {len(parts)} fields", remedy)
         if field is None and reply.lstrip().startswith("{"):
             raise ReplyError(f"with {shown}", 'Name the key of the power, as in field = "rssi".')
@@ -43,6 +44,8 @@ def read_number(reply: str, unit: str, field: int | str | None = None) -> float:
         raise ReplyError(f"with {shown}")
     if number[2] and number[2].lower() != unit.lower():
         raise ReplyError(f"in {number[2]}, not in {unit}", "Check its unit, and the key `unit`.")
+    if unit != "dBm" and _NO_NOISE[0] < float(number[1]) < _NO_NOISE[1]:
+        raise ReplyError(f"with {shown}, which is no power in {unit}", 'Write unit = "dBm".')
     return float(number[1])
 
 

@@ -37,6 +37,8 @@ class Status:
     """Whether the device reports them. If not, they are where it was last sent."""
     known: bool = True
     """If not, they only serve as the start of the next move, which has absolute targets."""
+    trouble: str = ""
+    """Why a panel that needs no homing has no positions."""
 
     @property
     def homed(self) -> bool:
@@ -63,6 +65,8 @@ class PanelDriver(Protocol):
     id: str
     homes: bool
     """Whether it has to find its zero. One that does not is never "unhomed", nor told to home."""
+    finds_home: bool = True
+    """Whether its homing looks for a sensor. If not, it only goes to where it counts zero."""
     measures_position: bool
     """Whether positions come from a sensor. Counted steps cannot show a jam."""
 

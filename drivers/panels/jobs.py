@@ -92,7 +92,7 @@ class JobPanel(PanelDriver, ABC):
         self._staged = legs, motion, stops
 
     def check_targets(self, targets: Sequence[int], motion: Motion) -> None:
-        low, high = motion.travel_steps or (min(targets), max(targets))
+        low, high = motion.limits or (min(targets), max(targets))
         self.refuse_beyond(targets, low, high)
 
     def refuse_beyond(self, targets: Sequence[int], low: int, high: int) -> None:

@@ -21,6 +21,8 @@ class Motion:
     settle_s: float = 0.0
     steps_per_turn: float | None = None
     travel_steps: tuple[int, int] | None = None
+    end_stops: tuple[int, int] | None = None
+    """The travel of a rotating element that cannot turn on for ever."""
 
     def __post_init__(self) -> None:
         if (self.steps_per_turn is None) == (self.travel_steps is None):
@@ -30,6 +32,21 @@ class Motion:
     def whole_speed(self) -> int:
         """The speed as the protocol carries it, in whole steps a second."""
         return max(1, round(self.speed_steps_per_s))
+
+    @property
+    def limits(self) -> tuple[int, int] | None:
+        return self.end_stops or self.travel_steps
+
+    @property
+    def reach_steps(self) -> int:
+        """How far a test may move from home. Its sign is that of the side with more room."""
+        low, high = self.limits or (0, round(self.steps_per_turn or 0))
+        return max(1, high // 4) if high >= -low else min(-1, low // 4)
+
+    def trial_targets(self, share: float, motors: int) -> list[int]:
+        """Unequal, and up to a share of the reach."""
+        top, side = round(share * abs(self.reach_steps)), 1 if self.reach_steps > 0 else -1
+        return [side * max(0, top - motor % 3) for motor in range(motors)]
 
     @property
     def search_steps(self) -> int:

@@ -52,7 +52,8 @@ class OwnPanel(JobPanel):
         await self._act("move", list(targets))
 
     async def find_home(self, motion: Motion) -> None:
-        if self._plugin.has("home"):
+        self.finds_home = self._plugin.has("home")
+        if self.finds_home:
             await self._act("home")
         if motion.takeup_steps:  # Nobody knows from which side it came.
             await self._act("move", [-motion.takeup_steps] * self.spec.motors)
@@ -67,7 +68,12 @@ class OwnPanel(JobPanel):
             return
         # Again until the move returns, since that may only just have been called.
         for _ in range(math.ceil(patience_s / _STOP_AGAIN_S)):
-            await in_thread(partial(plugin.interrupt, "stop", timeout_s=patience_s))
+            if await in_thread(partial(plugin.interrupt, "stop", timeout_s=patience_s)) is False:
+                raise plugin.refusal("stop", "returned False", "Check the device.")
+            if not self._holds_the_site:
+                # Only the object that runs a move can see it end.
+                cause = f"stop() of {self.spec.driver} was called, but no move was seen to end"
+                raise UnverifiedError(self.device, cause, "Look at the panel.")
             if self._call is None or (await asyncio.wait([self._call], timeout=_STOP_AGAIN_S))[0]:
                 return
         raise plugin.refusal("stop", "did not end the move", "Make move() return after a stop.")

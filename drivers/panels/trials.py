@@ -111,9 +111,7 @@ class _Trials:
 
     async def _start(self, share: float) -> None:
         motion, motors = self._motion, (await self._panel.status()).identity.motors
-        low, high = motion.travel_steps or (0, round(motion.steps_per_turn or 0))
-        top = low + int(share * max(1, (high - low) // 4))
-        await self._panel.stage([max(low, top - motor % 3) for motor in range(motors)], motion)
+        await self._panel.stage(motion.trial_targets(share, motors), motion)
         if self._stopped():
             raise self._breach("the site was stopped")
         await self._panel.commit()

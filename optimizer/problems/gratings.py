@@ -4,14 +4,14 @@ import itertools
 
 import numpy as np
 
-from optimizer.model.arrays import Complexes
+from optimizer.model.arrays import Complexes, Floats
 from optimizer.model.channel import FreeSpace
 from optimizer.model.geometry import Point
 from optimizer.model.groups import Groups
 
 # A copy that is weaker than this, against the beam, is one sidelobe among many.
 NOTABLE_DB = -15.0
-_MOST_ORDER = 8
+_MOST_ORDER, _MOST_SIZES = 8, 4
 
 
 def grating_warnings(
@@ -19,16 +19,19 @@ def grating_warnings(
 ) -> tuple[str, ...]:
     """Of the strongest copy of the beam's middle."""
     spacings = channel.aperture.spacings_wavelengths
-    pitches = [_extent(groups, axis) * spacing for axis, spacing in enumerate(spacings)]
-    lobes = []
-    for orders in itertools.product(range(-_MOST_ORDER, _MOST_ORDER + 1), repeat=2):
-        shift = np.divide(orders, pitches)
-        if any(orders) and np.linalg.norm(centre.unit[1:] + shift) < 1:
-            lobes.append(centre.shifted(shift))
+    lobes, made_by = [], []
+    for extent in _extents(groups):
+        pitches = extent * spacings
+        for orders in itertools.product(range(-_MOST_ORDER, _MOST_ORDER + 1), repeat=2):
+            shift = np.divide(orders, pitches)
+            if any(orders) and np.linalg.norm(centre.unit[1:] + shift) < 1:
+                lobes.append(centre.shifted(shift))
+                made_by.append(pitches)
     if not lobes:
         return ()
     beam_db, *lobes_db = channel.paths([centre, *lobes]).gains_db(weights)
-    lobe, level_db = lobes[np.argmax(lobes_db)], max(lobes_db) - beam_db
+    strongest, level_db = np.argmax(lobes_db), max(lobes_db) - beam_db
+    lobe, pitches = lobes[strongest], made_by[strongest]
     if level_db < NOTABLE_DB:
         return ()
     level = f"{abs(level_db):.0f} dB {'over' if level_db > 0 else 'under'} the beam"
@@ -39,10 +42,12 @@ def grating_warnings(
     )
 
 
-def _extent(groups: Groups, axis: int) -> float:
-    """How many elements a typical group spans along this axis."""
-    places, owners = np.indices(groups.owners.shape)[axis].ravel(), groups.owners.ravel()
-    low, high = np.full(groups.count, places.max()), np.zeros(groups.count, places.dtype)
+def _extents(groups: Groups) -> Floats:
+    """The commonest sizes of the groups that have several elements, as columns and rows."""
+    places, owners = np.indices(groups.owners.shape).reshape(2, -1).T, groups.owners.ravel()
+    low, high = np.full((groups.count, 2), places.max()), np.zeros((groups.count, 2), places.dtype)
     np.minimum.at(low, owners, places)
     np.maximum.at(high, owners, places)
-    return float(np.median((high - low + 1)[owners]))
+    spans = (high - low + 1)[owners]
+    sizes, counts = np.unique(spans[spans.max(axis=1) > 1], axis=0, return_counts=True)
+    return np.asarray(sizes[np.argsort(-counts)[:_MOST_SIZES]], np.float64)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -85,3 +86,8 @@ def test_a_level(data, field):
     assert not leads(text) or text.strip()
     with contextlib.suppress(ReplyError):
         assert math.isfinite(read_number(text, "dBm", field))
+
+
+def test_decibels_are_not_taken_for_negative_watts():
+    with pytest.raises(ReplyError, match="no power in W"):
+        read_number("-37.4", "W")

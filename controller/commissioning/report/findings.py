@@ -76,6 +76,10 @@ def findings(
             result.append(Finding("doubt", pair, False, text))
     if placed.estimate.roughness > POOR:
         result = [_guessed(each) if each.corrected else each for each in result]
+    elif scene.site.groups and len(found.spots) == 1:
+        # Groups steer too little to tell one panel's mistake from a source that stands elsewhere.
+        why = "from one probe position, which cannot settle it for geared groups"
+        result = [_guessed(each, why) if each.corrected else each for each in result]
     return result + list(_losses(placed.estimate, found))
 
 
@@ -154,8 +158,8 @@ def limits(found: Calibration) -> list[str]:
     return [first, "Probes do not prove an area: check the coverage with `qsirs survey`."]
 
 
-def _guessed(finding: Finding) -> Finding:
-    text = f"{finding.text} So it seems from a poor fit, and the calibration assumes so."
+def _guessed(finding: Finding, why: str = "from a poor fit") -> Finding:
+    text = f"{finding.text} So it seems {why}, and the calibration assumes so."
     return Finding("doubt", finding.panels, False, text)
 
 

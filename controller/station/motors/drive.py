@@ -137,7 +137,10 @@ class Drive:
                 StuckMotor(name, motor, int(columns[motor]), int(rows[motor]), cause)
                 for motor, cause in state.stuck.items()
             ]
-        return Homed(tuple(names), tuple(stuck), unverified(states))
+        blind = [name for name in names if not self.fleet.panels[name].finds_home]
+        return Homed(
+            tuple(names), tuple(stuck), tuple(dict.fromkeys([*unverified(states), *blind]))
+        )
 
     async def zero_here(self, names: PanelIds | None = None) -> Homed:
         """For panels without home switches, whose elements someone has turned to their marks."""
@@ -149,7 +152,7 @@ class Drive:
             self.ledger.begin(Intent("done", self._now(), {}))  # It ends the design in force.
         if failures:
             raise PanelsError(failures, "")
-        return Homed(tuple(names), ())
+        return Homed(tuple(names), (), tuple(names))
 
     async def home_if_needed(
         self, without: Collection[str] = (), progress: Progress | None = None

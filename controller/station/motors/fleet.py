@@ -15,6 +15,7 @@ from drivers.panels import Connector, Identity, PanelDriver
 
 T = TypeVar("T")
 
+MEND_OR_HOME = "Check its id and its cable, or run `qsirs home` to go on without it."
 UNCONFIRMED = "The stop is not confirmed there: cut the power if a motor still runs."
 # A URL, a path, a topic or a COM port.
 _ADDRESS = re.compile(r"\S*[/\\]\S*|\bCOM\d+")
@@ -71,7 +72,8 @@ class PanelState:
     was taken up, or the commit of a killed move may still arrive. Or it cannot tell."""
     verified: bool = True
     known: bool = True
-    """Both as in a driver's `Status`."""
+    trouble: str = ""
+    """These three as in a driver's `Status`."""
 
     @property
     def busy(self) -> bool:
@@ -151,4 +153,5 @@ class Fleet:
             unsettled,
             status.verified,
             status.known,
+            status.trouble,
         )

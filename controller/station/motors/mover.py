@@ -14,6 +14,7 @@ from controller.site import Site
 from controller.state.latch import HeldLatch
 from controller.state.positions import Intent
 from controller.station.motors.fleet import (
+    MEND_OR_HOME,
     UNCONFIRMED,
     AllStuckError,
     Fleet,
@@ -83,6 +84,8 @@ class Mover:
         return {
             name: AllStuckError.of(name)
             if state.all_stuck
+            else NotHomedError(f"panel {name}", state.trouble, MEND_OR_HOME)
+            if state.trouble
             else state.error or NotHomedError(f"panel {name}", "not homed", remedy)
             for name, state in states.items()
             if state.positions is None
@@ -124,7 +127,7 @@ class Mover:
         intent = Intent("started", self._now(), homes)
         async with self._recorded(intent, names), self._guard(names, longest_s, progress):
             started, failures = await self._fleet.each(
-                names, lambda panel: panel.home(motion, self.is_stopped)
+                names, lambda panel: panel.home(self._site.motion_of(panel.id), self.is_stopped)
             )
             return await self._finish(started, failures, homed=True)
 

@@ -41,7 +41,7 @@ async def obey_latch(latch: Latch, fleet: Fleet, moving: asyncio.Event) -> None:
 async def halt_site(site_path: Path) -> list[str]:
     """Halt every panel, once the latch is set. Raises unless each has confirmed.
 
-    Returns those whose drivers have no stop, if no command runs that could be moving them.
+    Returns those whose drivers cannot confirm it, if no command runs that could be moving them.
     """
     folder = state_dir(site_path)
     try:

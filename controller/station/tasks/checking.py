@@ -10,7 +10,7 @@ from functools import partial
 from controller import calibration as calibrations
 from controller.errors import InputError
 from controller.station.meters import meter_label
-from controller.station.motors.fleet import AllStuckError, PanelState
+from controller.station.motors.fleet import MEND_OR_HOME, AllStuckError, PanelState
 from controller.station.station import Station
 from drivers.errors import HardwareError
 from drivers.meters import Receiver
@@ -67,10 +67,10 @@ async def check_hardware(station: Station, *, zero: bool = False) -> list[Check]
 
 async def check_firmware(station: Station, names: Collection[str], *, move: bool) -> list[Check]:
     """Test panels against the protocol. With `move` they are homed and moved."""
-    motion, stopped = station.site.motion, station.latch.is_set
+    site, stopped = station.site, station.latch.is_set
     async with station.handed_over(names if move else ()):
         findings, failures = await station.fleet.each(
-            names, lambda panel: panel.check_conformance(motion if move else None, stopped)
+            names, lambda p: p.check_conformance(site.motion_of(p.id) if move else None, stopped)
         )
     return [
         *(Check(f"panel {name}", False, error.detail) for name, error in failures.items()),
@@ -93,6 +93,8 @@ def _panel(panel: PanelDriver, state: PanelState, speed_steps_per_s: int) -> Che
         return Check(subject, False, state.error.detail if state.error else "no identity")
     if state.all_stuck:
         return Check(subject, False, AllStuckError.of(panel.id).detail)
+    if state.trouble:
+        return Check(subject, False, f"{state.trouble}. {MEND_OR_HOME}")
     if speed_steps_per_s > (fastest := identity.max_speed_steps_per_s):
         remedy = "Lower speed_steps_per_s in the site file."
         return Check(subject, False, f"its motors make at most {fastest} steps/s. {remedy}")

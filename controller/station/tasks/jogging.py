@@ -62,6 +62,9 @@ async def jog_motors(
     """Returns the panel, and the new position of each motor that could be moved."""
     await station.finish(progress)
     targets = (await station.locate([jog.panel]))[jog.panel].copy()
+    if jog.panel not in station.positions:
+        problem = f"nobody knows where the motors of panel {jog.panel} stand"
+        raise RunError(problem, "Run `qsirs home` first.")
     stuck = station.faults().stuck.get(jog.panel, ())
     if not (working := [motor for motor in jog.motors if motor not in stuck]):
         raise RunError(
@@ -69,7 +72,7 @@ async def jog_motors(
             "Free it or repair its sensor, then run `qsirs home`.",
         )
     targets[jog.motors] += jog.steps
-    if limits := station.site.motion.travel_steps:
+    if limits := station.site.motion_of(jog.panel).limits:
         for motor in working:
             if not limits[0] <= targets[motor] <= limits[1]:
                 problem = f"motor {motor} would end at step {targets[motor]}"

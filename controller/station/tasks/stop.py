@@ -32,7 +32,7 @@ def stop_site(site_path: Path, run: Run) -> list[str]:
 
         if unverified := run(halt_site(site_path)):
             names = ", ".join(unverified)
-            _log.warning("The halt of %s is unverified: the driver has no stop().", names)
+            _log.warning("The halt of %s is unverified: the driver cannot confirm it.", names)
         if not latch.is_marked:
             raise RunError(
                 f"all panels are halted, but the stop could not be written to {latch.state_dir}",

@@ -42,9 +42,12 @@ class FeetechPanel(JobPanel):
         options, motors = self._options, self.spec.motors
         most_moving, fastest = min(options.max_moving, motors), _FASTEST_COUNTS_PER_S / self._scale
         identity = Identity(f"Feetech model {self._model}", motors, most_moving, int(fastest))
-        if any(motor not in (*states, *self.faults) for motor in range(motors)):
+        if silent := [self._ids[m] for m in range(motors) if m not in (*states, *self.faults)]:
             # Only homing takes a servo that has fallen silent out of use, and names it.
-            return Status("unhomed", identity, False, False, dict(self.faults), None)
+            trouble = f"no answer from {_servos(silent)}"
+            return Status(
+                "unhomed", identity, False, False, dict(self.faults), None, trouble=trouble
+            )
         counts = [_count(states[m]) if m in states else 0 for m in range(motors)]
         steps = [(count - options.zero_count) / self._scale for count in counts]
         positions = self.snapped(steps, options.tolerance_counts / self._scale + 0.5)
@@ -67,9 +70,8 @@ class FeetechPanel(JobPanel):
 
     async def find_home(self, motion: Motion) -> None:
         """Out and back, which tells the servos that work from those that do not."""
-        back_steps = max(motion.takeup_steps, round(_TRIAL_COUNTS / self._scale), 1)
-        out_steps = back_steps if motion.travel_steps else -back_steps
-        for steps in (out_steps, *[-motion.takeup_steps] * (out_steps > 0), 0):
+        far_steps = min(max(round(_TRIAL_COUNTS / self._scale), 1), abs(motion.reach_steps))
+        for steps in (far_steps if motion.reach_steps > 0 else -far_steps, -motion.takeup_steps, 0):
             await self._run((steps,) * self.spec.motors, motion)
 
     async def halt(self, *, commanded: bool) -> None:
@@ -77,12 +79,18 @@ class FeetechPanel(JobPanel):
         for _ in range(_TRIES):
             await self.bus.write(_TORQUE, dict.fromkeys(self._ids, b"\0"))
             torques = await self.bus.read(_TORQUE, 1, self._ids)
-            heard = (
-                torques.get(servo) for m, servo in enumerate(self._ids) if m not in self.faults
-            )
-            if all(each and each.data == b"\0" for each in heard):
+            holding = [servo for servo, each in torques.items() if each.data != b"\0"]
+            silent = [
+                s for m, s in enumerate(self._ids) if s not in torques and m not in self.faults
+            ]
+            if not holding and not silent:
                 return
-        raise HardwareError(self.device, "a servo did not let go", "Check the bus.")
+        cause = (
+            f"{_servos(holding)} did not let go" if holding else f"no answer from {_servos(silent)}"
+        )
+        raise HardwareError(
+            self.device, f"{cause}, and its other servos are halted", "Check the bus."
+        )
 
     def own_trials(self) -> list[Trial]:
         async def all_answer() -> None:
@@ -161,6 +169,10 @@ class FeetechPanel(JobPanel):
 
 def _count(state: Reply) -> int:
     return signed(state.data[:2])
+
+
+def _servos(ids: Sequence[int]) -> str:
+    return f"servo {ids[0]}" + f" and {len(ids) - 1} more" * (len(ids) > 1)
 
 
 def _words(*values: int) -> bytes:

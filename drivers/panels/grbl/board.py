@@ -75,6 +75,8 @@ class Board:
         self._zeroed = report.state == "Idle" and mark in (SETTLED, STOPPED)
         if not (self.setup and self._zeroed):  # It may be another board by now.
             self.setup = await self._read_setup(len(report.position))
+        elif self._name is not None:
+            await self._about()
         if not self._zeroed:
             return Seen("unhomed", len(report.position))
         return Seen("idle", len(report.position), self._steps(report), mark == STOPPED)
@@ -170,15 +172,19 @@ class Board:
             found.append(steps / self._scale)
         return tuple(found)
 
-    async def _read_setup(self, count: int) -> Setup:
-        talk, url = self.talk, self.talk.port.url
-        about = await talk.ask("$I", "[VER:")
-        version, _, name = (replies.bracketed(about, "VER") or "").partition(":")
+    async def _about(self) -> list[str]:
+        """Raises if it is another board."""
+        about = await self.talk.ask("$I", "[VER:")
+        name = (replies.bracketed(about, "VER") or "").partition(":")[2]
         if self._name is not None and name.strip().upper() != self._name.strip().upper():
-            cause = f"the board on {url} is called {name!r}, not {self._name!r}"
-            raise IdentityError(
-                talk.device, cause, "Plug the cables back, or name it with $I=NAME."
-            )
+            cause = f"the board on {self.talk.port.url} is called {name!r}, not {self._name!r}"
+            remedy = "Plug the cables back, or name it with $I=NAME."
+            raise IdentityError(self.talk.device, cause, remedy)
+        return about
+
+    async def _read_setup(self, count: int) -> Setup:
+        talk, url, about = self.talk, self.talk.port.url, await self._about()
+        version = (replies.bracketed(about, "VER") or "").partition(":")[0]
         letters = (replies.bracketed(about, "AXS") or "").partition(":")[2]
         settings = replies.parse_settings(await talk.ask("$$", "$"))
         zero = replies.parse_work_zero(await talk.ask("$#", "[G54:")) or ()

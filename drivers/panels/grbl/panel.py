@@ -64,7 +64,8 @@ class GrblPanel(JobPanel):
     async def find_home(self, motion: Motion) -> None:
         await _all(board.home(self.spec.timeout_s) for board in self.boards)
         # A board without a homing cycle has only kept its zero, and is sent there.
-        if not all(board.setup and board.setup.can_home for board in self.boards):
+        self.finds_home = all(board.setup and board.setup.can_home for board in self.boards)
+        if not self.finds_home:
             await self.look()
             for steps in (-motion.takeup_steps, 0):
                 await self.go((steps,) * self.spec.motors, motion)

@@ -46,7 +46,7 @@ def test_a_free_design_is_made_anew_for_the_groups_and_beats_its_average(qsirs_r
     means = free.weights.reshape(2, 4, 4, 2).mean(axis=(1, 3))
     averaged_deg = np.angle(means, deg=True).repeat(4, axis=0).repeat(2, axis=1)
     applied = api.apply(rig.site.path, free, home=True)
-    assert applied.reoptimized
+    assert applied.reoptimized and any("grating lobe" in each for each in applied.warnings)
     reached = api.evaluate(WIDE, rig.phases_deg(), report=False).score
     assert applied.score.gain_db == pytest.approx(reached.gain_db, abs=0.1)
     assert reached.gain_db > api.evaluate(WIDE, averaged_deg, report=False).score.gain_db + 1
@@ -95,3 +95,17 @@ def test_other_groups_void_a_calibration(qsirs_rig):
 def test_groups_that_do_not_tile_the_panel_are_refused(tmp_path, keys, told):
     with pytest.raises(InputError, match=told):
         geared_site(tmp_path, keys)
+
+
+def test_one_probe_does_not_settle_how_a_geared_panel_hangs(qsirs_rig, tmp_path):
+    panels = [
+        hardware.panel("native", name, 4 * n) | {"group_columns": 4} for n, name in enumerate("AB")
+    ]
+    level = {"zenith_deg": 90, "distance_m": 6}
+    tables = {"source": level | {"azimuth_deg": -30}, "probe": level | {"azimuth_deg": 10}}
+    site = hardware.write(
+        tmp_path, shape=(8, 4), panels=panels, simulator={"turned": {"B": 90}}, **tables
+    )
+    qsirs_rig(site)
+    found = api.commission(site, report=False)
+    assert not found["passed"] and not any(each["corrected"] for each in found["findings"])

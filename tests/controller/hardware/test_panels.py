@@ -131,6 +131,7 @@ def test_a_grbl_board_without_switches_is_zeroed_by_hand_after_each_reset(start,
     with pytest.raises(HardwareError, match="not homed"):
         api.apply(rig.site.path, phases(rig))
     qsirs("home", rig.site.path, "--here")
+    assert api.home(rig.site.path).unverified == ("A",)
     assert not off_target(rig, api.apply(rig.site.path, phases(rig)).move.targets["A"])
 
 
@@ -166,3 +167,58 @@ def test_a_site_file_that_its_driver_cannot_serve_is_refused(tmp_path, kind, key
     with pytest.raises(InputError, match=told):
         panels = [hardware.panel(kind) | keys]
         load_site(hardware.write(tmp_path, shape=(4, 4), panels=panels, mqtt={"port": 1}))
+
+
+def test_named_boards_are_checked_for_as_long_as_they_are_connected(qsirs_rig, tmp_path):
+    panel = hardware.panel("grbl") | {"options": {"names": ["low", "high"]}}
+    rig = qsirs_rig(hardware.write(tmp_path, shape=(4, 4), panels=[panel]))
+    with api.connect(rig.site.path) as surface:
+        surface.home()
+        rig.boards["A"][0].swap(rig.boards["A"][1])
+        with pytest.raises(HardwareError, match="is called 'high'"):
+            surface.set_phases(phases(rig))
+
+
+def test_a_missing_servo_is_named(start, qsirs):
+    rig = start("feetech")
+    rig.panels["A"].devices[0].absent.add(7)
+    assert "no answer from servo 7" in qsirs("check", rig.site.path, status=1).out
+    assert [each.motor for each in api.home(rig.site.path).stuck] == [6]
+
+
+LOGGING = """
+import pathlib, time
+class B:
+    def move(self, steps):
+        with pathlib.Path(__file__).with_name("sent").open("a") as log:
+            print(*steps, file=log)
+        while pathlib.Path(__file__).with_name("deaf").exists():
+            time.sleep(0.01)
+    def stop(self):
+        pass
+"""
+
+
+def logging_site(folder, **keys):
+    (folder / "lab.py").write_text(LOGGING, encoding="utf-8")
+    panel = hardware.panel("lab.py:B") | {"link": None, **keys}
+    return hardware.write(folder, shape=(4, 4), panels=[panel], motors={"takeup_steps": 0})
+
+
+def test_no_command_leaves_a_panels_travel(tmp_path, qsirs):
+    site = logging_site(tmp_path, travel_steps=[-1024, 0])
+    assert "qsirs home" in qsirs("jog", site, "--panel", "A", "--steps", -5, status=1).err
+    assert api.check(site, conformance=True, move=True)["passed"]
+    api.apply(site, np.arange(16).reshape(4, 4) * 23)
+    assert "-1024 to 0" in qsirs("jog", site, "--panel", "A", "--steps", 3000, status=2).err
+    sent = np.loadtxt(tmp_path / "sent")
+    assert (sent.min() >= -1024, sent.max()) == (True, 0)
+
+
+def test_a_stop_that_does_not_end_the_move_is_not_confirmed(tmp_path, qsirs, qsirs_background):
+    site = logging_site(tmp_path)
+    (tmp_path / "deaf").touch()
+    qsirs_background("home", site)
+    wait_until((tmp_path / "sent").exists)
+    assert "no move was seen to end" in qsirs("stop", site, status=1).err
+    (tmp_path / "deaf").unlink()

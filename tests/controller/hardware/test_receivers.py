@@ -124,6 +124,7 @@ def test_a_retained_reading_is_no_reading(start):
     [
         ("exit('no SDR')", r"status 1 \(no SDR\)"),
         ("print('1,-37.42')", "field = 2"),
+        ("print('-37,42')", "decimal comma"),
         ("print('nan')", "as a number"),
         ("print(3.5e9)", "more than 100 dBm"),
     ],

@@ -228,7 +228,7 @@ def test_the_power_is_one_field_of_a_reply(replay, reply, field):
 def test_a_status_code_or_a_time_is_not_taken_for_the_power(replay, reply):
     with (
         replay([("*IDN?", "Acme"), ("PWR?", reply)], commands={"read": "PWR?"}) as meter,
-        pytest.raises(HardwareError, match="field = 2"),
+        pytest.raises(HardwareError, match="field"),
     ):
         meter.read()
 

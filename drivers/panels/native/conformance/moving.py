@@ -18,8 +18,6 @@ class MovingProbe(Probe):
     ) -> None:
         super().__init__(session)
         self.panel, self.motion, self.stopped = panel, motion, stopped
-        self.low, high = motion.travel_steps or (0, round(motion.steps_per_turn or 0))
-        self.reach = max(1, (high - self.low) // 4)
 
     async def ticket(self) -> Report:
         """A status to build a job on. Any later stop voids it."""
@@ -30,8 +28,7 @@ class MovingProbe(Probe):
     async def stage(self, share: float) -> tuple[dict[str, object], list[str]]:
         """Stage unequal targets, up to a share of the reach. Returns them and their commit."""
         motors = (await self.session.identify()).motors
-        top = self.low + round(share * self.reach)
-        targets = [str(max(self.low, top - motor % 3)) for motor in range(motors)]
+        targets = [str(each) for each in self.motion.trial_targets(share, motors)]
         report = await self.ticket()
         await self.session.send_targets(report.boot, report.ticket, targets)
         order = job_fields(report, self.motion, _VALID_S)
