@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from controller.bench.report.findings import Keys
 from controller.bench.report.result import Result
 from controller.bench.setup import choose_panel, panel_folder
@@ -14,9 +16,13 @@ from controller.files.editing import with_keys
 from controller.files.output import check_folder, check_writable, write_file, write_files
 from controller.files.text import MIB, read_bytes
 from controller.site import Site
+from controller.site.curve import SweptCurve
 from controller.site.schema import PanelSettings
 from controller.site.trims import check_fits, read_panel_trim, trim_path, trims_folder
 from controller.wording import command_line
+
+MEASURED_CURVE = "measured-curve.csv"
+_READING = {"table_setting", "table_trace", "table_fixed"}
 
 
 def check_outputs(site: Site, panel: PanelSettings, out: Path | None, installs: bool) -> None:
@@ -45,8 +51,8 @@ def save(result: Result, out: Path | None) -> tuple[Result, Path]:
         pending.append(f"the {'trim' if found.trim else 'curve'}, whose sense is a guess")
     elif found and current_version(site) is not None:
         pending.append(f"the {'trim' if found.trim else 'curve'}, which voids the calibration")
-    elif found and not found.trim and target.exists():
-        pending.append(f"the curve, which replaces {site.element.table}")
+    elif found and not found.trim and (target.exists() or _curve_name(site) != site.element.table):
+        pending.append(f"the curve, in place of {site.element.table}")
     elif found:
         written.append(target)
     report = (out or folder) / files.REPORT
@@ -93,6 +99,8 @@ def _latest(site: Site, panel: PanelSettings) -> tuple[Path, dict[Path, bytes], 
             if rotates:
                 check_fits(read_panel_trim(run / name), panel, run / name)
             keys = stored.BENCH_RESULT.read(run / files.RESULT).get("keys", {})
+            if not rotates and _curve_name(site) != site.element.table:
+                keys["element"] = {"table": MEASURED_CURVE} | dict.fromkeys(_READING)
             return run, {_target(site, panel): read_bytes(run / name, 16 * MIB)}, keys
     if (trim := site.panel_trims.get(panel.id)) is None:
         remedy = f"Run {command_line('characterize', site.path, '--panel', panel.id)} first."
@@ -107,8 +115,18 @@ def _latest(site: Site, panel: PanelSettings) -> tuple[Path, dict[Path, bytes], 
 
 def _target(site: Site, panel: PanelSettings) -> Path:
     if site.element.table:
-        return site.absolute_path.parent / site.element.table
+        return site.absolute_path.parent / _curve_name(site)
     return trim_path(trims_folder(site.element, site.absolute_path), panel.id)
+
+
+def _curve_name(site: Site) -> str:
+    """A folder, a workbook or a solver's export stays, and the site then names another file."""
+    element, curve = site.element, site.curve
+    own = (element.table or "").lower().endswith(".csv") and not element.model_fields_set & _READING
+    own &= not isinstance(curve, SweptCurve) or (
+        len(curve.sweep.files) == 1 and not np.ptp(curve.sweep.band_hz)
+    )
+    return element.table if own and element.table else MEASURED_CURVE
 
 
 def _runs(site: Site, panel: PanelSettings) -> list[Path]:

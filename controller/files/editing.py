@@ -11,7 +11,7 @@ from controller.files.toml import MAX_TOML_BYTES
 
 
 def with_keys(path: Path, tables: Mapping[str, Mapping[str, object]]) -> str:
-    """The file's text with these keys set, each under the spelling that the file has for it."""
+    """The file's text with these keys set, under its own spelling of each. None removes one."""
     import tomlkit
 
     def spelled(name: str, among: Mapping[str, Any]) -> str:
@@ -20,11 +20,14 @@ def with_keys(path: Path, tables: Mapping[str, Mapping[str, object]]) -> str:
     try:
         document: Any = tomlkit.parse(read_text(path, MAX_TOML_BYTES, quiet=True))
     except ValueError as error:
-        keys = ", ".join(f"{t}.{key} = {x!r}" for t in tables for key, x in tables[t].items())
+        keys = ", ".join(f"{t}.{key} = {x!r}" for t in tables for key, x in tables[t].items() if x)
         raise InputError(f"it cannot be edited ({error})", f"Set {keys} by hand.", path) from None
     for name, keys_of in tables.items():
         if (name := spelled(name, document)) not in document:
             document[name] = tomlkit.table()
         for key, value in keys_of.items():
-            document[name][spelled(key, document[name])] = value
+            if value is None:
+                document[name].pop(spelled(key, document[name]), None)
+            else:
+                document[name][spelled(key, document[name])] = value
     return tomlkit.dumps(document)

@@ -5,10 +5,10 @@ from pathlib import Path
 from controller.files.names import fold
 from controller.files.toml import key_error, read_toml, validate
 from controller.site import Site
+from controller.site.curve import read_curve
 from controller.site.load import load_site, load_unmeasured
 from controller.site.mechanics import Tabled
-from controller.site.schema import PanelSettings
-from controller.site.tables import read_curve
+from controller.site.schema import ElementSettings, PanelSettings
 from drivers.meters import MeterSettings
 from drivers.panels.kinds import NATIVE
 from optimizer.model.aperture import Gaps
@@ -138,8 +138,9 @@ def _element(site: Site, true_curve: str | None) -> Rotor | Slider:
         problem = "only table elements have a curve"
         raise key_error(site.path, ("simulator", "curve"), problem, "Remove it.")
     if isinstance(mechanics, Tabled):
-        folder = site.absolute_path.parent
-        curve = read_curve(folder / true_curve) if true_curve else mechanics.curve
+        own = ElementSettings(kind="table", table=true_curve) if true_curve else None
+        truth = own and read_curve(own, site.absolute_path.parent, site.frequency_hz)
+        curve = truth or mechanics.curve
         return Slider(
             curve.settings, curve.phases_deg, curve.loss_db, element.steps_per_unit or 1.0
         )

@@ -48,12 +48,23 @@ class ElementSettings(Settings):
     table: str | None = None
     setting_range: Annotated[tuple[float, float] | None, QUIET] = None
     """Of a table that is still to be measured."""
+    # These only say how to read the table. Digests have the curve that comes of it.
+    table_setting: str | None = Field(default=None, exclude=True, coerce_numbers_to_str=True)
+    table_trace: str | None = Field(default=None, exclude=True)
+    table_fixed: dict[str, float] = Field(default={}, exclude=True)
     steps_per_unit: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         foreign = {
-            "rotation": {"table", "steps_per_unit", "setting_range"},
+            "rotation": {
+                "table",
+                "table_setting",
+                "table_trace",
+                "table_fixed",
+                "steps_per_unit",
+                "setting_range",
+            },
             "table": {"handedness", "steps_per_turn", "trim", "trims"},
         }[self.kind] & self.model_fields_set
         if foreign:

@@ -12,7 +12,8 @@ from drivers.elements import Curve
 
 def stand_in_curve(element: ElementSettings, site_path: Path, allowed: bool) -> Curve | None:
     """A flat one, which tells only the travel. None if the site's own is to be read."""
-    if element.table is None or (site_path.parent / element.table).exists():
+    name = element.table
+    if name is None or "*" in name or "?" in name or (site_path.parent / name).exists():
         return None
     if element.setting_range and allowed:
         return Curve(np.array(element.setting_range), np.zeros(2), np.zeros(2))

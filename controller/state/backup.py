@@ -20,6 +20,7 @@ from controller.files.output import check_folder, format_json, write_file, write
 from controller.files.text import MIB
 from controller.files.toml import read_toml
 from controller.site import Site
+from controller.site.curve import SweptCurve
 from controller.site.trims import SUFFIX, trims_folder
 from controller.state.database import Database
 from controller.state.latch import MARK, Latch
@@ -56,7 +57,8 @@ def back_up(site: Site, archive: Path) -> Backup:
     """Takes no lock, so a daemon or a command may go on meanwhile."""
     site_path = Path(os.path.normpath(site.absolute_path))
     backup = Backup("", datetime.now(UTC), {})
-    named = dict.fromkeys([*_named_by(site_path, {site_path}, backup), *_trims(site, backup)])
+    others = [*_curve_files(site, backup), *_trims(site, backup)]
+    named = dict.fromkeys([*_named_by(site_path, {site_path}, backup), *others])
     root = Path(os.path.commonpath([path.parent for path in (site_path, *named)]))
     backup.site, files = site_path.relative_to(root).as_posix(), backup.files
     files |= {path.relative_to(root).as_posix(): path.read_bytes() for path in (site_path, *named)}
@@ -172,6 +174,18 @@ def _trims(site: Site, backup: Backup) -> list[Path]:
     if not (trims := sorted(folder.glob(f"*{SUFFIX}"))) and site.element.trims:
         backup.warnings.append(f"{folder} has no trims, and is left out. Make it after a restore.")
     return trims
+
+
+def _curve_files(site: Site, backup: Backup) -> Iterator[Path]:
+    """A curve may be a folder, a pattern or a list of files."""
+    if not (isinstance(site.curve, SweptCurve) and site.element.table):
+        return
+    if not Path(site.element.table).is_absolute():
+        yield from (Path(os.path.normpath(each)) for each in site.curve.sweep.files)
+    elif len(site.curve.sweep.files) > 1:
+        backup.warnings.append(
+            f"The curve's files are left out, since {site.path.name} names them by a whole path."
+        )
 
 
 def _is_file(path: Path) -> bool:

@@ -131,3 +131,14 @@ def test_off_the_mirror_no_loss_is_claimed_and_an_old_curve_stays(bench, tmp_pat
     assert result["verdict"] == "provisional" and old.read_text() == text
     api.characterize(path, adopt=True)
     assert old.read_text().startswith("setting,phase_deg\n0.0,0.0\n0.25,")
+
+
+def test_a_swept_export_is_not_written_over(bench, tmp_path):
+    write_truth(tmp_path, 3)
+    text = "gap,frequency_ghz,phase_deg\n0,3,0\n0,4,5\n8,3,-100\n8,4,-95\n"
+    (export := tmp_path / "sweep.csv").write_text(text)
+    element = TABLE | {"table": "sweep.csv", "table_setting": "gap"}
+    path = bench(4, {"curve": "truth.csv"}, element=element).site.path
+    assert api.characterize(path)["written"] == []
+    api.characterize(path, adopt=True)
+    assert export.read_text() == text and len(api.load_site(path).curve.settings) == 33
