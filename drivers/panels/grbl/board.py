@@ -15,7 +15,7 @@ from drivers.errors import HardwareError
 from drivers.panels.driver import IdentityError, NotHomedError, State
 from drivers.panels.grbl import replies
 from drivers.panels.grbl.replies import Report
-from drivers.panels.grbl.talk import HOLD, POLL_S, Talk
+from drivers.panels.grbl.talk import HOLD, POLL_S, LostLineError, Talk
 
 SETTLED, STOPPED = 77, 78
 _AXES = "XYZABCUVW"
@@ -70,7 +70,7 @@ class Board:
         if report.state not in ("Idle", "Alarm"):
             await self.halt(commanded=False)  # A hold that nobody has ended.
             report = await self._report()
-        await self.talk.ask("")  # grblHAL repeats an error until it gets an empty line.
+        await self.talk.clear()
         mark = replies.parse_spindle_speed(await self.talk.ask("$G", "[GC:"))
         self._zeroed = report.state == "Idle" and mark in (SETTLED, STOPPED)
         if not (self.setup and self._zeroed):  # It may be another board by now.
@@ -90,7 +90,12 @@ class Board:
                 round(setup.zero[axis] * setup.unit_mm * per_mm) + target * self._scale
             ) / per_mm
             words.append(f"{setup.axes[axis]}{place_mm:.4f}")
-        await self.talk.command(f"G21G90G93G53G1{''.join(words)}F{60 / max(time_s, 0.01):.4f}")
+        try:
+            await self.talk.command(f"G21G90G93G53G1{''.join(words)}F{60 / max(time_s, 0.01):.4f}")
+        except LostLineError:
+            # If only its end was lost, the next line's would start the move.
+            await self.halt(commanded=True)
+            raise
         # An `ok` only says that a line is queued, but that of a dwell waits for the move.
         await self.talk.command("G4P0.01")
         await self.talk.command(f"G94S{SETTLED}" if await self._still_zeroed() else "G94")
@@ -105,14 +110,14 @@ class Board:
                 "Turn its elements to their marks and run `qsirs home --here`, or set $22=1.",
             )
         self._zeroed = False
-        await self.talk.ask("")
+        await self.talk.clear()
         await self.talk.command("$H", quiet_s=timeout_s)
         await self.zero_here()
 
     async def zero_here(self) -> None:
         if (await self._report()).state == "Alarm":
             await self.talk.command("$X")
-            await self.talk.ask("")
+            await self.talk.clear()
         await self.talk.command("G54G10L20P1" + "".join(f"{axis}0" for axis in self._known().axes))
         await self.talk.command(f"S{SETTLED}")
         self.setup = await self._read_setup(len(self._known().axes))

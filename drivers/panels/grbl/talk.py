@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import suppress
 
 from drivers.errors import HardwareError
 from drivers.panels.driver import NotHomedError, StoppedError
@@ -19,6 +20,10 @@ _RESET_S = 0.05
 
 class LostLineError(HardwareError):
     """The board is there, but a line or its answer was lost, or a reset dropped it."""
+
+
+class RefusedError(HardwareError):
+    """The board answered a line with an error."""
 
 
 class Talk:
@@ -48,6 +53,13 @@ class Talk:
             except LostLineError:
                 continue
         return await self.command(line, expect)
+
+    async def clear(self) -> None:
+        """End what is left of a damaged line. grblHAL also repeats an error until an empty one."""
+        with suppress(RefusedError):
+            await self.ask("")
+            return
+        await self.ask("")
 
     async def command(self, line: str, expect: str = "", quiet_s: float = 0.0) -> list[str]:
         """Returns what came before the `ok`. The board may be silent for `quiet_s` meanwhile."""
@@ -84,8 +96,8 @@ class Talk:
             cause = f"{self.port.url} raised ALARM:{self.alarm} ({why})"
             raise NotHomedError(self.device, cause, "Remove the cause, then run `qsirs home`.")
         if answer != "ok":
-            cause = f"{self.port.url} refused {line} with {answer}"
-            raise HardwareError(self.device, cause, "Test it with `qsirs check --conformance`.")
+            cause = f"{self.port.url} refused {line or 'an empty line'} with {answer}"
+            raise RefusedError(self.device, cause, "Test it with `qsirs check --conformance`.")
         return self._lines
 
     def _answer(self, expect: str) -> str | None:

@@ -222,3 +222,17 @@ def test_a_stop_that_does_not_end_the_move_is_not_confirmed(tmp_path, qsirs, qsi
     wait_until((tmp_path / "sent").exists)
     assert "no move was seen to end" in qsirs("stop", site, status=1).err
     (tmp_path / "deaf").unlink()
+
+
+def test_a_grbl_move_whose_line_end_is_lost_never_starts_later(start, monkeypatch):
+    rig = start("grbl")
+    for board in rig.panels["A"].devices:
+
+        def cut(piece, handle=board.handle):
+            return handle(piece.rstrip(b"\n") if b"G53" in piece else piece)
+
+        monkeypatch.setattr(board, "handle", cut)
+    with pytest.raises(HardwareError, match="did not answer"):
+        api.apply(rig.site.path, phases(rig))
+    assert api.status(rig.site.path)["panels"][0]["state"] == "idle"
+    assert not rig.positions()["A"].any()
