@@ -221,7 +221,7 @@ class Program:
 
     def _program(self) -> str:
         name = self._words[0]
-        if found := shutil.which(self._folder.absolute() / name) or shutil.which(name):
-            return str(found)
+        if found := shutil.which(str(self._folder.absolute() / name)) or shutil.which(name):
+            return found
         remedy = "Correct turntable.command, or make the file executable."
         raise HardwareError(DEVICE, f"there is no program {name}", remedy)

@@ -82,7 +82,7 @@ class Bench:
     ) -> Self:
         site.require_motors()
         site.require_probes()
-        settings = validate(BenchSettings, site.bench, site.path, "bench")
+        settings = read_settings(site)
         parts = _parts(site, only, steer_deg is not None or design is not None)
         bench = cls(site, choose_panel(site, panel), settings, parts, steer_deg, design, seed)
         if "elements" in parts:
@@ -263,6 +263,10 @@ class Bench:
         if self.steer_deg is not None and (self.design or not first <= self.steer_deg <= last):
             remedy = f"Give either a design, or an azimuth from {first:g} to {last:g}."
             raise InputError("the beam cannot be steered there", remedy, place="--steer")
+
+
+def read_settings(site: Site) -> BenchSettings:
+    return validate(BenchSettings, site.bench, site.path, "bench")
 
 
 def choose_panel(site: Site, typed: str | int | None) -> PanelSettings:

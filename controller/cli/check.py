@@ -31,6 +31,7 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Check the site file, every link and every meter."""
+    from controller.bench.setup import read_settings as read_bench
     from controller.commissioning.settings import read_settings
     from controller.daemon.config.loading import read_config
     from controller.site import load_site
@@ -42,6 +43,7 @@ def check(
         raise InputError("--conformance leaves the meter alone", "Run --zero by itself.")
     site = load_site(site_path)
     read_settings(site)
+    read_bench(site)
     read_config(site)
     names = site.panel_ids(panel or None)
     if conformance and move is None:
