@@ -17,6 +17,7 @@ from typing import IO, Literal, Protocol, Self
 from pydantic import Field, field_validator, model_validator
 
 from drivers.config import Section
+from drivers.elements import wrap_deg
 from drivers.errors import HardwareError
 
 DEVICE, ANGLE = "turntable", "{angle_deg}"
@@ -103,7 +104,7 @@ class Rotctld:
 
     def arrival(self) -> float | None:
         (at_deg,), settings = self._numbers("p", "Azimuth"), self._settings
-        off_deg = (at_deg - self._target_deg + 180) % 360 - 180
+        off_deg = float(wrap_deg(at_deg - self._target_deg))
         resting, self._seen_deg = at_deg == self._seen_deg, at_deg
         if abs(off_deg) <= settings.tolerance_deg and resting:
             return self._target_deg + off_deg

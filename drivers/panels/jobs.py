@@ -15,6 +15,8 @@ from drivers.panels.trials import Trial, try_panel
 
 Positions = tuple[int, ...]
 
+# For a device that has no limit, or slows a move to its own.
+ANY_SPEED = 10**9
 _POLL_S = 0.25
 _NAMED = 4
 

@@ -4,7 +4,7 @@ import re
 
 from drivers.errors import HardwareError
 from drivers.panels.driver import Identity, IdentityError, Status
-from drivers.panels.jobs import JobPanel, Positions
+from drivers.panels.jobs import ANY_SPEED, JobPanel, Positions
 from drivers.panels.kinds import PanelSpec, RisOptions
 from drivers.panels.motion import Motion
 from drivers.panels.native.exchange import Timing
@@ -12,7 +12,6 @@ from drivers.panels.port import Port, TextLines
 from drivers.panels.trials import Trial
 
 SIDE = 16
-_ANY_SPEED = 10**9
 _PATTERN = re.compile(r"#0X([0-9A-F]{64})", re.IGNORECASE)
 _SERIAL = re.compile(r"#SerNo: *(\d{1,3})")
 _DONE = re.compile("#OK")
@@ -44,7 +43,7 @@ class OpenSourceRis(JobPanel):
         if wanted not in (None, number):
             cause = f"number {number} answers on {self._port.url}, not {wanted}"
             raise IdentityError(self.device, cause, "Plug the cables back, or correct `link`.")
-        identity = Identity(f"OpenSourceRIS no. {number}", SIDE**2, SIDE**2, _ANY_SPEED)
+        identity = Identity(f"OpenSourceRIS no. {number}", SIDE**2, SIDE**2, ANY_SPEED)
         positions = parse_pattern(await self._ask("?Pattern", _PATTERN))
         return Status("idle", identity, False, False, {}, positions)
 

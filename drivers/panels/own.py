@@ -7,13 +7,12 @@ from functools import partial
 from typing import Any
 
 from drivers.panels.driver import Identity, Status, UnverifiedError
-from drivers.panels.jobs import JobPanel, Positions
+from drivers.panels.jobs import ANY_SPEED, JobPanel, Positions
 from drivers.panels.kinds import PanelSpec
 from drivers.panels.motion import Motion
 from drivers.panels.native.exchange import Timing
 from drivers.plugins import PANELS, HungError, Plugin, Recipe, in_thread
 
-_ANY_SPEED = 10**9
 _STOP_AGAIN_S = 0.1
 
 
@@ -33,7 +32,7 @@ class OwnPanel(JobPanel):
 
     async def look(self) -> Status:
         plugin, motors = self._plugin, self.spec.motors
-        identity = Identity(self.spec.driver, motors, motors, _ANY_SPEED)
+        identity = Identity(self.spec.driver, motors, motors, ANY_SPEED)
         if self._running:
             return Status("moving", identity, False, False, {}, None)
         await in_thread(plugin.open)

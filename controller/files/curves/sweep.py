@@ -16,6 +16,7 @@ from controller.files.curves.headings import FREQUENCY, HERTZ
 from controller.files.curves.series import Floats, Series
 from controller.files.curves.sources import read_sources, varying
 from controller.files.names import quote
+from drivers.elements import wrap_deg
 
 # A passive element has no gain, but a measurement of a lossless one can show a little.
 MAX_GAIN_DB = 0.5
@@ -102,7 +103,7 @@ class Sweep:
 
     def at(self, frequency_hz: float) -> tuple[Floats, Floats]:
         """The phase in degrees and the loss in dB of each setting."""
-        phases_deg = self._phases_deg.at(frequency_hz, _wrapped)
+        phases_deg = self._phases_deg.at(frequency_hz, wrap_deg)
         loss_db = self._loss_db.at(frequency_hz) if self._loss_db else np.zeros(len(phases_deg))
         return phases_deg, loss_db
 
@@ -139,10 +140,6 @@ def read_sweep(folder: Path, name: str, frequency_hz: float, choice: Choice) -> 
     return sweep
 
 
-def _wrapped(angles_deg: Floats) -> Floats:
-    return (angles_deg + 180) % 360 - 180
-
-
 def _samples(pairs: list[tuple[Series, Floats]], setting: str, carrier_hz: float) -> _Samples:
     series = [each for each, _ in pairs]
     settings, values = (
@@ -158,7 +155,7 @@ def _samples(pairs: list[tuple[Series, Floats]], setting: str, carrier_hz: float
     again = (np.diff(found.settings) == 0) & (np.diff(found.frequencies_hz) == 0)
     # A report may show one phase twice, wrapped and unwrapped.
     steps = np.diff(found.values)
-    agree = np.abs(_wrapped(steps) if found.kind == "phase_deg" else steps) < 1e-3
+    agree = np.abs(wrap_deg(steps) if found.kind == "phase_deg" else steps) < 1e-3
     for at in np.flatnonzero(again & ~(agree & (np.diff(found.origins[:, 0]) != 0))):
         raise _repeated(found, int(at), setting)
     kept = order[np.append(True, ~again)]
@@ -263,7 +260,7 @@ def _check_frequency(sweep: Sweep, phases: _Samples, frequency_hz: float, path: 
     if not sweep.covers(frequency_hz):
         _log.warning(f"{path}: {problem}. The nearest frequency is used.")
     lower, upper, share = phases.around(frequency_hz)
-    steps_deg = np.abs(_wrapped(phases.values[upper] - phases.values[lower])) * (share > 0)
+    steps_deg = np.abs(wrap_deg(phases.values[upper] - phases.values[lower])) * (share > 0)
     if steps_deg.max() > _COARSE_STEP_DEG:
         _log.warning(
             f"{path}: the phase moves by {steps_deg.max():.0f}° between the frequencies on either "

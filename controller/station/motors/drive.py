@@ -88,7 +88,7 @@ class Drive:
         self.lock.release()
 
     def follow(self) -> None:
-        """Read what the borrower has moved so far."""
+        """Read what other commands have moved so far."""
         self.ledger = Ledger(self.site, self.store.positions)
 
     def take_back(self) -> None:
@@ -207,7 +207,7 @@ class Drive:
 
     def _take_over(self) -> None:
         self.store.take_over(stopped=self.latch.was_set())
-        self.ledger = Ledger(self.site, self.store.positions)
+        self.follow()
         for name, panel in self.fleet.panels.items():
             record = self.ledger.panels[name]
             panel.recall(record.positions.tolist() if record.known else None, record.stuck)

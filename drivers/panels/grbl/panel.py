@@ -8,7 +8,7 @@ from drivers.errors import HardwareError
 from drivers.panels.driver import Identity, State, Status
 from drivers.panels.grbl.board import Board
 from drivers.panels.grbl.talk import Talk
-from drivers.panels.jobs import JobPanel, Positions
+from drivers.panels.jobs import ANY_SPEED, JobPanel, Positions
 from drivers.panels.kinds import GrblOptions, PanelSpec
 from drivers.panels.motion import Motion
 from drivers.panels.native.exchange import Timing
@@ -16,8 +16,6 @@ from drivers.panels.trials import Trial
 
 T = TypeVar("T")
 
-# The board slows a move to its own limits.
-_ANY_SPEED = 10**9
 _WORST_FIRST: tuple[State, ...] = ("homing", "moving", "unhomed", "idle")
 
 
@@ -46,7 +44,7 @@ class GrblPanel(JobPanel):
             remedy = "Correct the links, axes_per_board, or the panel's size and groups."
             raise HardwareError(self.device, cause, remedy)
         setup = self.boards[0].setup
-        identity = Identity(setup.firmware if setup else "GRBL", last.stop, last.stop, _ANY_SPEED)
+        identity = Identity(setup.firmware if setup else "GRBL", last.stop, last.stop, ANY_SPEED)
         state = min((each.state for each in seen), key=_WORST_FIRST.index)
         if state != "idle":
             return Status(state, identity, False, False, {}, None)
