@@ -1,12 +1,13 @@
-# Needs Python 3.11 or later and make. Everything is installed into .venv.
+# Needs Python 3.14 or later and make. Everything is installed into .venv.
 #   make demo    the whole loop on a simulated rig (options: ARGS="--seed 1")
 #   make test    the tests (pytest's options: ARGS="-k phases")
 #   make lint    style, types, layers and the firmware's syntax
 #   make docs    write docs/reference/commands.md from the commands' help texts
 #   make clean   remove .venv, the demo's output and the caches
 
-NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
-PYTHON ?= $(shell for python in python3 python python3.14 python3.13 python3.12 python3.11; do \
+NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 14))'
+# The version in .python-version comes first: every library has a build for it.
+PYTHON ?= $(shell for python in python$$(cat .python-version) python3 python; do \
 	$$python $(NEW_ENOUGH) 2>/dev/null && echo $$python && break; done)
 VENV ?= .venv
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
@@ -39,7 +40,7 @@ clean:
 
 $(VENV)/.created:
 	@"$(PYTHON)" $(NEW_ENOUGH) 2>/dev/null || { \
-		echo "qsirs needs Python 3.11 or later. Install it, or name it: make PYTHON=PATH" >&2; exit 1; }
+		echo "qsirs needs Python 3.14 or later. Install it, or name it: make PYTHON=PATH" >&2; exit 1; }
 	"$(PYTHON)" -m venv $(VENV)
 	touch $@
 

@@ -15,7 +15,7 @@ def aligned(rows: Iterable[Sequence[object]]) -> str:
     """Rows of equal length as left-aligned columns. None is an empty cell."""
     cells = [["" if cell is None else " ".join(str(cell).split()) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    return "\n".join("  ".join(map(str.ljust, row, widths, strict=True)).rstrip() for row in cells)
 
 
 def count(number: int, noun: str) -> str:

@@ -238,7 +238,7 @@ async def in_thread(work: Callable[[], Any]) -> Any:
     return await asyncio.wrap_future(future)
 
 
-def _serve(jobs: "queue.SimpleQueue[Callable[[], None] | None]") -> None:
+def _serve(jobs: queue.SimpleQueue[Callable[[], None] | None]) -> None:
     while job := jobs.get():
         job()
 

@@ -4,9 +4,7 @@ import asyncio
 import threading
 from collections.abc import Coroutine, Iterator
 from contextlib import AbstractAsyncContextManager, contextmanager
-from typing import Any, Self, TypeVar
-
-_T = TypeVar("_T")
+from typing import Any, Self
 
 
 class Background:
@@ -23,11 +21,11 @@ class Background:
         self._thread.join()
         self._loop.close()
 
-    def run(self, coroutine: Coroutine[Any, Any, _T]) -> _T:
+    def run[T](self, coroutine: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
 
     @contextmanager
-    def entered(self, manager: AbstractAsyncContextManager[_T]) -> Iterator[_T]:
+    def entered[T](self, manager: AbstractAsyncContextManager[T]) -> Iterator[T]:
         value = self.run(manager.__aenter__())
         try:
             yield value

@@ -20,7 +20,7 @@ class Workmanship:
     dead: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, mount: Mount, flaws: Flaws) -> "Workmanship":
+    def of(cls, mount: Mount, flaws: Flaws) -> Workmanship:
         def random(purpose: str) -> np.random.Generator:
             return flaws.random(f"{purpose} of panel {mount.id.lower()}")
 

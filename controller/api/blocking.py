@@ -7,13 +7,11 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from controller.errors import InputError, RunError
 from drivers.errors import HardwareError
 from optimizer.errors import ProblemError, SolverError
-
-T = TypeVar("T")
 
 # On Windows, Ctrl-C cannot end a wait that has no timeout.
 _WAKE_S = 0.1
@@ -109,7 +107,7 @@ class Loop:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def run(self, work: Callable[[Call], Awaitable[T]]) -> T:
+    def run[T](self, work: Callable[[Call], Awaitable[T]]) -> T:
         """Ctrl-C cancels the work of every thread, and is raised once the motors are halted."""
         call = Call()
         try:

@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, nullcontext
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
 
 from numpy.typing import ArrayLike
 
@@ -26,8 +26,7 @@ from controller.station.results import Homed, Measurement, PhasesSet
 from controller.station.tasks.applying import home_panels, read_gain
 from drivers.errors import HardwareError
 
-T = TypeVar("T")
-Task = Callable[[Station, Call], Awaitable[T]]
+type Task[T] = Callable[[Station, Call], Awaitable[T]]
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +45,7 @@ class _Session:
             self.close()
             raise
 
-    def perform(self, task: Task[T], command: str | None) -> T:
+    def perform[T](self, task: Task[T], command: str | None) -> T:
         """With a `command`, the task is a run of its own in the history."""
         caller = threading.get_ident()
         if os.getpid() != self._pid:  # A fork does not copy the loop's thread.
@@ -70,7 +69,7 @@ class _Session:
         finally:
             self._busy.pop(caller, None)
 
-    def step(self, task: Task[T]) -> T:
+    def step[T](self, task: Task[T]) -> T:
         """A task that is part of the session's own run."""
 
         async def noted(station: Station, call: Call) -> T:
@@ -197,7 +196,7 @@ def site_of(where: Where) -> Site:
     return where.site if isinstance(where, Connection) else as_site(where)
 
 
-def perform(where: Where, command: str, task: Task[T], *, record: bool = True) -> T:
+def perform[T](where: Where, command: str, task: Task[T], *, record: bool = True) -> T:
     """Do a command's task through a connection, or else hold the site for just that long."""
     recorded = command if record else None
     if isinstance(where, Connection):

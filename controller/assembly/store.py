@@ -151,7 +151,7 @@ def _read_record(path: Path) -> tuple[_Record, Floats]:
         grid = np.array(record.grid)
         phases_deg = np.array([tile.phase_deg for tile in record.tiles])[grid]
         intact = grid.min() >= 0 and np.isfinite(phases_deg).all()
-    except (ValueError, IndexError):
+    except ValueError, IndexError:
         intact = False
     if not intact:
         raise InputError("this assembly file is damaged", "Restore it from a copy.", path)

@@ -80,7 +80,7 @@ class CalibratedChannel(Channel):
             zeros[panel.placement.area] = panel.amplitude * np.exp(1j * phase)
         return zeros
 
-    def lighting(self, toward: Point | None) -> "Lighting":
+    def lighting(self, toward: Point | None) -> Lighting:
         """The source's leg for a calibration with `waves`: with the rest of `errors` that way."""
         from optimizer.model.multipath import Lighting
 

@@ -87,7 +87,7 @@ def apply(
         raise typer.Exit(EXIT_SHORT)
 
 
-def _through(daemon: "DaemonClient", path: Path, hold_for: str | None, as_json: bool) -> None:
+def _through(daemon: DaemonClient, path: Path, hold_for: str | None, as_json: bool) -> None:
     from controller.daemon.summary import describe, parse_duration_s
     from controller.designs import find_scenario
 
@@ -99,7 +99,7 @@ def _through(daemon: "DaemonClient", path: Path, hold_for: str | None, as_json: 
         raise typer.Exit(EXIT_SHORT)
 
 
-def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
+def _text(applied: Applied, dry_run: bool, by_hand: bool) -> str:
     from controller.designs.summary import target_verdict
 
     move, score = applied.move, applied.score
@@ -133,7 +133,7 @@ def _text(applied: "Applied", dry_run: bool, by_hand: bool) -> str:
     )
 
 
-def _ranges(expected: "Expected") -> str:
+def _ranges(expected: Expected) -> str:
     named = {
         "gain {} dB": expected.gain_db,
         "gap {} dB": expected.gap_db,

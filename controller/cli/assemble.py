@@ -52,7 +52,7 @@ def assemble(
     emit(as_json, summary(plan), f"{_describe(plan)}\nPrint {out / SHEETS}")
 
 
-def _describe(plan: "Plan") -> str:
+def _describe(plan: Plan) -> str:
     changing = plan.earlier_deg is not None
     lines = [f"{plan.design.name}: {plan.to_set.size} elements in {len(plan.panels)} panel(s)"]
     twin = "mirrored" if plan.kit.kind == "mirror" else "turned"

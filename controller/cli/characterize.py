@@ -67,7 +67,7 @@ def characterize(
     beam = load_design(design) if design else None
     asked = bench.Bench.of(loaded, panel, only and only.lower(), steer, beam, seed)
 
-    async def work(station: "Station") -> "Result":
+    async def work(station: Station) -> Result:
         with progress("Characterizing") as step:
             hands = operator(None, step, attended=sys.stdin.isatty() and not yes)
             return await bench.characterize(station, asked, hands, restart, out)
@@ -79,10 +79,10 @@ def characterize(
     return None
 
 
-def _adopt(site: "Site", panel: str | None, as_json: bool) -> None:
+def _adopt(site: Site, panel: str | None, as_json: bool) -> None:
     from controller import bench
 
-    async def work(_: "Station") -> dict[str, Any]:
+    async def work(_: Station) -> dict[str, Any]:
         return bench.adopt(site, panel)
 
     done = on_site(site, "characterize --adopt", work, record=False)

@@ -70,9 +70,9 @@ def _may_move(panels: int) -> bool:
     note(f"The full test homes and moves the motors of {count(panels, 'panel')}. Go ahead? [y/N]")
     try:
         return input().strip().lower() in ("y", "yes")
-    except (EOFError, OSError):
+    except EOFError, OSError:
         return False
 
 
-def _word(each: "Check") -> str:
+def _word(each: Check) -> str:
     return "FAILED" if not each.passed else "ok" if each.verified else "unverified"

@@ -84,7 +84,7 @@ def commission(
     attended = sys.stdin.isatty() and not yes
     probes = [] if refresh else _further_probes(loaded, probe or [], attended)
 
-    async def work(station: "Station") -> "Result":
+    async def work(station: Station) -> Result:
         with progress("Refreshing" if refresh else "Commissioning") as step:
             hands, page = (
                 operator(
@@ -116,7 +116,7 @@ def commission(
     return None
 
 
-def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Point]":
+def _further_probes(site: Site, texts: list[str], attended: bool) -> list[Point]:
     from controller.commissioning import second_position
     from controller.station.operator import describe_point, place_point
 
@@ -133,12 +133,12 @@ def _further_probes(site: "Site", texts: list[str], attended: bool) -> "list[Poi
     return [*probes, second] if automatic or offered else probes
 
 
-def _manage(site: "Site", restore: int | None, as_json: bool) -> None:
+def _manage(site: Site, restore: int | None, as_json: bool) -> None:
     from controller.calibration import catalogue, store
 
     if restore:
 
-        async def put_back(_: "Station") -> None:
+        async def put_back(_: Station) -> None:
             store.restore(site, restore)
 
         on_site(site, "commission --restore", put_back, record=False)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TextIO, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from controller.station import Station
     from controller.station.loan import Loan
 
-T = TypeVar("T")
 
 SiteArg = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (site.toml).")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -28,7 +27,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON
 EXIT_TERMINATED = 143
 LOG_INTERVAL_S = 2.0
 
-loans: "list[Loan]" = []
+loans: list[Loan] = []
 """The one under way, which passes progress and prompts on to the daemon's page."""
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -150,8 +149,8 @@ def _log_progress(label: str) -> Callable[[float, str], None]:
     return step
 
 
-def on_site(
-    site: "Site", command: str, task: "Callable[[Station], Awaitable[T]]", *, record: bool = True
+def on_site[T](
+    site: Site, command: str, task: Callable[[Station], Awaitable[T]], *, record: bool = True
 ) -> T:
     """Hold the site for one task, which is one run in the history unless `record` is false."""
     import asyncio
@@ -180,7 +179,7 @@ def on_site(
             loans.remove(loan)
 
 
-def run_async(coroutine: Coroutine[Any, Any, T]) -> T:
+def run_async[T](coroutine: Coroutine[Any, Any, T]) -> T:
     """Run to the end. Ctrl-C and SIGTERM cancel the coroutine, so that its clean-up runs."""
     import asyncio
 

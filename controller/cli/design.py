@@ -100,7 +100,7 @@ def design(
     conclude(made, out, not no_report, as_json)
 
 
-def conclude(made: "Design", out: Path | None, report: bool, as_json: bool) -> None:
+def conclude(made: Design, out: Path | None, report: bool, as_json: bool) -> None:
     """Print the figures and where they were written, and exit with 3 if the design falls short."""
     from controller.designs.store import REPORT, figures
     from controller.designs.summary import describe

@@ -39,13 +39,13 @@ def measure(site_path: SiteArg, as_json: JsonFlag = False) -> None:
         raise typer.Exit(EXIT_SHORT)
 
 
-def _entry(result: "Measurement", name: str) -> dict[str, object]:
+def _entry(result: Measurement, name: str) -> dict[str, object]:
     seen, error = result.probes.get(name), result.probe_problems.get(name)
     figures = {key: getattr(seen, key, None) for key in (*_FIGURES, "outside_beam")}
     return {"name": name, **figures, "problem": error and error.detail}
 
 
-def _text(result: "Measurement", names: list[str]) -> str:
+def _text(result: Measurement, names: list[str]) -> str:
     facts = [
         ("design", result.design or "none in force"),
         ("calibration", result.calibration or "none"),
@@ -62,7 +62,7 @@ def _text(result: "Measurement", names: list[str]) -> str:
     return f"{aligned(facts)}\n\n{aligned(rows)}"
 
 
-def _cells(seen: "Measurement") -> tuple[str, str, str, str]:
+def _cells(seen: Measurement) -> tuple[str, str, str, str]:
     bound, predicted, difference = "at most " * seen.below_floor, "unknown", ""
     if seen.predicted_db is not None:
         predicted = f"{seen.predicted_db:.2f} dB"

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from controller.station.operator import Operator
     from optimizer.model.geometry import Point, Pose
 
-_reading: "list[Future[bytes]]" = []
+_reading: list[Future[bytes]] = []
 
 MoveCommand = Annotated[
     str | None,
@@ -33,11 +33,11 @@ def operator(
     progress: Callable[[float, str], None],
     *,
     attended: bool,
-    pose: "Pose | None" = None,
-) -> "Operator":
+    pose: Pose | None = None,
+) -> Operator:
     from controller.station.operator import Operator, describe_point, positioner
 
-    async def move_probe(point: "Point") -> None:
+    async def move_probe(point: Point) -> None:
         await wait_for_enter(f"Put the probe at {describe_point(point, pose)}, facing the surface.")
 
     async def switch(on: bool) -> None:
@@ -64,7 +64,7 @@ async def wait_for_enter(request: str) -> None:
         raise RunError("nobody answered", "Run this in a terminal, or give --move-command.")
 
 
-def _next_line() -> "Future[bytes]":
+def _next_line() -> Future[bytes]:
     """A read that is still waiting, since the page answered first, serves the next prompt too."""
     from concurrent.futures import Future
 

@@ -136,7 +136,7 @@ def _suggest(site: Path, points: Path, design: Path | None, each: int, as_json: 
     emit(as_json, {"points": written, "table": points}, text)
 
 
-def _describe(result: "Survey") -> str:
+def _describe(result: Survey) -> str:
     rows = [("point", "power", "gain", "predicted", "difference", "")]
     for row in result.shown(MOST_LINES):
         power = f"{'under ' * row.below_floor}{row.power_dbm:.1f} dBm"

@@ -40,7 +40,7 @@ def with_element_band(design: Design) -> Design:
     return replace(design, score=score, warnings=warnings)
 
 
-def _swept(levels: Levels | None) -> "SweptLevels | None":
+def _swept(levels: Levels | None) -> SweptLevels | None:
     if levels is None or type(levels) is Levels:
         return None
     from controller.site.curve import SweptLevels  # It loads the drivers, as its site has.

@@ -30,7 +30,7 @@ def is_design_folder(path: Path) -> bool:
     return path.is_dir() or path.suffix.lower() in (*SUFFIXES, ".npz", ".json")
 
 
-def choose_design(site: "Site", path: Path, progress: Progress | None = None) -> Design:
+def choose_design(site: Site, path: Path, progress: Progress | None = None) -> Design:
     """A design's folder as it is, or a scenario designed now for the site's mechanics."""
     if is_design_folder(path):
         return load_design(path)
@@ -40,7 +40,7 @@ def choose_design(site: "Site", path: Path, progress: Progress | None = None) ->
 
 def choose_scenario(
     given: Path | str | Mapping[str, Any],
-    site: "Site | Path | str | None" = None,
+    site: Site | Path | str | None = None,
     phase_rms_deg: float | None = None,
     keep_margin: bool | None = None,
     pointing_deg: float | None = None,

@@ -20,7 +20,7 @@ _ALTERNATIVES = (
 )
 
 
-def named_site(tables: dict[str, Any], path: Path) -> "Site | None":
+def named_site(tables: dict[str, Any], path: Path) -> Site | None:
     """The site that the scenario at `path` names, if any."""
     if (name := tables.get(SITE_KEY)) is None:
         return None
@@ -64,7 +64,7 @@ def _under(theirs: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in theirs.items() if key not in given} | own
 
 
-def _in_angles(site: "Site") -> dict[str, Any]:
+def _in_angles(site: Site) -> dict[str, Any]:
     source = site.source.model_dump() | {"distance_m": site.source.point.distance_m}
     return {
         "surface": site.surface.model_dump(include=set(Grid.model_fields), exclude_none=True),
@@ -72,7 +72,7 @@ def _in_angles(site: "Site") -> dict[str, Any]:
     }
 
 
-def _in_metres(site: "Site") -> dict[str, Any]:
+def _in_metres(site: Site) -> dict[str, Any]:
     from controller.site.places import plan_position_m
 
     source, element = site.source, site.element

@@ -47,7 +47,7 @@ def read_arrays(data: bytes, path: Path) -> dict[str, Array] | None:
 def _is_npz(data: bytes) -> bool:
     try:
         return all(name.endswith(".npy") for name in zipfile.ZipFile(io.BytesIO(data)).namelist())
-    except (zipfile.BadZipFile, ValueError, RuntimeError):
+    except zipfile.BadZipFile, ValueError, RuntimeError:
         return False
 
 

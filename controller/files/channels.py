@@ -50,7 +50,7 @@ class ChannelFile:
         try:
             with zipfile.ZipFile(self.path) as archive:
                 return self._read(archive)
-        except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError):
+        except zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError:
             raise InputError("this is no .npz file of numbers", _SAVE, self.path) from None
 
     def _read(self, archive: zipfile.ZipFile) -> tuple[Floats, Paths]:

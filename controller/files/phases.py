@@ -195,7 +195,7 @@ def check_phases(values: ArrayLike, shape: tuple[int, int]) -> NDArray[np.float6
     remedy = f"Give degrees, in an array of shape {shape} that is indexed [column, row]."
     try:
         array = np.asarray(values)
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         raise InputError("the phases are no array of numbers", remedy) from None
     if array.dtype.kind == "c":
         raise InputError("the phases are complex", "Give numpy.angle(weights, deg=True).")

@@ -56,7 +56,7 @@ class Format:
         except json.JSONDecodeError as error:
             problem = f"{damaged.problem} or is not JSON ({error.msg.removesuffix(' at')})"
             raise InputError(problem, remedy, path, f"line {error.lineno}") from None
-        except (RecursionError, ValueError):
+        except RecursionError, ValueError:
             raise damaged from None
         version = data.get("version") if isinstance(data, dict) else None
         if type(version) is not int or version < 1:
@@ -66,7 +66,7 @@ class Format:
             raise InputError(problem, "Upgrade qsirs.", path, "version")
         try:
             return self.upgrade(data)
-        except (LookupError, TypeError, ValueError):
+        except LookupError, TypeError, ValueError:
             raise damaged from None
 
 

@@ -36,7 +36,7 @@ class Table:
     lines: Sequence[int]
     _cells: dict[str, list[str]]
     _separator: str
-    _whole: "Table | None" = None
+    _whole: Table | None = None
     """The table that this one is part of. All its rows show how numbers are written."""
 
     def __len__(self) -> int:

@@ -60,7 +60,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
             # Pipes have no size, so the read has its own bound.
             too_large = path.stat().st_size > limit_bytes
             data = b"" if too_large else file.read(limit_bytes + 1)
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+    except FileNotFoundError, NotADirectoryError, ValueError:
         raise InputError("there is no such file", _neighbour(path), path) from None
     except OSError as error:
         problem = f"the file cannot be read ({error.strerror})"

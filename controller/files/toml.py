@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -17,8 +17,6 @@ from controller.files.text import MIB, read_text
 
 MAX_TOML_BYTES = 4 * MIB
 MAX_PROBLEMS_SHOWN = 5
-
-Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -35,7 +33,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return data
 
 
-def validate(
+def validate[Model: BaseModel](
     model: type[Model], data: object, path: Path, place: str = "", context: object = None
 ) -> Model:
     """Check `data`, which stands in `path` under the dotted key `place`, against `model`.

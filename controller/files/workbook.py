@@ -25,7 +25,7 @@ def unpack(data: bytes, path: Path) -> dict[str, bytes]:
                 each.filename: archive.open(each).read(each.file_size + 1)
                 for each in archive.infolist()
             }
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError):
+    except zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError:
         problem = "this spreadsheet or archive is damaged or cut short"
         raise InputError(problem, "Save or copy it again.", path) from None
 

@@ -74,7 +74,7 @@ def plot_levels(
 
 
 def _maps(
-    view: "PlanView | SkyView",
+    view: PlanView | SkyView,
     images: Mapping[str, Floats],
     range_db: float,
     high: float | None = None,

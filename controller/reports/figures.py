@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ParamSpec
+from typing import Any
 
 import matplotlib as mpl
 from cycler import cycler
@@ -45,8 +45,6 @@ _PRINT = {"font.size": 8, "legend.fontsize": 7.5, "lines.linewidth": 1.0, "pdf.f
 # matplotlib's settings are global, and the daemon draws from worker threads.
 _drawing = threading.RLock()
 
-Arguments = ParamSpec("Arguments")
-
 
 @contextmanager
 def _styled(changes: dict[Any, Any]) -> Iterator[None]:
@@ -67,7 +65,7 @@ def for_print(draw: Callable[[], Figure]) -> dict[str, bytes]:
     return files
 
 
-def plot(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
+def plot[**Arguments](draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
     """Turn a function that builds a Figure into one that returns it as a PNG in the house style.
 
     Logarithmic axes need `set_major_formatter("{x:g}")`, since no text is read as mathematics.

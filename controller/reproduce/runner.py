@@ -94,7 +94,7 @@ def _load(run: Run, folder: Path, seed: int) -> Outcome | None:
     try:
         design = load_design(folder / run.name)
         cpu_s = float(stored.TIMING.read(folder / run.name / TIMING)["cpu_s"])
-    except (InputError, KeyError, TypeError, ValueError):
+    except InputError, KeyError, TypeError, ValueError:
         return None
     same = (design.scenario, design.method, design.seed) == (run.scenario, run.method, seed)
     return Outcome(design, cpu_s) if same else None

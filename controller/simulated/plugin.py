@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 @pytest.fixture
-def qsirs_rig(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., "SimulatedSite"]]:
+def qsirs_rig(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., SimulatedSite]]:
     """Start simulated rigs, which end with the test.
 
     `qsirs_rig(**options)` writes a new site with `controller.simulated.write_site` and serves it.
@@ -22,7 +22,7 @@ def qsirs_rig(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[...
 
     with contextlib.ExitStack() as rigs:
 
-        def start(site: Path | str | None = None, /, **options: Any) -> "SimulatedSite":
+        def start(site: Path | str | None = None, /, **options: Any) -> SimulatedSite:
             if site is not None and options:
                 raise TypeError("give a site file, or options for a new one, but not both")
             site = site or write_site(tmp_path_factory.mktemp("site"), **options)

@@ -85,7 +85,7 @@ def _exchange(site: Site, request: dict[str, Any]) -> dict[str, Any]:
             line.sendall(json.dumps(request | {"token": endpoint["token"]}).encode() + b"\n")
             with line.makefile("rb") as replies:
                 return dict(json.loads(replies.read()))
-    except (OSError, ValueError, LookupError, TypeError):
+    except OSError, ValueError, LookupError, TypeError:
         # A simulator that was killed leaves its address behind.
         raise absent from None
 

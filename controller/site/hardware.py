@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeVar
 
 from controller.errors import InputError
 from controller.files.schema import Key
@@ -14,7 +13,6 @@ from drivers.meters import MeterSettings
 from drivers.panels import kinds
 from drivers.plugins import source_file
 
-AnyProbe = TypeVar("AnyProbe", bound=PlacedProbe)
 Fault = tuple[str, str, str]
 """The key at fault, the problem and its remedy."""
 
@@ -56,7 +54,7 @@ def checked_driver(site: SiteFile, curve: Curve | None, written: Written, path: 
     return written._replace(panel=panel)
 
 
-def _with_band(
+def _with_band[AnyProbe: PlacedProbe](
     site: SiteFile, probe: AnyProbe, meter: MeterSettings, key: Key, path: Path
 ) -> AnyProbe:
     if meter.driver == "mqtt" and site.mqtt is None:

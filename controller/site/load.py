@@ -96,7 +96,7 @@ class Site(SiteFile):
             return self.channel
         return self.multipath(receiver)
 
-    def multipath(self, receiver: Antenna | None) -> "Multipath":
+    def multipath(self, receiver: Antenna | None) -> Multipath:
         from optimizer.model.multipath import Elements, Multipath
 
         source, leak_db = self.source, self.surface.leak_db

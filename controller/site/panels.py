@@ -70,7 +70,7 @@ def grid_panels(site: SiteFile, grid: PanelGrid, entries: object, path: Path) ->
 
 def even_panels(shape: tuple[int, int], largest: tuple[int, int]) -> list[dict[str, Any]]:
     """[[panels]] tables for any shape, without links: as few as will do, and as even."""
-    across, up = map(_spans, shape, largest)
+    across, up = map(_spans, shape, largest, strict=True)
     return [
         {"id": f"P{number}", "column": column, "row": row, "columns": columns, "rows": rows}
         for number, ((row, rows), (column, columns)) in enumerate(itertools.product(up, across), 1)

@@ -93,7 +93,7 @@ def read_backup(archive: Path) -> Backup:
         _check_members(backup, manifest["sha256"])
     except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OSError) as error:
         raise _damaged(archive, str(error)) from None
-    except (LookupError, TypeError, AttributeError):
+    except LookupError, TypeError, AttributeError:
         raise _damaged(archive, f"{MANIFEST} is incomplete") from None
     return backup
 
@@ -225,7 +225,7 @@ def _state(folder: Path, backup: Backup) -> dict[Path, bytes]:
             if not (top in _NOT_KEPT or passing or path in found):
                 try:
                     found[path] = path.read_bytes()
-                except (FileNotFoundError, IsADirectoryError):
+                except FileNotFoundError, IsADirectoryError:
                     continue
     if Latch(folder).is_set():
         found[folder / MARK] = b""

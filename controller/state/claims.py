@@ -30,7 +30,7 @@ class Claim:
     panels: frozenset[str]
 
     @classmethod
-    def of(cls, site: "Site") -> Self:
+    def of(cls, site: Site) -> Self:
         keys = frozenset(f"panel-{digest(address)}" for address in site.panel_addresses)
         return cls(site.absolute_path.resolve(), keys)
 

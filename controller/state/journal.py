@@ -8,7 +8,7 @@ import zlib
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +19,8 @@ from controller.files.output import explain, write_file
 # After this long, the surface may have drifted more than a fit can allow for.
 SHELF_LIFE_S = 24 * 3600
 
-Entry = TypeVar("Entry")
 
-
-class BaseJournal(ABC, Generic[Entry]):
+class BaseJournal[Entry](ABC):
     """`terms` are what the readings depend on. A run resumes only under the same ones."""
 
     format: ClassVar[stored.Format]

@@ -228,7 +228,7 @@ def _owner(folder: Path) -> Path | None:
     """The site file that made a stop, if it is still there."""
     try:
         path = Path((folder / _OWNER).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return None
     try:
         return path if path.is_file() else None

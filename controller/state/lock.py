@@ -172,5 +172,5 @@ def _read_note(key: str) -> tuple[str, str, set[str]]:
     try:
         holder, site_path, panels = json.loads((shared_folder("holders") / key).read_bytes())
         return str(holder), str(site_path), set(panels)
-    except (OSError, ValueError, TypeError):
+    except OSError, ValueError, TypeError:
         return "another command", "", set()

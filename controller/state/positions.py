@@ -24,7 +24,7 @@ class PanelRecord:
     stuck: tuple[int, ...] = ()
 
     @classmethod
-    def new(cls, motors: int) -> "PanelRecord":
+    def new(cls, motors: int) -> PanelRecord:
         return cls(False, np.zeros(motors, np.int64), np.zeros(motors, np.int64))
 
 

@@ -88,7 +88,7 @@ def find_daemon(state_dir: Path, timeout_s: float = PROMPT_S) -> DaemonClient | 
             return None
         # A killed daemon leaves its file, and its port may have passed to another program.
         return DaemonClient(port, token) if _instance_at(port, timeout_s) == instance else None
-    except (InputError, OSError, HTTPException, ValueError, LookupError, TypeError):
+    except InputError, OSError, HTTPException, ValueError, LookupError, TypeError:
         return None
 
 

@@ -29,7 +29,7 @@ class Expected:
     gap_db: Range | None
     p5_dbm: Range | None
 
-    def shifted(self, gain_db: float, power_db: float) -> "Expected":
+    def shifted(self, gain_db: float, power_db: float) -> Expected:
         low_db, high_db = self.gain_db
         p5_dbm = self.p5_dbm and (self.p5_dbm[0] + power_db, self.p5_dbm[1] + power_db)
         return Expected((low_db + gain_db, high_db + gain_db), self.gap_db, p5_dbm)

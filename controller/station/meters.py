@@ -4,13 +4,10 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from controller.site.schema import LONE_PROBE
 from drivers.errors import HardwareError
 from drivers.meters import Receiver
-
-T = TypeVar("T")
 
 
 class MeterThreads:
@@ -21,7 +18,7 @@ class MeterThreads:
             lambda: ThreadPoolExecutor(1, "meter")
         )
 
-    async def each(
+    async def each[T](
         self, meters: Mapping[str, Receiver], action: Callable[[Receiver], T]
     ) -> dict[str, T | HardwareError]:
         """A meter that fails gives its error, which names the probe."""

@@ -56,7 +56,7 @@ def place_point(place: Place | str, where: str | None = None) -> Point:
     try:
         parts = place.split(",") if isinstance(place, str) else place
         return Position.model_validate(dict(zip(Position.model_fields, parts, strict=True))).point
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         raise InputError(
             f"{place!r} is no position in front of the surface",
             "Give azimuth and zenith in degrees and the distance in metres, as in 3,128,20.",

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TypeGuard, TypeVar
+from typing import TypeGuard
 
 import numpy as np
 from pydantic import BaseModel
@@ -17,8 +17,6 @@ from optimizer.problems.floor.scenario import FloorScenario
 from optimizer.results import Score
 
 SAME_PLACE_M = 0.01
-
-Model = TypeVar("Model", bound=BaseModel)
 
 
 def as_installed(site: Site, design: Design) -> Design:
@@ -73,7 +71,7 @@ def _is_traced(scenario: AnyScenario) -> TypeGuard[FloorScenario]:
     return isinstance(scenario, FloorScenario) and scenario.by_share and not scenario.channels
 
 
-def _with(settings: Model, **given: object) -> Model:
+def _with[Model: BaseModel](settings: Model, **given: object) -> Model:
     """What the site does not say stays as the scenario has it."""
     return settings.model_copy(update={k: v for k, v in given.items() if v is not None})
 

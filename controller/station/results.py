@@ -103,7 +103,7 @@ class Measurement:
     """Panels that are silent, not homed or off the design, unless its move left them out."""
     probe: str = LONE_PROBE
     """The name of the probe that these figures are of."""
-    probes: Mapping[str, "Measurement"] = field(default_factory=dict, repr=False)
+    probes: Mapping[str, Measurement] = field(default_factory=dict, repr=False)
     """Every probe that answered, by name, in the order of the site file."""
     probe_problems: Mapping[str, HardwareError] = field(default_factory=dict)
     """The probes that did not, and why."""

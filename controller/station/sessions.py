@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Collection
-from typing import ParamSpec, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -12,9 +11,6 @@ from controller.station.motors.fleet import PanelsError, PanelState
 from controller.station.motors.mover import NOTHING_MOVED
 from controller.station.operator import Operator
 from drivers.errors import HardwareError
-
-Arguments = ParamSpec("Arguments")
-T = TypeVar("T")
 
 
 class RefusedError(RunError):
@@ -68,7 +64,7 @@ async def zero_meters(station: Station, operator: Operator, dead: Collection[str
         )
 
 
-async def compute(
+async def compute[**Arguments, T](
     work: Callable[Arguments, T], *args: Arguments.args, **kwargs: Arguments.kwargs
 ) -> T:
     """Off the event loop, so that links stay alive and a stop is heard."""

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,8 +40,6 @@ from optimizer.model.arrays import angles_deg
 from optimizer.model.channel import Paths
 from optimizer.model.schema import Antenna
 from optimizer.results import Progress
-
-T = TypeVar("T")
 
 _MOVED = "it is no longer where the design put it", "Run `qsirs apply` to bring it back."
 _UNSET = "it is no longer where its phases put it", "Set them again."
@@ -198,7 +195,7 @@ class Station(Drive):
         """These probes at once. One that fails gives its error, and holds up no other's reading."""
         return await self.each_meter(names, lambda meter: meter.read())
 
-    async def each_meter(
+    async def each_meter[T](
         self, names: Collection[str], action: Callable[[Receiver], T]
     ) -> dict[str, T | HardwareError]:
         """Do something that blocks to the meters of these probes, all at once."""

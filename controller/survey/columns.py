@@ -65,7 +65,7 @@ def _on_globe(origin: Sequence[float]) -> bool:
     try:
         latitude, longitude = origin
         return abs(latitude) <= 90 and abs(longitude) <= 180
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return False
 
 

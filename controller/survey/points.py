@@ -127,7 +127,7 @@ def read_walk(
             x if x.before_dbm is None else replace(x, before_dbm=x.before_dbm + offset_db)
             for x in places
         ]
-    samples = map(Sample, places, powers_dbm.tolist(), _below_floor(table).tolist())
+    samples = map(Sample, places, powers_dbm.tolist(), _below_floor(table).tolist(), strict=True)
     _note_cells(account.without(table, behind, "behind"), account)
     return [sample for sample, hidden in zip(samples, behind, strict=True) if not hidden]
 
@@ -219,7 +219,7 @@ def _places(
         azimuths = table.floats("azimuth_deg", low=-180, high=180).tolist()
         zeniths = table.floats("zenith_deg", low=0, high=180).tolist()
         distances = table.floats("distance_m", low=0, high=1e8).tolist()
-        points = map(Point, azimuths, zeniths, distances)
+        points = map(Point, azimuths, zeniths, distances, strict=True)
         spots = [(point, _plan_m(pose, point) if pose else None) for point in points]
     rows = zip(
         table.texts("name"),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
@@ -54,9 +54,6 @@ class Row:
             "area": self.area and self.area.label,
             "before_dbm": self.place.before_dbm,
         }
-
-
-Reading = TypeVar("Reading", Row, Sample)
 
 
 def as_csv(rows: Sequence[Row]) -> str:
@@ -138,7 +135,7 @@ def _field(level_db: float) -> float:
     return math.pow(10, level_db / 20)
 
 
-def distinct(basis: Basis, rows: Sequence[Reading]) -> list[Reading]:
+def distinct[Reading: (Row, Sample)](basis: Basis, rows: Sequence[Reading]) -> list[Reading]:
     """The middle reading of each spot. A walker who stands still learns no more of the floor."""
     wavelength_m = basis.design.aperture.wavelength_m
     spots: dict[tuple[float, ...], list[Reading]] = {}

@@ -46,7 +46,7 @@ class OwnReceiver(SampledReceiver):
         told: Any = self._plugin.call(method, timeout_s=self.settings.timeout_s)
         try:
             value = math.nan if isinstance(told, bool | str | bytes) else float(told)
-        except (TypeError, ValueError, OverflowError):
+        except TypeError, ValueError, OverflowError:
             value = math.nan
         if not (math.isfinite(value) or (value < 0 and method == "read_dbm")):
             problem = f"returned {repr(told)[:60]}"

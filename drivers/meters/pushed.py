@@ -19,7 +19,7 @@ USUAL_LAG_S = 1.0
 
 class PushedReceiver(SampledReceiver):
     _link: tuple[asyncio.AbstractEventLoop, BrokerClient] | None = None
-    _inbox: "queue.SimpleQueue[bytes] | None" = None
+    _inbox: queue.SimpleQueue[bytes] | None = None
 
     def open(self) -> None:
         self.identity = f"MQTT topic {self.settings.resource}"

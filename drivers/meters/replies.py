@@ -68,7 +68,7 @@ def _from_json(reply: str, path: str) -> str:
         value = json.loads(reply)
         for key in [path] if isinstance(value, dict) and path in value else path.split("."):
             value = value[int(key) if isinstance(value, list) else key]
-    except (ValueError, LookupError, TypeError, RecursionError):
+    except ValueError, LookupError, TypeError, RecursionError:
         problem = f"with {reply[:80]!r}, which is no JSON with {path!r}"
         raise ReplyError(problem, "Correct `field`.") from None
     return str(value).strip()

@@ -96,7 +96,7 @@ class OwnPanel(JobPanel):
     def _read(self, told: Any) -> list[float]:
         try:
             positions = [float(each) for each in told]
-        except (TypeError, ValueError, OverflowError):
+        except TypeError, ValueError, OverflowError:
             positions = []
         if len(positions) != self.spec.motors or not all(abs(at) < 1e15 for at in positions):
             remedy = f"Return {self.spec.motors} numbers, or None while it is not homed."

@@ -105,7 +105,7 @@ class FreeSpace(Channel):
             coefficients[index] = [each.incident * each.aperture.leg(receiver) for each in band]
         return Paths(coefficients, np.zeros(coefficients.shape[:2], np.complex128))
 
-    def _at(self, frequency_hz: float) -> "FreeSpace":
+    def _at(self, frequency_hz: float) -> FreeSpace:
         return FreeSpace(self.aperture.at(frequency_hz), self.source, self.source_gain_db)
 
 

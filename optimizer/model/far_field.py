@@ -43,14 +43,14 @@ class Directions:
         return cls(u, v, pattern / 10 ** (np.asarray(mask_db) / 10))
 
     @classmethod
-    def join(cls, *parts: "Directions") -> Self:
+    def join(cls, *parts: Directions) -> Self:
         rows = [np.empty((3, 0)), *(np.array([part.u, part.v, part.factor]) for part in parts)]
         return cls(*np.concatenate(rows, axis=1))
 
     def __len__(self) -> int:
         return self.u.size
 
-    def __getitem__(self, which: Indices | Flags | slice) -> "Directions":
+    def __getitem__(self, which: Indices | Flags | slice) -> Directions:
         return Directions(self.u[which], self.v[which], self.factor[which])
 
 

@@ -45,7 +45,7 @@ class Point:
     def unit(self) -> Floats:
         return np.array(direction_cosines(self.azimuth_deg, self.zenith_deg))
 
-    def apart_deg(self, other: "Point") -> float:
+    def apart_deg(self, other: Point) -> float:
         """The angle between the two directions. The chord keeps it exact for small ones."""
         chord = np.linalg.norm(self.unit - other.unit)
         return float(np.degrees(2 * np.arcsin(min(chord / 2, 1.0))))

@@ -95,7 +95,7 @@ class Legs:
         first = order[fresh]
         return cls(keys[0, first], keys[1, first], pose.to_surface(images_m[:, first].T), joined)
 
-    def __getitem__(self, which: Indices | slice) -> "Legs":
+    def __getitem__(self, which: Indices | slice) -> Legs:
         return Legs(
             self.antennas[which], self.chains[which], self.images_m[which], self.hands[:, which]
         )
@@ -106,7 +106,7 @@ class Legs:
         spreading = 1 / np.maximum(np.sum(self.images_m**2, axis=1), 1e-6)
         return np.asarray(np.mean(np.abs(self.hands) ** 2, axis=(2, 3)) * spreading)
 
-    def within(self, range_db: float) -> "Legs":
+    def within(self, range_db: float) -> Legs:
         """Without the ways that lie this far under the strongest of their antenna."""
         powers = self.powers.sum(axis=0)
         strongest = np.zeros(self.antennas.max(initial=0) + 1)

@@ -63,7 +63,7 @@ class Lighting:
     alternatives: Sequence[Singles] = ()
     """Other ratios that the measurement allows."""
 
-    def alternative(self, index: int) -> "Lighting":
+    def alternative(self, index: int) -> Lighting:
         others = self.alternatives or [self.ratios]
         return replace(self, ratios=others[index % len(others)], alternatives=())
 
@@ -198,7 +198,7 @@ class Multipath(Channel):
             )
         return fields
 
-    def hear(self, places_m: Floats, frequencies_hz: Floats) -> "Hearing":
+    def hear(self, places_m: Floats, frequencies_hz: Floats) -> Hearing:
         """For many receivers, whose coefficients would not fit in memory."""
         legs, incoming = self.legs(self.receiver, places_m), self.incoming(frequencies_hz)
         return Hearing(self, frequencies_hz, legs, incoming, self.direct(places_m, frequencies_hz))

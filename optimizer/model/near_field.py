@@ -188,7 +188,9 @@ class Radiator:
         field = np.empty(len(self._points_m), np.complex64)
         for batch in self._each():
             on_nodes = self._nodes.gather(currents * batch.carriers)
-            field[batch.members] = np.concatenate(list(map(np.dot, batch.kernels, on_nodes)))
+            field[batch.members] = np.concatenate(
+                list(map(np.dot, batch.kernels, on_nodes, strict=True))
+            )
         return field
 
     def transpose(self, at_points: Singles) -> Singles:
@@ -196,7 +198,9 @@ class Radiator:
         total = np.zeros(self._elements, np.complex64)
         for batch in self._each():
             by_tile = map(at_points[batch.members].__getitem__, batch.spans)
-            on_elements = self._nodes.spread(np.array(list(map(np.dot, by_tile, batch.kernels))))
+            on_elements = self._nodes.spread(
+                np.array(list(map(np.dot, by_tile, batch.kernels, strict=True)))
+            )
             on_elements *= batch.carriers
             total += on_elements.sum(axis=0)
         return total

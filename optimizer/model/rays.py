@@ -96,11 +96,11 @@ class _Beams:
         for origin, along in ((apex, right - apex), (apex, apex - left), (right, right - left)):
             yield origin, turn * along / (np.abs(along) + 1e-30)
 
-    def __getitem__(self, which: slice) -> "_Beams":
+    def __getitem__(self, which: slice) -> _Beams:
         window = self.window[0][which], self.window[1][which]
         return _Beams(self.walls[which], self.images[which], window)
 
-    def blocks(self, partners: int) -> Iterator[tuple[int, "_Beams"]]:
+    def blocks(self, partners: int) -> Iterator[tuple[int, _Beams]]:
         size = max(_BLOCK // max(partners, 1), 1)
         return ((first, self[first : first + size]) for first in range(0, len(self.walls), size))
 

@@ -52,7 +52,9 @@ class Subproblem:
         self._problem = cp.Problem(cp.Maximize(objective), constraints)
 
     def fits(self, main: Samples, side: Samples) -> bool:
-        return all(map(np.array_equal, self._steps_rad, (main.steps_rad, side.steps_rad)))
+        return all(
+            map(np.array_equal, self._steps_rad, (main.steps_rad, side.steps_rad), strict=True)
+        )
 
     def weigh(self, main: Samples, side: Samples, unit: float) -> None:
         """Set the directions' factors. SCS needs gains near 1, so they are counted in `unit`."""

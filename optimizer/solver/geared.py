@@ -49,7 +49,7 @@ class Geared:
         nearest = (groups.nearest_deg(each, np.abs(response) + 1e-9) for each in wanted)
         return self._own_starts + [np.radians(each)[:, None] for each in nearest]
 
-    def samples(self, weights: Complexes | None = None) -> "_GearedSamples":
+    def samples(self, weights: Complexes | None = None) -> _GearedSamples:
         spread = None if weights is None else self.spread(weights)
         return _GearedSamples(self, self._problem.samples(spread))
 
@@ -94,5 +94,5 @@ class _GearedSamples:
         members, shares = self._geared.members(elements)
         return shares @ self._samples.block(members, points)
 
-    def main_only(self) -> "_GearedSamples":
+    def main_only(self) -> _GearedSamples:
         return _GearedSamples(self._geared, self._samples.main_only())

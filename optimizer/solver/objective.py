@@ -72,7 +72,7 @@ class Objective:
         """The cost of each row of fields."""
         return self._priced(*self._soften(log_power(fields))[:2])[0]
 
-    def restricted(self, fields: Singles, points: Indices, main_count: int) -> "Objective":
+    def restricted(self, fields: Singles, points: Indices, main_count: int) -> Objective:
         """The same objective on some of the points, re-aimed for the bias that this brings."""
         fewer = replace(self, main_count=main_count)
         fewer.aim += fewer.soft_gap(fields[points]) - self.soft_gap(fields)

@@ -31,7 +31,7 @@ class Samples(Protocol):
     def block(self, elements: Indices, points: Indices) -> Singles:
         """The field of each of these elements (rows) at each of these points (columns)."""
 
-    def main_only(self) -> "Samples":
+    def main_only(self) -> Samples:
         """The same without the sidelobe points."""
 
 
@@ -76,7 +76,7 @@ class MatrixSamples:
     def block(self, elements: Indices, points: Indices) -> Singles:
         return self._matrix[np.ix_(points, elements)].T
 
-    def main_only(self) -> "MatrixSamples":
+    def main_only(self) -> MatrixSamples:
         return MatrixSamples(self._matrix[: self.main_count], self._matrix[:0])
 
 

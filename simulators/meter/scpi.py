@@ -87,7 +87,7 @@ def number(low: float, high: float) -> Callable[[str], float]:
         digits = argument.upper().rstrip("BDGHKMZ")
         try:
             value = float(digits) * _SUFFIXES[argument.upper()[len(digits) :]]
-        except (ValueError, KeyError):
+        except ValueError, KeyError:
             raise ScpiError(-104, "Data type error") from None
         if math.isnan(value) or not low <= value <= high:
             raise ScpiError(-222, "Data out of range")

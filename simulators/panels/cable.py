@@ -61,7 +61,7 @@ class Cable:
         self.plugged = True
         self._on_plug()
 
-    def swap(self, other: "Cable") -> None:
+    def swap(self, other: Cable) -> None:
         """Plug each of the two cables into the other's panel."""
         self.panel, other.panel = other.panel, self.panel
 

@@ -51,7 +51,7 @@ class SimulatedPanel:
         self._boot(0.0)
 
     @property
-    def devices(self) -> list["SimulatedPanel"]:
+    def devices(self) -> list[SimulatedPanel]:
         return [self]
 
     def splitter(self) -> Splitter:

@@ -32,7 +32,7 @@ class Field:
     scatterer_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     @classmethod
-    def as_drawn(cls, surface: Surface, source: Antenna) -> "Field":
+    def as_drawn(cls, surface: Surface, source: Antenna) -> Field:
         positions_m = surface.positions_m()
         return cls(surface, source, positions_m, np.broadcast_to(FRONT, positions_m.shape))
 
@@ -70,7 +70,7 @@ class Field:
 
         return receive
 
-    def tuned(self, frequency_hz: float) -> "Field":
+    def tuned(self, frequency_hz: float) -> Field:
         """At another frequency. The elements stay where they are."""
         return replace(self, surface=replace(self.surface, frequency_hz=frequency_hz))
 

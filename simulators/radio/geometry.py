@@ -1,7 +1,7 @@
 """Where things are, in metres from the surface's centre. The surface faces +x and z is up."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,6 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
 Polarization = Literal["circular", "vertical", "horizontal", "slant"]
-_Number = TypeVar("_Number", np.float64, np.complex128)
 
 FRONT = np.array([1.0, 0.0, 0.0])
 
@@ -65,7 +64,7 @@ class Antenna:
         level = np.exp(1j * np.radians(self.azimuth_deg)) * np.sin(np.radians(self.zenith_deg))
         return np.array([level.real, level.imag, np.cos(np.radians(self.zenith_deg))])
 
-    def moved_to(self, other: "Antenna") -> "Antenna":
+    def moved_to(self, other: Antenna) -> Antenna:
         return replace(
             other,
             gain_db=self.gain_db,
@@ -152,7 +151,9 @@ def length(vectors: Floats) -> Floats:
     return np.sqrt(dot(vectors, vectors))
 
 
-def dot(a: NDArray[_Number], b: Floats | NDArray[_Number]) -> NDArray[_Number]:
+def dot[Number: (np.float64, np.complex128)](
+    a: NDArray[Number], b: Floats | NDArray[Number]
+) -> NDArray[Number]:
     """Written out, since numpy is slow to sum along so short an axis."""
     return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2])
 

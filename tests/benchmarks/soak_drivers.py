@@ -49,7 +49,7 @@ class Soak:
             counts["off target"] += asyncio.run(self._apply(design, fault))
             counts["rode through"] += 1
             self._mend()
-        except (HardwareError, RunError):
+        except HardwareError, RunError:
             self._mend()
             counts["off target"] += asyncio.run(self._apply(design, None))
             counts["recovered"] += 1

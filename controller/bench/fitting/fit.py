@@ -117,7 +117,7 @@ class Fit:
         found = np.einsum("mab,mb->ma", covariance, pull)
         return found, np.sum(found * pull, axis=1), np.sqrt(abs(covariance.diagonal(0, 1, 2)))
 
-    def descended(self) -> "Fit":
+    def descended(self) -> Fit:
         """Gauss-Newton steps, each halved until it helps."""
         fit = self
         for _ in range(STEPS):
@@ -129,7 +129,7 @@ class Fit:
                 break
         return fit
 
-    def reweighted(self) -> "Fit":
+    def reweighted(self) -> Fit:
         """Noise is a share of the field and a constant for each epoch. Outliers count less."""
         data, model, count = self.data, self.model, len(self.data.values)
         parts, motors = 1 + data.phased, len(model.factors)

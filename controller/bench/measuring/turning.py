@@ -5,7 +5,6 @@ import logging
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
 from controller.files.toml import key_error
 from controller.station import Station
@@ -13,7 +12,6 @@ from drivers.errors import HardwareError
 from drivers.turntables import TurntableSettings, make_turntable
 
 POLL_S = 0.05
-T = TypeVar("T")
 _log = logging.getLogger(__name__)
 
 
@@ -84,5 +82,5 @@ class Turner:
         if self._station.latch.was_set():
             raise self._station.latch.error(self._station.site.path)
 
-    async def _call(self, action: Callable[[], T]) -> T:
+    async def _call[T](self, action: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, action)

@@ -60,7 +60,7 @@ class Evidence:
     def floors(self) -> dict[int, Floats]:
         return {k: np.sqrt([s.heard[k].floor_gain for s in self.taken(k)]) for k in self.listening}
 
-    def only(self, spots: Collection[int]) -> "Evidence":
+    def only(self, spots: Collection[int]) -> Evidence:
         return replace(self, spots=spots)
 
     def model(self, draft: Draft) -> FieldModel:

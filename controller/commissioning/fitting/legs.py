@@ -44,7 +44,7 @@ class Leg:
     """The usual size of its straight way by the drawing, or zero where that is a minor one."""
 
     @classmethod
-    def fixed(cls, point: Point, sigma: float, ratio: Singles) -> "Leg":
+    def fixed(cls, point: Point, sigma: float, ratio: Singles) -> Leg:
         return cls(point, sigma, ratio, np.zeros((0, *ratio.shape), np.complex64))
 
     @cached_property

@@ -48,7 +48,7 @@ class Draft:
     noise: Mapping[int, Floats] = field(default_factory=dict)
     spreads: Mapping[Key, float] = field(default_factory=dict)
 
-    def edited(self, values: Mapping[Key, Floats]) -> "Draft":
+    def edited(self, values: Mapping[Key, Floats]) -> Draft:
         return replace(self, values={**self.values, **values})
 
     def point(self, end: int) -> Point:

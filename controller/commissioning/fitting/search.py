@@ -203,8 +203,10 @@ def _shifted(model: FieldModel, x: Floats, spot: int, cosines: tuple[Floats, Flo
     found = []
     for part in np.array_split(samples, len(samples) // 64 + 1):
         weights = np.vstack([each[:, part] for each in model.weights]).T
-        hands = [weights, weights.conj() if model.rotates else weights]
-        found.append(tiling.beams(np.sum([*map(np.multiply, terms, hands)], axis=0), cosines))
+        hands = [weights, weights.conj() if model.rotates else weights][: len(terms)]
+        found.append(
+            tiling.beams(np.sum([*map(np.multiply, terms, hands, strict=True)], axis=0), cosines)
+        )
     return np.vstack(found)
 
 

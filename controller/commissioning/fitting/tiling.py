@@ -1,7 +1,6 @@
 """The elements in the fit's order: panel after panel, by the places that the site file gives."""
 
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +9,6 @@ from controller.calibration.channel import centred_steps, slope_per_cosine
 from controller.site import Site
 from optimizer.model.arrays import Floats, Singles, phasors
 from optimizer.model.geometry import Point
-
-Value = TypeVar("Value", bound=np.generic)
 
 
 class Tiling:
@@ -37,17 +34,17 @@ class Tiling:
         """The same from the centre of each element's panel."""
         self.centres = self.sums(self.slopes) / self.sizes
 
-    def gather(self, grid: NDArray[Value]) -> NDArray[Value]:
+    def gather[Value: np.generic](self, grid: NDArray[Value]) -> NDArray[Value]:
         """From [..., column, row] to [..., element]."""
         return np.take(grid.reshape(*grid.shape[:-2], len(self._order)), self._order, axis=-1)
 
-    def spread(self, values: NDArray[Value]) -> NDArray[Value]:
+    def spread[Value: np.generic](self, values: NDArray[Value]) -> NDArray[Value]:
         """The way back."""
         return np.take(values, self._back, axis=-1).reshape(
             *values.shape[:-1], *self.aperture.shape
         )
 
-    def sums(self, values: NDArray[Value]) -> NDArray[Value]:
+    def sums[Value: np.generic](self, values: NDArray[Value]) -> NDArray[Value]:
         """From [..., element] to [..., panel]."""
         return np.add.reduceat(values, [each.start for each in self.slices], axis=-1)
 

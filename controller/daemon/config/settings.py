@@ -51,7 +51,7 @@ def _address(text: str) -> str:
 def _zone(name: str) -> str:
     try:
         ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
+    except ZoneInfoNotFoundError, ValueError, OSError:
         raise ValueError(
             f"{name!r} is no time zone. Use an IANA name, such as Europe/Berlin or UTC."
         ) from None

@@ -8,7 +8,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Generic, TypeVar
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
@@ -18,11 +17,9 @@ _CLOCK_CHANGE_S = 3 * 3600.0
 # Entries that only repeat the beam in force are skipped, but not for ever.
 _MOST_REPEATS = 20_000
 
-T = TypeVar("T")
-
 
 @dataclass(frozen=True)
-class Entry(Generic[T]):
+class Entry[T]:
     """From each time that `cron` names, `beam` is in force until another entry's time comes."""
 
     cron: str
@@ -44,12 +41,12 @@ class Entry(Generic[T]):
 
 
 @dataclass(frozen=True)
-class Slot(Generic[T]):
+class Slot[T]:
     start: float
     beam: T
 
 
-class Timetable(Generic[T]):
+class Timetable[T]:
     """Of entries that name the same minute, the last one in the file wins."""
 
     def __init__(self, entries: Sequence[Entry[T]]) -> None:

@@ -57,7 +57,7 @@ class Announcer:
         await self._running.aclose()
 
     async def _publish(
-        self, broker: "BrokerClient", topic: str, config: Config, status: Status
+        self, broker: BrokerClient, topic: str, config: Config, status: Status
     ) -> None:
         sent: dict[str, Any] = {}
         retry = Backoff(RETRY_S, RETRY_S)

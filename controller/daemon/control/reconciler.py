@@ -75,7 +75,7 @@ class Reconciler:
                 await self._converge(wanted)
             self.placer.look_ahead()
             more = await self._watch(wanted)
-        except (StoppedError, PanelsError):
+        except StoppedError, PanelsError:
             # The history has the failed run, and the panels' alert names the cause.
             self.note_stops()
             await self.health.poll()

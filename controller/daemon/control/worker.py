@@ -6,12 +6,9 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, cast
 
 from controller.errors import InputError, RunError
-
-P = ParamSpec("P")
-T = TypeVar("T")
 
 # Jobs come in bursts, and starting Python costs about as much as one of them.
 LINGER_S = 10.0
@@ -27,7 +24,7 @@ class Worker:
         self._turn = asyncio.Lock()
         self._retire: asyncio.TimerHandle | None = None
 
-    async def call(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    async def call[**P, T](self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Raises the function's InputError or RunError, and RunError for any other failure."""
         async with self._turn:
             if self._retire:

@@ -110,7 +110,7 @@ async def _reload_on(hangup: asyncio.Event, daemon: Daemon) -> None:
         hangup.clear()
         try:
             await daemon.reload()
-        except (InputError, RunError):
+        except InputError, RunError:
             pass  # It has raised the alert.
         except Exception as error:
             log_fault(error)

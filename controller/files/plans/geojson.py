@@ -47,7 +47,7 @@ class GeoJsonPlan:
         for number, geometry in self._features[name]:
             try:
                 lines = list(_lines(geometry)) if geometry else []
-            except (LookupError, TypeError, ValueError, OverflowError, RecursionError):
+            except LookupError, TypeError, ValueError, OverflowError, RecursionError:
                 problem = f"feature {number} has no valid geometry"
                 raise layer.refusal(problem, _EXPORT_AGAIN) from None
             for line in lines:
@@ -67,7 +67,7 @@ def _parse(path: Path, limit_bytes: int) -> dict[str, Any]:
     except json.JSONDecodeError as error:
         problem = f"this is not valid JSON ({error.msg.removesuffix(' at')})"
         raise InputError(problem, _EXPORT_AGAIN, path, f"line {error.lineno}") from None
-    except (RecursionError, ValueError):
+    except RecursionError, ValueError:
         raise InputError("this is not valid JSON", _EXPORT_AGAIN, path) from None
     return root if isinstance(root, dict) else {}
 

@@ -48,7 +48,7 @@ def read_picture(path: Path | str) -> NDArray[np.uint8]:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator["Image"]:
+def _opened(path: Path) -> Iterator[Image]:
     from PIL import Image
 
     data = read_bytes(path, MAX_PICTURE_BYTES)
@@ -68,5 +68,5 @@ def _opened(path: Path) -> Iterator["Image"]:
         yield image
     except Image.DecompressionBombError:
         raise too_large from None
-    except (OSError, SyntaxError, ValueError):
+    except OSError, SyntaxError, ValueError:
         raise InputError("the picture is damaged", "Save or copy it again.", path) from None

@@ -4,7 +4,7 @@ import asyncio
 import re
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Self, TypeVar
+from typing import Literal, Self
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from controller.site import Site
 from drivers.elements import Steps
 from drivers.errors import HardwareError
 from drivers.panels import Connector, Identity, PanelDriver
-
-T = TypeVar("T")
 
 MEND_OR_HOME = "Check its id and its cable, or run `qsirs home` to go on without it."
 UNCONFIRMED = "The stop is not confirmed there: cut the power if a motor still runs."
@@ -96,7 +94,7 @@ class Fleet:
     async def close(self) -> None:
         await self._connector.close()
 
-    async def each(
+    async def each[T](
         self, names: Collection[str], action: Callable[[PanelDriver], Awaitable[T]]
     ) -> tuple[dict[str, T], dict[str, HardwareError]]:
         """Results and failures by panel. One panel's failure does not cut another short."""

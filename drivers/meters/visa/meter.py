@@ -5,7 +5,7 @@ import logging
 import statistics
 import threading
 from collections.abc import Callable
-from typing import Self, TypeVar
+from typing import Self
 
 from drivers.errors import HardwareError
 from drivers.meters.receiver import DEVICE, Reading, Receiver, watts
@@ -16,7 +16,6 @@ from drivers.meters.visa.families import choose
 from drivers.meters.visa.session import LinkError, Session
 
 _log = logging.getLogger(__name__)
-_T = TypeVar("_T")
 
 # SCPI sends ±9.9e37 for infinity and 9.91e37 for "not a number", as ordinary floats.
 _SCPI_INFINITY = 9.9e37
@@ -77,7 +76,7 @@ class VisaMeter(Receiver):
     def _known(self) -> Dialect:
         return self._dialect or self._attempt(lambda session, dialect: dialect)
 
-    def _attempt(self, action: Callable[[Session, Dialect], _T]) -> _T:
+    def _attempt[T](self, action: Callable[[Session, Dialect], T]) -> T:
         with self._lock:
             for _ in range(self.settings.retries):
                 try:
@@ -86,7 +85,7 @@ class VisaMeter(Receiver):
                     _log.info("meter: %s; connecting again", error.cause)
             return self._once(action)
 
-    def _once(self, action: Callable[[Session, Dialect], _T]) -> _T:
+    def _once[T](self, action: Callable[[Session, Dialect], T]) -> T:
         try:
             self._link = self._link or self._connect()
             return action(*self._link)

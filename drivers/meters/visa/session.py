@@ -128,7 +128,7 @@ def _quietly() -> Iterator[None]:
         yield
 
 
-def _connect(settings: MeterSettings) -> "MessageBasedResource":
+def _connect(settings: MeterSettings) -> MessageBasedResource:
     # pyvisa takes 0.2 s to import, and most commands never read the meter.
     with _LOADING:
         import pyvisa

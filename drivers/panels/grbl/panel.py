@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable, Iterable
-from typing import TypeVar
 
 from drivers.errors import HardwareError
 from drivers.panels.driver import Identity, State, Status
@@ -13,8 +12,6 @@ from drivers.panels.kinds import GrblOptions, PanelSpec
 from drivers.panels.motion import Motion
 from drivers.panels.native.exchange import Timing
 from drivers.panels.trials import Trial
-
-T = TypeVar("T")
 
 _WORST_FIRST: tuple[State, ...] = ("homing", "moving", "unhomed", "idle")
 
@@ -102,7 +99,7 @@ class GrblPanel(JobPanel):
             await board.talk.port.close()
 
 
-async def _all(works: Iterable[Awaitable[T]]) -> list[T]:
+async def _all[T](works: Iterable[Awaitable[T]]) -> list[T]:
     """One board's failure does not cut another short, so that the state of each is certain."""
     results = await asyncio.gather(*works, return_exceptions=True)
     for result in results:

@@ -57,6 +57,6 @@ class _BandSamples:
             block[:, used] += part.block(elements, places[used]) * factors
         return block
 
-    def main_only(self) -> "_BandSamples":
+    def main_only(self) -> _BandSamples:
         parts = [part.main_only() for part in self._parts]
         return _BandSamples(self._band, parts, self._allowance_db)

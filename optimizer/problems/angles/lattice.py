@@ -19,7 +19,7 @@ class Lattice:
     v: Floats
     factor: Floats
 
-    def where(self, chosen: Flags) -> "Lattice":
+    def where(self, chosen: Flags) -> Lattice:
         """Only the chosen points, without the lines that hold none."""
         factor = np.where(chosen, self.factor, 0.0)
         columns, rows = factor.any(axis=1), factor.any(axis=0)
@@ -156,5 +156,5 @@ class FarSamples:
         down = steering(self._aperture, 1, self._points.v[points], rows)
         return (across * down * self._incident[columns, rows]).T * self._scale[points]
 
-    def main_only(self) -> "FarSamples":
+    def main_only(self) -> FarSamples:
         return FarSamples(self._aperture, self._incident, self._main)

@@ -156,7 +156,7 @@ class SamplePoints:
     mask_db: Floats
     side_deg: Floats
 
-    def widened(self, aperture: Aperture, pointing_deg: float) -> "SamplePoints":
+    def widened(self, aperture: Aperture, pointing_deg: float) -> SamplePoints:
         """With a disc of directions in place of each sample."""
         if not pointing_deg:
             return self

@@ -21,15 +21,13 @@ class Spots:
     factor: Floats
 
     @classmethod
-    def at(cls, scenario: FloorScenario, places_m: Floats, level_db: float = 0.0) -> "Spots":
+    def at(cls, scenario: FloorScenario, places_m: Floats, level_db: float = 0.0) -> Spots:
         points_m = scenario.plane.points_m(places_m)
         nearer = scenario.centre_m / np.linalg.norm(points_m, axis=1)
         return cls(points_m, nearer / 10 ** (level_db / 20))
 
     @classmethod
-    def over(
-        cls, scenario: FloorScenario, areas: tuple[Area, ...], per_beamwidth: float
-    ) -> "Spots":
+    def over(cls, scenario: FloorScenario, areas: tuple[Area, ...], per_beamwidth: float) -> Spots:
         parts = (
             cls.at(scenario, scenario.plane.sample(area.polygon, per_beamwidth), area.level_db)
             for area in areas
@@ -39,10 +37,10 @@ class Spots:
     def __len__(self) -> int:
         return len(self.factor)
 
-    def __getitem__(self, which: Indices) -> "Spots":
+    def __getitem__(self, which: Indices) -> Spots:
         return Spots(self.points_m[which], self.factor[which])
 
-    def __add__(self, other: "Spots") -> "Spots":
+    def __add__(self, other: Spots) -> Spots:
         return Spots(np.vstack([self.points_m, other.points_m]), np.r_[self.factor, other.factor])
 
 
@@ -77,7 +75,7 @@ class NearSamples:
             (paths * self._factor[points, None] * self._incident[elements]).T
         )
 
-    def main_only(self) -> "NearSamples":
+    def main_only(self) -> NearSamples:
         if self.main_count == len(self.spots):
             return self
         main = self.spots[np.arange(self.main_count)]

@@ -81,7 +81,7 @@ class ShareSamples:
         units = np.eye(len(self.shares), dtype=np.complex64)[points]
         return np.array([self.adjoint(unit)[elements].conj() for unit in units]).T
 
-    def main_only(self) -> "ShareSamples":
+    def main_only(self) -> ShareSamples:
         floors = slice(self.main_count)
         return replace(self, shares=self.shares[floors], levels_db=self.levels_db[floors])
 

@@ -9,7 +9,7 @@ from drivers.links.mqtt import MqttLink
 from drivers.panels.driver import Finding, PanelDriver, UnreachableError
 from drivers.panels.motion import Motion
 from drivers.panels.native.conformance import moving, still
-from drivers.panels.native.conformance.probe import BreachError, P, Probe, Rule
+from drivers.panels.native.conformance.probe import BreachError, Probe, Rule
 from drivers.panels.native.session import Session
 
 
@@ -44,7 +44,7 @@ async def _try_moving(probe: moving.MovingProbe) -> list[Finding]:
     return findings
 
 
-async def _try(rule: Rule[P], probe: P) -> Finding:
+async def _try[P: Probe](rule: Rule[P], probe: P) -> Finding:
     name = (rule.__doc__ or rule.__name__).rstrip(".")
     try:
         return Finding(name, True, await rule(probe) or "")

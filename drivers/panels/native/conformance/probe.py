@@ -1,7 +1,6 @@
 """Sends requests that the ordinary client never would."""
 
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
 
 from drivers.firmware.frames import REQUEST, encode
 from drivers.panels.native.replies import Reply, Report
@@ -44,6 +43,5 @@ class Probe:
         return await self.session.table(await self.session.report())
 
 
-P = TypeVar("P", bound=Probe)
-Rule = Callable[[P], Awaitable[str | None]]
+type Rule[P: Probe] = Callable[[P], Awaitable[str | None]]
 """Its docstring is its name. It raises BreachError, or may return a remark."""
