@@ -25,7 +25,7 @@ def tones(scenario: Scenario) -> list[Tone]:
     if scenario.bandwidth_mhz is None:
         return [Tone(aperture, scenario.channel.incident)]
     legendre, band = Legendre.basis(count - 1), []
-    for place in (-1, *legendre.deriv().roots(), 1):
+    for place in (-1, *legendre.deriv().roots().real, 1):
         surface = aperture.at(aperture.frequency_hz + place * scenario.bandwidth_mhz * 1e6 / 2)
         channel = FreeSpace(surface, scenario.source_point, scenario.source.gain_db)
         share = 1 / (count * (count - 1) * legendre(place) ** 2)
