@@ -150,7 +150,7 @@ def _read_record(path: Path) -> tuple[_Record, Floats]:
         record = _Record.model_validate(data)
         grid = np.array(record.grid)
         phases_deg = np.array([tile.phase_deg for tile in record.tiles])[grid]
-        intact = grid.min() >= 0 and np.isfinite(phases_deg).all()
+        intact = bool(grid.min() >= 0 and np.isfinite(phases_deg).all())
     except ValueError, IndexError:
         intact = False
     if not intact:

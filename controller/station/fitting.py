@@ -117,7 +117,7 @@ def fit_design(
 
 def corrected_deg(phases_deg: Floats, response: Complexes) -> Floats:
     """What to set, so that elements with this response radiate these phases."""
-    return (phases_deg - np.degrees(np.angle(response))) % 360
+    return np.asarray((phases_deg - np.degrees(np.angle(response))) % 360)
 
 
 def panel_response(site: Site, calibration: Calibration | None) -> Complexes:

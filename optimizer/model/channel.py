@@ -138,7 +138,7 @@ def band_steps_hz(frequency_hz: float, bandwidth_hz: float, steps: int | None = 
 
 def nearest_steps(known_hz: ArrayLike, wanted_hz: ArrayLike) -> Indices:
     """For each wanted frequency, the index of the nearest known one."""
-    return np.asarray(np.abs(np.subtract.outer(wanted_hz, known_hz)).argmin(axis=1))
+    return np.asarray(np.abs(np.asarray(wanted_hz)[:, None] - np.asarray(known_hz)).argmin(axis=1))
 
 
 def _mean_db(fields: Complexes | Floats, steady: Floats | float = 0.0) -> Floats:

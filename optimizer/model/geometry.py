@@ -19,7 +19,7 @@ def direction_cosines(
     azimuth_deg: ArrayLike, zenith_deg: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:
     """Along the normal, the columns (u) and the rows (v). v has the zeniths' own shape."""
-    azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
+    azimuth, zenith = np.radians(np.asarray(azimuth_deg)), np.radians(np.asarray(zenith_deg))
     across = np.sin(zenith)
     return across * np.cos(azimuth), across * np.sin(azimuth), np.cos(zenith)
 

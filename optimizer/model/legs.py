@@ -124,7 +124,7 @@ class Legs:
         sizes = np.diff(starts, append=len(groups))
         for size in np.unique(sizes[sizes > 0]):
             alike = np.flatnonzero(sizes == size)
-            step = max(_BLOCK // (size * across * up * (wide + high)), 1)
+            step = max(_BLOCK // int(size * across * up * (wide + high)), 1)
             for part in (alike[first : first + step] for first in range(0, len(alike), step)):
                 ways = (starts[part, None] + np.arange(size)).ravel()
                 middles, columns, rows = patches.waves(self[ways])

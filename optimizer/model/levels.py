@@ -21,7 +21,7 @@ class Levels:
     def __init__(self, phases_deg: ArrayLike, amplitudes: ArrayLike | None = None) -> None:
         phases = np.asarray(phases_deg, np.float64).ravel()
         sizes = np.ones(phases.size) if amplitudes is None else np.asarray(amplitudes, np.float64)
-        if sizes.shape != phases.shape or not np.isfinite([phases, sizes]).all():
+        if sizes.shape != phases.shape or not np.isfinite(np.stack([phases, sizes])).all():
             raise ProblemError("The levels are incomplete. Give each a finite phase and amplitude.")
         if (sizes <= 0).any():
             raise ProblemError("A level reflects nothing. Give amplitudes above zero.")

@@ -98,13 +98,13 @@ class _Nodes:
         """From [tile, element] to [tile, node]."""
         (columns, _), (rows, down) = self._across.shape, self._up.shape
         half = (on_elements.reshape(-1, rows) @ self._up).reshape(-1, columns, down)
-        return (self._across.T @ half).reshape(len(half), -1)
+        return np.asarray((self._across.T @ half).reshape(len(half), -1))
 
     def spread(self, on_nodes: Singles) -> Singles:
         """The transpose of `gather`."""
         across, down = self._across.shape[1], self._up.shape[1]
         half = self._across @ on_nodes.reshape(-1, across, down)
-        return (half.reshape(-1, down) @ self._up.T).reshape(len(half), -1)
+        return np.asarray((half.reshape(-1, down) @ self._up.T).reshape(len(half), -1))
 
     def tiles(self, points_m: Floats) -> Iterator[_Tile]:
         """Halve the set of points until each part lies close to one of its members."""

@@ -48,7 +48,7 @@ def _whole_area(scenario: Scenario) -> tuple[Directions, Directions]:
     aperture, sidelobes = scenario.aperture, scenario.sidelobes
     lobe_deg = np.degrees(1 / aperture.size_wavelengths.max())
     # A power of two keeps the grid on borders at whole degrees.
-    step_deg = 2.0 ** np.floor(np.log2(lobe_deg / POINTS_PER_LOBE))
+    step_deg = 2.0 ** float(np.floor(np.log2(lobe_deg / POINTS_PER_LOBE)))
     step_deg = float(np.clip(step_deg, check_step_deg(aperture), 0.5))
 
     def grid(zeniths: Floats, chosen: Flags, zone: Zone | None = None) -> Directions:

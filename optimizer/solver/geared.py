@@ -92,7 +92,7 @@ class _GearedSamples:
 
     def block(self, elements: Indices, points: Indices) -> Singles:
         members, shares = self._geared.members(elements)
-        return shares @ self._samples.block(members, points)
+        return np.asarray(shares @ self._samples.block(members, points))
 
     def main_only(self) -> _GearedSamples:
         return _GearedSamples(self._geared, self._samples.main_only())

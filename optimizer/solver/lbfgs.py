@@ -46,7 +46,7 @@ class _Curvature:
         first = self._inverse @ products[:MEMORY]
         rest = self._diagonal * first + self.scale * (self._changes @ first - products[MEMORY:])
         mix = np.concatenate([-rest @ self._inverse, self.scale * first], dtype=np.float32)
-        return mix @ self._pairs - np.float32(self.scale) * gradient
+        return np.asarray(mix @ self._pairs - np.float32(self.scale) * gradient)
 
 
 def minimize(
@@ -62,7 +62,7 @@ def minimize(
         else:
             step = gradient / np.abs(gradient).max() * np.float32(-0.05)
         # More than a radian at once can jump to where the beam has nulls.
-        step /= np.float32(max(np.abs(step).max(), 1.0))
+        step /= np.float32(max(float(np.abs(step).max()), 1.0))
         slope = float(step @ gradient)
         for _ in range(MAX_BACKTRACKS):
             evaluations -= 1

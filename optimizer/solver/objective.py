@@ -44,9 +44,9 @@ class Objective:
         side *= self.side_sharpness
         np.exp(np.maximum(logs, NEGLIGIBLE, out=logs), out=logs)
         main_sum, side_sum = main.sum(axis=-1), side.sum(axis=-1) + TINY
-        least = least - np.log(main_sum, dtype=np.float64) / self.sharpness
-        most = most + np.log(side_sum, dtype=np.float64) / self.side_sharpness
-        return least, most, main_sum, side_sum
+        soft_least = least - np.log(main_sum, dtype=np.float64) / self.sharpness
+        soft_most = most + np.log(side_sum, dtype=np.float64) / self.side_sharpness
+        return soft_least, soft_most, main_sum, side_sum
 
     def _priced(self, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """The cost, and the price that the gap has there."""

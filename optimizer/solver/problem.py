@@ -68,10 +68,10 @@ class MatrixSamples:
         self._matrix: Singles = np.concatenate([main, side], dtype=np.complex64)
 
     def fields(self, weights: Singles) -> Singles:
-        return self._matrix @ weights
+        return np.asarray(self._matrix @ weights)
 
     def adjoint(self, pulls: Singles) -> Singles:
-        return np.conj(np.conj(pulls) @ self._matrix)
+        return np.asarray(np.conj(np.conj(pulls) @ self._matrix))
 
     def block(self, elements: Indices, points: Indices) -> Singles:
         return self._matrix[np.ix_(points, elements)].T

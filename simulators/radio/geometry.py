@@ -92,7 +92,7 @@ class Pose:
 
     def put(self, antenna: Antenna, place_m: ArrayLike) -> Antenna:
         """The same antenna at a place on the plan."""
-        x, y, z = (self.axes @ np.subtract(place_m, self.position_m)).tolist()
+        x, y, z = (self.axes @ (np.asarray(place_m) - self.position_m)).tolist()
         return replace(
             antenna,
             azimuth_deg=float(np.degrees(np.arctan2(y, x))),

@@ -48,7 +48,7 @@ class _Coupling:
         if shade is not None:
             weights, opposite = weights * shade.ravel(), opposite * shade.ravel()
             static = static + self.leaked @ (shade.ravel() - 1)
-        return self.steered @ weights + self.mirrored @ opposite + static
+        return np.asarray(self.steered @ weights + self.mirrored @ opposite + static)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,7 +192,7 @@ class PolarizedField(Field):
 
     @cached_property
     def _fronts(self) -> Floats:
-        return self.normals.reshape(-1, 3) @ self.scene.pose.axes
+        return np.asarray(self.normals.reshape(-1, 3) @ self.scene.pose.axes)
 
 
 def waves(spread_m: Floats, way_m: Floats, band: Band) -> Complexes:

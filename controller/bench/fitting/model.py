@@ -131,7 +131,7 @@ class Model:
 
     def covering(self, data: Data) -> Self:
         """With as many epochs and knots as these readings have. New ones go on from the last."""
-        more = data.epochs.max() + 1 - len(self.statics)
+        more = int(data.epochs.max()) + 1 - len(self.statics)
         statics = np.pad(self.statics, (0, more), "edge")
         drift = np.pad(self.drift, (0, data.drift_basis.shape[1] - len(self.drift)), "edge")
         return replace(self, statics=statics, drift=drift)

@@ -56,7 +56,7 @@ def error_matrix(estimate: Estimate) -> Floats:
         columns = [*panel, *range(at["shift", SOURCE].start, len(gram))]
         flat = np.reshape(changes, (len(columns), -1))
         gram[np.ix_(columns, columns)] += (flat.conj() @ flat.T).real
-        total += np.vdot(here, here).real
+        total += float(np.vdot(here, here).real)
     crossed = gram[:size, size:]
     rest = gram[:size, :size] - crossed @ np.linalg.pinv(gram[size:, size:], 1e-12) @ crossed.T
     powers, vectors = np.linalg.eigh(rest / total)

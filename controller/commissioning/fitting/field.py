@@ -108,7 +108,7 @@ class FieldModel:
         if end != SOURCE:
             return scene.tiling.straight(point, scene.frequencies_hz[scene.steps(end)])
         gain = np.float32(10 ** (scene.site.source.gain_db / 20))
-        return scene.tiling.straight(point, scene.frequencies_hz) * gain
+        return np.asarray(scene.tiling.straight(point, scene.frequencies_hz) * gain)
 
     def ratio(self, x: Floats, end: int) -> Singles:
         """[hand, frequency, element]"""

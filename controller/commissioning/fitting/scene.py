@@ -1,5 +1,6 @@
 """What stays the same during a run, and the draft, which is all that is believed at one time."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -128,7 +129,7 @@ class Scene:
         wall_error_m = site.room.error_m if site.room else 0.0
         frequencies_hz = self.frequencies_hz[slice(None) if source else self.steps(end)]
         if source:
-            point, sigma, error_m = site.source.point, np.radians(SOURCE_SIGMA_DEG), wall_error_m
+            point, sigma, error_m = site.source.point, math.radians(SOURCE_SIGMA_DEG), wall_error_m
         else:
             probe = self.spots[end]
             point, error_m = probe.point, position_error_m(probe)

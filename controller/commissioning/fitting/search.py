@@ -11,7 +11,7 @@ from controller.commissioning.fitting.estimate import Estimate, Evidence, fit
 from controller.commissioning.fitting.field import FieldModel
 from controller.commissioning.fitting.scene import SOURCE, Draft, Key
 from controller.commissioning.fitting.solver import misfit, solve
-from optimizer.model.arrays import Complexes, Floats, Singles
+from optimizer.model.arrays import Complexes, Floats, Reals, Singles
 
 STARTS = 24
 ROUNDS = 60
@@ -210,7 +210,7 @@ def _shifted(model: FieldModel, x: Floats, spot: int, cosines: tuple[Floats, Flo
     return np.vstack(found)
 
 
-def _likeness(amplitudes: Floats, measured: Floats) -> Floats:
+def _likeness(amplitudes: Floats | Reals, measured: Floats) -> Floats:
     """The correlation along the first axis."""
     swing = amplitudes - amplitudes.mean(axis=0)
     return np.asarray(np.tensordot(measured, swing, 1) / (np.linalg.norm(swing, axis=0) + 1e-30))

@@ -129,7 +129,7 @@ def _factored(information: Floats, damping: float = 0.0) -> tuple[Floats, bool]:
     """The prior keeps it positive definite, and the least damping does so against rounding."""
     damped = information + np.diag((damping + 1e-12) * np.diag(information))
     factor, lower = cho_factor(damped, overwrite_a=True, check_finite=False)
-    return factor, lower
+    return factor, bool(lower)
 
 
 def _upright(model: FieldModel, x: Floats) -> Floats:

@@ -40,11 +40,11 @@ class Tiling:
 
     def spread[Value: np.generic](self, values: NDArray[Value]) -> NDArray[Value]:
         """The way back."""
-        return np.take(values, self._back, axis=-1).reshape(
-            *values.shape[:-1], *self.aperture.shape
+        return np.asarray(
+            np.take(values, self._back, axis=-1).reshape(*values.shape[:-1], *self.aperture.shape)
         )
 
-    def sums[Value: np.generic](self, values: NDArray[Value]) -> NDArray[Value]:
+    def sums[Value: np.inexact](self, values: NDArray[Value]) -> NDArray[Value]:
         """From [..., element] to [..., panel]."""
         return np.add.reduceat(values, [each.start for each in self.slices], axis=-1)
 

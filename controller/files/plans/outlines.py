@@ -107,7 +107,7 @@ def _enclosed(lines_m: list[Floats], layer: Layer) -> list[shapely.Polygon]:
     if (count := sum(map(len, lines_m))) > MAX_LOOSE_POINTS:
         problem = f"its open lines have {count:,} points, and {MAX_LOOSE_POINTS:,} can be joined"
         raise layer.refusal(problem, f"Draw closed polylines. Or: {KEEP_A_PART}")
-    ends_m = np.array([line_m[[0, -1]] for line_m in lines_m]).reshape(-1, 2)
+    ends_m: Floats = np.array([line_m[[0, -1]] for line_m in lines_m]).reshape(-1, 2)
     _, near = KDTree(ends_m).query(ends_m, k=8, distance_upper_bound=GAP_M)
     ends_m = ends_m[np.min(near, axis=1)].reshape(-1, 2, 2)
     lines = [

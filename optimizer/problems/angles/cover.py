@@ -92,7 +92,7 @@ def _lattice(
         for cosines, count in zip((bounds.u, bounds.v), counts, strict=True)
     )
     sine = u[:, None] / np.sqrt(np.maximum(1 - v**2, 1e-12))
-    angles = np.degrees(np.broadcast_arrays(np.arcsin(sine.clip(-1, 1)), np.arccos(v)))
+    angles = np.degrees(np.stack(np.broadcast_arrays(np.arcsin(sine.clip(-1, 1)), np.arccos(v))))
     mask_db = zone.mask_db(*angles) if zone else 0.0
     factor = Directions.toward(aperture, angles[0], angles[1], mask_db).factor
     return Lattice(u, v, factor).where((np.abs(sine) < 1) & covers(*angles))
@@ -113,4 +113,4 @@ def _rim_deg(step_deg: float) -> Floats:
     """The same round a cone about the normal."""
     turn, rim = np.radians(np.arange(0, 360, step_deg)), np.radians(RIM_DEG)
     azimuth, zenith = np.arctan(np.tan(rim) * np.cos(turn)), np.arccos(np.sin(rim) * np.sin(turn))
-    return np.degrees([azimuth, zenith])
+    return np.asarray(np.degrees([azimuth, zenith]))

@@ -55,7 +55,9 @@ class Window:
 
     def patterns(self, axis: int, cosines: Floats) -> Reals:
         """Each mode (columns) toward each cosine (rows)."""
-        return (steering(self._aperture, axis, cosines) @ self._modes[axis].conj().T).real.copy()
+        return np.asarray(
+            (steering(self._aperture, axis, cosines) @ self._modes[axis].conj().T).real.copy()
+        )
 
     def project(self, excitation: Singles) -> Reals:
         amplitudes = self._modes[0] @ excitation @ self._modes[1].T
@@ -64,7 +66,7 @@ class Window:
     def project_back(self, planes: Reals) -> Singles:
         amplitudes = np.empty(planes.shape[1:], np.complex64)
         amplitudes.real, amplitudes.imag = planes
-        return self._back[0] @ (amplitudes @ self._back[1])
+        return np.asarray(self._back[0] @ (amplitudes @ self._back[1]))
 
 
 class _OnLattice:
@@ -74,12 +76,14 @@ class _OnLattice:
         self._grid = np.zeros((2, *lattice.factor.shape), np.float32)
 
     def fields(self, planes: Reals) -> Reals:
-        return (self._across @ planes @ self._down.T).reshape(2, -1).take(self._used, axis=1)
+        return np.asarray(
+            (self._across @ planes @ self._down.T).reshape(2, -1).take(self._used, axis=1)
+        )
 
     def adjoint(self, pulls: Singles) -> Reals:
         real, imaginary = self._grid.reshape(2, -1)
         real[self._used], imaginary[self._used] = pulls.real, pulls.imag
-        return self._across.T @ (self._grid @ self._down)
+        return np.asarray(self._across.T @ (self._grid @ self._down))
 
 
 class _Scattered:
@@ -93,7 +97,7 @@ class _Scattered:
 
     def adjoint(self, pulls: Singles) -> Reals:
         planes: Reals = np.array([pulls.real, pulls.imag])
-        return self._across @ (planes[:, None] * self._down).mT
+        return np.asarray(self._across @ (planes[:, None] * self._down).mT)
 
 
 class PointSet:

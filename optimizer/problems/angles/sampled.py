@@ -102,4 +102,4 @@ class SampledProblem:
 def _matrix(aperture: Aperture, incident: Singles, points: Directions) -> Singles:
     across = steering(aperture, 0, points.u) * np.sqrt(points.factor, dtype="f4")[:, None]
     matrix = across[:, :, None] * steering(aperture, 1, points.v)[:, None]
-    return (matrix * incident).reshape(len(points), incident.size)
+    return np.asarray((matrix * incident).reshape(len(points), incident.size))

@@ -115,7 +115,7 @@ def _space(values: Floats, steps: Floats, per_beamwidth: float) -> Floats:
     """Values from first to last, evenly spaced given the beamwidths between neighbours."""
     travelled = np.concatenate([[0], np.cumsum(steps + 1e-12)])
     count = int(np.ceil(travelled[-1] * per_beamwidth)) + 1
-    return np.interp(np.linspace(0, travelled[-1], count), travelled, values)
+    return np.asarray(np.interp(np.linspace(0, travelled[-1], count), travelled, values))
 
 
 def scatter(polygon: BaseGeometry, count: int, rng: np.random.Generator) -> Floats:

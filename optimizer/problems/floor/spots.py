@@ -62,7 +62,7 @@ class NearSamples:
         self._radiator = Radiator(aperture, spots.points_m, kept_bytes)
 
     def fields(self, weights: Singles) -> Singles:
-        return self._radiator.forward(weights * self._incident) * self._factor
+        return np.asarray(self._radiator.forward(weights * self._incident) * self._factor)
 
     def adjoint(self, pulls: Singles) -> Singles:
         at_points = np.asarray(np.conj(pulls) * self._factor, np.complex64)
