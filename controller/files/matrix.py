@@ -10,7 +10,7 @@ from controller.errors import InputError
 from controller.files import limits
 from controller.files.arrays import Array
 from controller.files.header import BLANKS, NUMERIC, split
-from controller.files.numbers import is_plain, tidy
+from controller.files.numbers import is_count, is_plain, tidy
 from controller.files.table import Sheet, Table
 
 Rows = list[tuple[int, list[str]]]
@@ -99,14 +99,6 @@ def _without_labels(rows: Rows) -> Rows:
     if len(rows) > 1 and not any(_is_value(row[0]) for _, row in rows):
         return [(number, row[1:]) for number, row in rows]
     return rows
-
-
-def is_count(labels: list[str] | list[float]) -> bool:
-    """Whether these are 0, 1, 2 ... or 1, 2, 3 ..."""
-    with suppress(ValueError):
-        numbers = [float(label) for label in labels]
-        return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
-    return False
 
 
 def _one_column_or_two(rows: Rows, sheet: Sheet) -> tuple[Rows, str]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
@@ -75,6 +76,14 @@ def parse(cell: str, marks: Marks, customary: str) -> float:
 def is_plain(text: str) -> bool:
     """Whether the text is a number and nothing else."""
     return _PLAIN.fullmatch(text) is not None
+
+
+def is_count(labels: list[str] | list[float]) -> bool:
+    """Whether these are 0, 1, 2 ... or 1, 2, 3 ..."""
+    with suppress(ValueError):
+        numbers = [float(label) for label in labels]
+        return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
+    return False
 
 
 def unambiguous(value: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.errors import InputError
 from controller.files.arrays import Array
-from controller.files.matrix import is_count
+from controller.files.numbers import is_count
 from controller.files.phase_form import Layout, line_shape
 
 

@@ -112,6 +112,29 @@ EXPORTS = {
         "setting,phase_deg,mag,Frequency",
         lambda gap, _, s: (gap, deg(s), abs(s), "3500 MHz" * (gap == GAPS[0])),
     ),
+    "power": table("setting,phase_deg,|S11|²", lambda gap, _, s: (gap, deg(s), abs(s) ** 2)),
+    "no underscores": table("Setting,PhaseDeg,LossDB", lambda gap, _, s: (gap, deg(s), -db(s))),
+    "a phase as the setting": table(
+        "Phase setting,Measured phase (deg),Mag", lambda gap, _, s: (gap, deg(s), abs(s))
+    ),
+    "hfss with its variable Phase": table(
+        f'slot [mm],Phase [deg],"mag({S11}) []","ang_deg({S11}) [deg]"',
+        lambda gap, _, s: (gap, 0, abs(s), deg(s)),
+    ),
+    "cst polar": cst({"Mag": abs, "Pha in deg": deg}),
+    "cst renamed": cst({"Phase": deg, "Magnitude": abs}).replace("S1,1", "Cell"),
+    "cst with impedances": cst({"Re": np.real, "Im": np.imag})
+    + cst({"Re": abs, "Im": abs}).replace("S1,1", "Ref.Imp."),
+    "cst with decimal commas": re.sub(r"(?<=\d)\.", ",", cst({"Phase": deg, "Magnitude": abs})),
+    "comsol": "% Model,cell.mph\n"
+    + table(
+        "% slot (mm),freq (GHz),abs(emw.S11) (1),arg(emw.S11) (rad)",
+        lambda gap, ghz, s: (gap, ghz, abs(s), np.angle(s)),
+        GHZ,
+    ),
+    "keysight": "!CSV A.01.01\n\nBEGIN CH1_DATA\n"
+    + table("Bias,Freq(Hz),S11(DB),S11(DEG)", lambda gap, _, s: (gap, 3.5e9, db(s), deg(s)))
+    + "END\n",
     "two phases": table(
         f'slot,"ang_deg({S11})","cang_deg({S11})",Reflection loss [dB]',
         lambda gap, _, s: (gap, deg(s), deg(s) - 360, -db(s)),
@@ -197,6 +220,49 @@ def test_touchstone_files(load):
     assert back_up(site, site.path.with_name("copy.zip")).files.keys() >= listed.keys()
 
 
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("bias-{}V.s1p", [1, 2.5, 4]),
+        ("bias{}V.s1p", [-2, -1, 0.5]),
+        ("bias_{}V.s1p", [-4, -2.5, -1]),
+        ("{}mm/cell.s1p", [1, 2, 3]),
+    ],
+)
+def test_the_setting_in_a_files_name(load, caplog, name, settings):
+    files = {name.format(x): touchstone(gap) for x, gap in zip(settings, GAPS, strict=False)}
+    assert load(files, name.format("*")).curve.settings.tolist() == settings
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("names", [("500mV", "1V", "2V"), ("m2V", "1V", "3V")])
+def test_names_that_differ_in_more_than_a_number_need_a_list(load, names):
+    files = {f"a/{name}.s1p": touchstone(gap) for name, gap in zip(names, GAPS, strict=False)}
+    with pytest.raises(InputError, match="columns setting and file"):
+        load(files, "a")
+
+
+def test_an_instruments_comment_does_not_pass_for_the_setting(load):
+    files = {f"a/{gap}V.s1p": touchstone(gap, f"Temp = {23 + gap}") for gap in GAPS}
+    with pytest.raises(InputError, match='"Temp" or "file name"'):
+        load(files, "a")
+    assert_true(load({}, "a", table_setting='"file name"'))
+
+
+def test_names_that_may_count_runs_get_a_warning(load, caplog):
+    files = {f"a/run_{n}.s1p": touchstone(gap) for n, gap in enumerate(GAPS, 1)}
+    load(files, "a", table_setting='"file name"')
+    assert not caplog.text
+    load(files, "a")
+    assert "taken to be 1 to 7" in caplog.text
+
+
+@pytest.mark.parametrize("parts", [{"Betrag": abs, "Phase": deg}, {"Phase": deg, "Betrag": abs}])
+def test_a_block_that_is_not_understood_is_named(load, caplog, parts):
+    assert load(cst(parts)).curve.settings.tolist() == GAPS
+    assert '[Betrag]" is not used' in caplog.text
+
+
 def test_phase_and_magnitude_in_a_file_each(load):
     assert_true(
         load({"a/phase.txt": cst({"Phase": deg}), "a/size.txt": cst({"Magnitude": db})}, "a")
@@ -226,6 +292,9 @@ def test_each_question_names_a_key_that_answers_it(load):
     [
         ("setting,phase_deg", lambda gap, _, s: (gap, np.angle(s)), "radians"),
         ("setting,phase_deg,rho", lambda gap, _, s: (gap, deg(s), abs(s)), '"rho" is not used'),
+        ("setting,phase_deg,rho", lambda gap, _, s: (gap, deg(s), 0.5), '"rho" is not used'),
+        ("setting,phase_deg,rho", lambda gap, _, s: (gap, deg(s), "0.5" * (gap > 1)), '"rho" is'),
+        ("setting,phase_deg,loss_db", lambda gap, _, s: (gap, deg(s), -0.3), "gain throughout"),
         ("setting,phase_deg,loss_db,mag", lambda gap, _, s: (gap, deg(s), 1, abs(s)), "disagrees"),
         ("setting,phase_deg,f_ghz", lambda gap, _, s: (gap, deg(s), 3.51), "nearest frequency"),
     ],
@@ -252,8 +321,15 @@ def test_warnings(load, caplog, header, row, words):
         ("0.9,10,1\n0.8,90,2\n", {}, "a name for each of your columns and in their order"),
         (touchstone(1), {"table": "a.s1p"}, "a file each"),
         ("# HZ S DB R 50\n1 2\n", {"table": "a.s1p"}, "cannot be read"),
+        ("setting,phase_deg,freqGHz\n1,0,28\n2,90,28\n", {}, "is for 28 GHz"),
+        ("gap,file\n1,a.s1p\n2,b.s1p\n", {}, "Call their column setting"),
+        (
+            "setting,phase_deg,x\n1,0,1\n2,90,\n3,180,2\n",
+            {"table_setting": '"x"'},
+            "one of setting",
+        ),
     ],
-    ids=range(14),
+    ids=range(17),
 )
 def test_refusals(load, files, options, words):
     with pytest.raises(InputError, match=words):

@@ -11,11 +11,13 @@ import numpy as np
 from controller.errors import InputError
 from controller.files.curves.headings import FREQUENCY, SETTING, key
 from controller.files.curves.series import Floats, Series
-from controller.files.curves.sources import varying
+from controller.files.curves.sources import FILE_NAME, varying
 from controller.files.names import quote
+from controller.files.numbers import is_count
 
 PHASES = ("phase_deg", "phase_rad", "phase", "real")
 SIZES = ("loss_db", "magnitude_db", "magnitude", "real")
+_IMPEDANCE = re.compile(r"ref imp|[zy][o0t]?[\d(]", re.IGNORECASE)
 _PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "m": 1e-3, "c": 1e-2, "": 1.0}
 
 _log = logging.getLogger(__name__)
@@ -31,7 +33,11 @@ class Choice:
 
 
 def of_one_trace(series: list[Series], wanted: str | None, path: Path) -> list[Series]:
+    series = [each for each in series if not _IMPEDANCE.match(each.trace)]
     phased = {key(each.trace): each.trace for each in series if each.kind in PHASES}
+    bare = [each.values for each in series if each.kind in PHASES and not each.trace]
+    if bare and len(phased) > 1 and not np.ptp(np.concatenate(bare)):
+        del phased[""]  # HFSS lists its own variable Phase beside the traces.
     if not phased:
         has = ", ".join(dict.fromkeys(quote(each.heading) for each in series[:4]))
         remedy = "Call the column of phases phase_deg or phase_rad, or export the phase too."
@@ -117,15 +123,33 @@ def setting_of(series: list[Series], typed: str | None, path: Path) -> str:
             "their names, list them in a table with the columns setting and file, and name that."
         )
         raise InputError("nothing here is a setting that varies", remedy, path)
-    unused = [n for n in swept if n != name and series[0].variables[n].in_column]
+    if name == FILE_NAME and typed is None:
+        _warn_of_runs(series, path)
+    unused = [
+        n
+        for n, each in series[0].variables.items()
+        if each.in_column and n not in (name, FREQUENCY) and (n in swept or each.could_be_magnitude)
+    ]
     if unused and not any(each.kind in SIZES for each in series):
         _warn_lossless(unused, path)
     return name
 
 
+def _warn_of_runs(series: list[Series], path: Path) -> None:
+    given = [each.variables[FILE_NAME] for each in series]
+    numbers = sorted({float(each.values[0]) for each in given})
+    if is_count(numbers) and not given[0].unit:
+        _log.warning(
+            f"{path}: the settings are taken to be {numbers[0]:g} to {numbers[-1]:g}, from the "
+            f'files\' names. If that is right, give table_setting = "{FILE_NAME}". If they only '
+            "count runs, list the files in a table with the columns setting and file, and name that."
+        )
+
+
 def _variable(series: list[Series], typed: str, option: str, path: Path) -> str:
     names = [n for n in series[0].variables if all(n in each.variables for each in series)]
-    names = [name for name in names if name != FREQUENCY]
+    whole = [n for n in names if not any(np.isnan(x.variables[n].values).any() for x in series)]
+    names = [name for name in whole if name != FREQUENCY]
     units = {name: series[0].variables[name].unit for name in names}
     # Solvers tell w from W.
     found = [n for n in names if n == typed] or [

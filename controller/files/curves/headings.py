@@ -16,15 +16,18 @@ SETTING, FREQUENCY, FILE = "setting", "frequency", "file"
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
-_ASSIGNED = re.compile(r"""\$?([^\W\d]\w*)\s*=\s*['"]?([^\s'";,(){}]+)['"]?""")
+_ASSIGNED = re.compile(r"""\$?([^\W\d]\w*)\s*=\s*['"]?((?:[^\s'";,(){}]|(?<=\d),(?=\d))+)['"]?""")
 _AT_FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?([kMGT]Hz)", re.IGNORECASE)
+_FREQUENCY_HEADING = re.compile(r"(?:f|freq|frequenc[ye]|frequenz|stimulus)(?:in)?([kmgt]?hz)?")
 _FUNCTION = re.compile(r"([^\WsS]\w*)\((.*)\)\s*(?:\[(.*)\])?[\s-]*")
+_SQUARED = re.compile(r"\^\s*2\b|²")
+_RUN_TOGETHER = re.compile(r"(phase|loss|magnitude|mag)(deg|rad|db)")
 _S_PARAMETER = re.compile(
     r"(?<![a-z])s(?:\d+(?:\(\d+\))?,\d+(?:\(\d+\))?|_?\d\d|\([^()]*\)|z?m(?:ax|in)\(\d+\),z?m(?:ax|in)\(\d+\))",
     re.IGNORECASE,
 )
 _WORDS = {
-    "phase": {"phase", "phases", "ang", "cang", "arg", "phs"},
+    "phase": {"phase", "phases", "ang", "cang", "arg", "pha", "phs"},
     "real": {"re", "real"},
     "imaginary": {"im", "imag", "imaginary"},
     "loss": {"loss"},
@@ -55,11 +58,13 @@ class Quantity:
     """Which S-parameter it is of, or what else its heading says. Often nothing."""
     parameters: tuple[tuple[str, str], ...]
     """Those that the heading gives, such as ("gap", "1mm")."""
+    squared: bool = False
+    """A share of the power, as |S11|² is."""
 
 
 def assignments(text: str) -> dict[str, str]:
     """As in `gap='1mm' pitch='4mm'` or `{gap=1; pitch=4}`."""
-    return dict(_ASSIGNED.findall(text))
+    return {name: value.replace(",", ".") for name, value in _ASSIGNED.findall(text)}
 
 
 def key(name: str) -> str:
@@ -69,9 +74,8 @@ def key(name: str) -> str:
 
 def variable(heading: str) -> tuple[str, str]:
     """The name and unit of `gap [mm]` or `Frequency / GHz`. Ours have our own names."""
-    words = fold(heading).split("_")
-    if words[0] in ("f", "freq", "frequency", "frequenz") and set(words[1:]) <= {"in", *HERTZ}:
-        return FREQUENCY, words[-1] if words[1:] else ""
+    if swept := _FREQUENCY_HEADING.fullmatch(key(heading)):
+        return FREQUENCY, swept[1] or ""
     match = re.fullmatch(r"\$?(.+?)\s*(?:[\[(](.*)[\])]|/\s*(\S+))?", heading.strip())
     name, unit = (match[1], match[2] or match[3] or "") if match else ("", "")
     return {"setting": SETTING, "file": FILE, "filename": FILE}.get(key(name), name), unit
@@ -84,12 +88,17 @@ def quantity(heading: str) -> Quantity | None:
     if at := _AT_FREQUENCY.search(text):
         parameters[FREQUENCY], text = at[1].replace(",", ".") + at[2], text.replace(at[0], "")
     trace, unit = "", ""
-    if (call := _FUNCTION.fullmatch(text)) and "(" in call[2]:  # HFSS
+    text, squares = _SQUARED.subn("", text)
+    # HFSS has a call in a call, and COMSOL's `arg(S11) (rad)` has not.
+    if (call := _FUNCTION.fullmatch(text)) and re.match(r"[^)]*\(", call[2]):
         text, trace, unit = call[1], call[2], fold(call[3] or "")
     elif named := _S_PARAMETER.search(text):
-        # CST numbers its runs in brackets.
-        text, trace = re.sub(r"[(\[]\d+[)\]]", "", text.replace(named[0], " ")), named[0]
-    words = fold(text).split("_")
+        text, trace = text.replace(named[0], " "), named[0]
+    # CST numbers its runs in brackets.
+    text = re.sub(r"[(\[]\d+[)\]]", "", text)
+    words = _RUN_TOGETHER.sub(r"\1_\2", fold(text)).split("_")
+    if SETTING in words:
+        return None
     if unit in ("deg", "rad"):  # HFSS may show ang_deg in radians.
         words = [word for word in words if word not in ("deg", "rad")] + [unit]
     of_reflection = bool(trace or _REFLECTION & set(words))
@@ -97,7 +106,8 @@ def quantity(heading: str) -> Quantity | None:
     if kind == "phase" and "[phase]" in heading.lower():  # CST's is in degrees.
         kind = "phase_deg"
     rest = " ".join(word for word in words if word and word not in _FILLERS)
-    return kind and Quantity(kind, f"{trace} {rest}".strip(), tuple(parameters.items()))
+    squared = kind == "magnitude" and bool(squares)
+    return kind and Quantity(kind, f"{trace} {rest}".strip(), tuple(parameters.items()), squared)
 
 
 def _kind(words: set[str], of_reflection: bool, barred: bool) -> Kind | None:

@@ -21,6 +21,13 @@ class Variable:
     unit: str = ""
     in_column: bool = False
 
+    @property
+    def could_be_magnitude(self) -> bool:
+        """Even if it never changes."""
+        if self.unit:
+            return self.unit.lower() == "db" and bool(self.values.any())
+        return bool(np.any((self.values > 0) & (self.values < 1)))
+
 
 @dataclass(frozen=True)
 class Series:

@@ -12,12 +12,13 @@ from controller.files import limits
 from controller.files.curves import tables, touchstone
 from controller.files.curves.headings import FREQUENCY, SETTING
 from controller.files.curves.series import Series, Variable
+from controller.files.numbers import is_count
 
 MAX_FILES = 4096
 FILE_NAME = "file name"
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx")
-# A hyphen after a word only parts it from the number. 1p5 is 1.5.
-_IN_NAME = re.compile(r"(?:(?<![^_= (])-)?\d+(?:[.,p]\d+)?")
+# 1p5 is 1.5.
+_IN_NAME = re.compile(r"([+-]?\d+(?:[.,p]\d+)?)")
 
 
 def read_sources(folder: Path, name: str) -> tuple[list[Series], list[Path]]:
@@ -64,26 +65,45 @@ def _read_all(paths: list[Path], source: Path) -> list[list[Series]]:
 
 
 def _named(files: list[list[Series]]) -> list[Series]:
-    """With the number in each file's name as a variable, if the files tell no other."""
+    """With the number in each file's name as a variable, unless the files tell it themselves."""
     files = [each for each in files if each]
     everything = [series for each in files for series in each]
-    if any(name != FREQUENCY for name in varying(everything)):
+    if (found := _numbers_in([each[0].path for each in files])) is None:
         return everything
-    numbers = [
-        [float(re.sub("[,p]", ".", text)) for text in _IN_NAME.findall(each[0].path.stem)]
-        for each in files
-    ]
-    differing = [column for column in zip(*numbers, strict=False) if len(set(column)) > 1]
-    if len(differing) != 1 or len(set(map(len, numbers))) > 1:
-        return everything
-    return [
-        x for at, each in zip(differing[0], files, strict=True) for x in _with(each, FILE_NAME, at)
-    ]
+    numbers, unit = found
+    # An instrument's comments may give its temperature, which is no reason to pass over the name.
+    for name in set(varying(everything)) - {FREQUENCY}:
+        told = [each[0].variables[name] for each in files]
+        same = np.allclose([each.values[0] for each in told], numbers)
+        if told[0].in_column or same or (is_count(sorted(numbers)) and not unit):
+            return everything
+    pairs = zip(numbers, files, strict=True)
+    return [x for at, each in pairs for x in _with(each, FILE_NAME, at, unit)]
 
 
-def _with(series: list[Series], name: str, value: float) -> list[Series]:
+def _numbers_in(paths: list[Path]) -> tuple[list[float], str] | None:
+    """The one number in which the paths differ, and its unit.
+
+    None if anything else differs too, since 500mV is not more than 2V, and m1 may be -1.
+    """
+    names = [_IN_NAME.split(path.absolute().with_suffix("").as_posix().lower()) for path in paths]
+    if len(set(map(len, names))) != 1:
+        return None
+    differing = [at for at, parts in enumerate(zip(*names, strict=True)) if len(set(parts)) > 1]
+    if len(differing) != 1 or differing[0] % 2 == 0:
+        return None
+    at = differing[0]
+    texts = [name[at] for name in names]
+    # A hyphen that all have after a word only parts it from the number.
+    if all(text[0] == "-" for text in texts) and names[0][at - 1][-1:] not in tuple("_= (/"):
+        texts = [text[1:] for text in texts]
+    unit = re.split(r"[\W_]", names[0][at + 1])[0]
+    return [float(re.sub("[,p]", ".", text)) for text in texts], unit
+
+
+def _with(series: list[Series], name: str, value: float, unit: str = "") -> list[Series]:
     return [
-        replace(x, variables=x.variables | {name: Variable(np.full(len(x.values), value))})
+        replace(x, variables=x.variables | {name: Variable(np.full(len(x.values), value), unit)})
         for x in series
     ]
 

@@ -171,7 +171,7 @@ def _repeated(samples: _Samples, at: int, setting: str) -> InputError:
     fixed = [
         f'"{name}" = {earlier.variables[name].values[row]:.9g}'
         for name in varying([earlier, later])
-        if earlier.variables[name].values[row] != later.variables[name].values[other_row]
+        if abs(earlier.variables[name].values[row] - later.variables[name].values[other_row]) > 0
     ]
     remedy = "Give each setting one line only."
     if fixed:
@@ -279,6 +279,8 @@ def _check_losses(losses: list[_Samples], frequency_hz: float, path: Path) -> No
         )
         problem = f"{quote(heading)} would be a gain of {-loss_db[at]:.3g} dB"
         raise used.error(int(used.around(frequency_hz)[0][at]), problem, remedy)
+    if used.kind == "loss_db" and loss_db.max() < 0:
+        _log.warning(f"{path}: {quote(heading)} is a gain throughout. {_GAIN_REMEDIES[used.kind]}")
     for other in others:
         if not (_same_places(used, other) and np.allclose(used.values, other.values, atol=0.1)):
             _log.warning(

@@ -1,7 +1,9 @@
 """Curves as tables: our own, a report of HFSS, or CST's blocks of one setting each."""
 
+import logging
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,16 +27,32 @@ from controller.files.table import Sheet, Table, find_table, open_sheets
 
 OWN = ("setting", "phase_deg", "loss_db")
 _PARAMETERS = re.compile(r"\W*Parameters\s*=\s*\{(.*)", re.IGNORECASE)
+_CST_HEADER = '#"'
+# Keysight's analyzers put these around their rows.
+_FRAME = re.compile(r"(BEGIN( \w+)?|END)\s*")
 
 
 def open_curve(path: Path) -> tuple[Sheet, Header]:
-    return find_table(open_sheets(path), column_name, OWN[:2])
+    sheets = [
+        replace(sheet, lines=["\n" if _FRAME.fullmatch(line) else line for line in sheet.lines])
+        for sheet in open_sheets(path)
+    ]
+    sheet, header = find_table(sheets, column_name, OWN[:2])
+    # The header that names the most need not be that of CST's first block.
+    for number, line in enumerate(sheet.lines[: header.line - 1], 1):
+        if line.startswith(_CST_HEADER):
+            first, fits = header_at(sheet.lines, number, header.separator, column_name)
+            return sheet, first if fits else header
+    return sheet, header
 
 
 def listed_files(sheet: Sheet, header: Header) -> list[tuple[float, Path]] | None:
     """If this is a list of settings and their files, and no curve."""
-    if header.positions.keys() != {SETTING, FILE}:
+    if FILE not in header.positions or header.positions.keys() - {SETTING, FILE}:
         return None
+    if SETTING not in header.positions:
+        problem, remedy = "the files are listed without settings", "Call their column setting."
+        raise InputError(problem, remedy, sheet.path, header.place)
     table = sheet.table(header, (SETTING, FILE))
     paths = [sheet.path.parent / name for name in table.texts(FILE)]
     return list(zip(table.floats(SETTING).tolist(), paths, strict=True))
@@ -44,7 +62,13 @@ def read_series(sheet: Sheet, header: Header) -> list[Series]:
     check_repeats(sheet.path, header, header.names(spelled(OWN)))
     if not header.positions.keys() & {"loss_db", "magnitude_db", "magnitude", "real"}:
         check_near_misses(sheet.path, header, OWN[2:])
-    return [each for block in _blocks(sheet, header) for each in _read_block(sheet, *block)]
+    blocks = [(block[0], list(_read_block(sheet, *block))) for block in _blocks(sheet, header)]
+    if unread := [head for head, series in blocks if not series]:
+        logging.getLogger(__name__).warning(
+            f"{sheet.path}: {unread[0].place}: {quote(unread[0].headings[-1])} is not used, since "
+            "no heading on that line names a phase or a magnitude."
+        )
+    return [each for _, series in blocks for each in series]
 
 
 def _blocks(sheet: Sheet, header: Header) -> Iterator[tuple[Header, int | None, dict[str, str]]]:
@@ -68,7 +92,8 @@ def _next_header(sheet: Sheet, number: int, above: Header) -> Header | None:
     if line.startswith("# ") and not sheet.lines[above.line - 1].startswith("# "):
         return None
     header, fits = header_at(sheet.lines, number, above.separator, column_name)
-    return header if fits and any(map(headings.quantity, header.headings)) else None
+    known = line.startswith(_CST_HEADER) or any(map(headings.quantity, header.headings))
+    return header if fits and known else None
 
 
 def _read_block(
@@ -106,6 +131,7 @@ def _read_block(
             if _is_note(quantity, table, names[at]):
                 continue
             raise
+        values = np.sign(values) * np.abs(values) ** 0.5 if quantity.squared else values
         own = constants(dict(quantity.parameters), len(table))
         columns = {name: each for name, each in variables.items() if each.in_column}
         what = named[at], quantity.kind, quantity.trace
@@ -137,10 +163,16 @@ def _variable(table: Table, name: str, unit: str, own_setting: bool) -> Variable
         return Variable(table.floats(name), unit, True)
     except InputError:
         texts = table.texts(name)
-        found = _with_units(texts)
-        if found or own_setting or 2 * sum(is_plain(tidy(x, "")) for x in texts) <= len(texts):
+        numeric = np.array([is_plain(tidy(x, "")) for x in texts])
+        if (found := _with_units(texts)) or 2 * numeric.sum() <= len(texts):
             return found
-        raise
+        if not own_setting:
+            raise
+    # With its gaps, so that it is named if it goes unused.
+    values = np.full(len(texts), np.nan)
+    with suppress(InputError):
+        values[numeric] = table.only(numeric).floats(name)
+    return Variable(values, unit, True)
 
 
 def _with_units(texts: list[str]) -> Variable | None:
