@@ -30,6 +30,7 @@ def read_rows(
             f"{path}: line {line}: the row {quote(label)} was left out as a summary of the others. "
             "If it is data, give it another name."
         )
+    _warn_if_cut(path, lines, numbered, width)
     ragged = len({len(row) for _, row in numbered}) > 1
     for line, row in numbered:
         if len(row) > width:
@@ -37,6 +38,18 @@ def read_rows(
         elif len(row) < width:
             row += [""] * (width - len(row))
     return [line for line, _ in numbered], [row for _, row in numbered]
+
+
+def _warn_if_cut(
+    path: Path, lines: Sequence[str], rows: list[tuple[int, list[str]]], width: int
+) -> None:
+    """A logger that is killed leaves -8 of -82."""
+    short = [line for line, row in rows if len(row) < width]
+    if len(rows) > 1 and short == [len(lines)] and not lines[-1].endswith("\n"):
+        logging.getLogger(__name__).warning(
+            f"{path}: line {len(lines)}: the file ends in the middle of this row. If it was cut "
+            "off there, remove the row."
+        )
 
 
 def _data_rows(
@@ -80,13 +93,16 @@ def _without_comments(
     if not marked:
         return rows
     numeric = [at for name, at in header.positions.items() if name != "name"]
-    if 0 not in numeric and header.separator != " ":
+    if 0 not in numeric:
+        spaced = header.separator == " "
         whole = {
-            line: row[0].strip()
+            line: " ".join(row[: 1 + spaced]).strip()
             for line, row in rows
             if line in marked and len(row) > max(numeric, default=0)
         }
-        if not any(NUMERIC.match(row[0]) for line, row in rows if line not in marked):
+        if not spaced and not any(
+            NUMERIC.match(row[0]) for line, row in rows if line not in marked
+        ):
             marked -= {line for line, name in whole.items() if re.match(r"#\s+\d", name)}
         if struck := sorted(marked & whole.keys()):
             others = f", and {len(struck) - 1} more like it" * (len(struck) > 1)

@@ -1,6 +1,7 @@
 """Excel workbooks (.xlsx). A sheet becomes lines of text, so the one table reader reads it."""
 
 import io
+import logging
 import re
 import warnings
 import zipfile
@@ -13,6 +14,8 @@ from controller.files import limits, numbers
 
 ZIP_MARK = b"PK\x03\x04"
 _ROW_END = re.compile(rb"</(?:\w+:)?row>")
+# An empty text is a formula's value too, but its cell has the type "str".
+_UNSAVED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _SAVE = "Save it as an Excel workbook (.xlsx), or as CSV."
 
 
@@ -37,6 +40,11 @@ def read_sheets(data: bytes, path: Path, max_rows: int) -> dict[str, list[str]]:
         raise InputError("this document or archive is no .xlsx spreadsheet", _SAVE, path)
     for content in members.values():
         limits.check_rows(_ROW_END.finditer(content), max_rows, path)
+    if unsaved := next(filter(None, map(_UNSAVED.search, members.values())), None):
+        logging.getLogger(__name__).warning(
+            f"{path}: formulas such as that in {unsaved[1].decode()} have no saved value, and are "
+            "read as empty. Open the file in a spreadsheet program and save it."
+        )
     import openpyxl
 
     sheets = {}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.files.header import NUMERIC, Header, find_header, no_header, spelled
-from controller.files.names import fold, nearest, quote, unit_named
+from controller.files.names import fold, nearest, quote, unit, unit_named
 from controller.files.table import Sheet, Table, find_table, open_sheets
 
 ANGLES = ("azimuth_deg", "zenith_deg", "distance_m")
@@ -23,9 +23,9 @@ _OWN = spelled((*COLUMNS, "z_m"))
 _ALIASES = {
     "latitude_deg": re.compile(r"(gps)?lat(itude)?(deg)?"),
     "longitude_deg": re.compile(r"(gps)?(lon|lng|long|longitude)(deg)?"),
-    "rsrp_dbm": re.compile(r"(serving)?(lte|nr|[45]g)?(ss)?rsrp(dbm)?"),
+    "rsrp_dbm": re.compile(r"(serving(cell)?)?(lte|nr|[45]g)?(ss)?rsrp(dbm)?"),
     "level": re.compile(r"level(dbm)?"),
-    "network": re.compile(r"networktech"),
+    "network": re.compile(r"net(work)?(tech|mode|type)|radio(type)?|tech(nology)?|rat"),
     "cell": re.compile(r"cellid|pci"),
 }
 
@@ -117,13 +117,14 @@ def read_columns(
         problem = f"there is no column {quote(options.columns[name])}"
         raise InputError(problem, f"Its columns are {_listed(header)}.", path, header.place)
     header = replace(header, positions=found)
-    if "level" in found and "network" in found and "rsrp_dbm" not in found:
-        found["rsrp_dbm"] = found["level"]  # G-NetTrack's.
+    _check_named(path, header, options)
+    if "level" in found and "rsrp_dbm" not in found and _is_gnettrack(header):
+        found["rsrp_dbm"] = found["level"]
     wanted = [*_place_columns(path, header, options, has_plan), "name", "before_dbm"]
     if walk:
         wanted += [_level_column(path, header, options), "below_floor"]
         wanted += ["network", "cell"] * ("rsrp_dbm" in wanted)
-    notes = _without_gps_height(header, wanted, options)
+    notes = _without_gps_height(header, wanted, options) + _rsrp_as_power(header, wanted)
     for name in wanted:
         if names.count(name) > 1 and name in COLUMNS:
             headings = [header.cells[at] for at, each in enumerate(names) if each == name]
@@ -136,6 +137,39 @@ def read_columns(
     used = replace(header, positions={name: found[name] for name in wanted if name in found})
     required = [name for name in wanted if name in (*ANGLES, *PLAN[:2], *GLOBE, *LEVELS)]
     return sheet.table(used, required), notes
+
+
+def _check_named(path: Path, header: Header, options: Options) -> None:
+    """Naming a column converts nothing."""
+    for name in options.columns:
+        heading = header.cells[header.positions[name]]
+        first, *others = fold(heading).split("_")
+        said = unit_named(others[-1]) if others else None
+        # Phones head their dBm with dB.
+        if unit_named(unit(name)) and said not in (None, unit(name), unit(name)[:2]):
+            problem = f"{quote(heading)} is in {said}, and cannot be {name}"
+            remedy = f"Convert it to {unit(name)}, and change its heading."
+            raise InputError(problem, remedy, path, header.place)
+        if name == "zenith_deg" and first in ("el", "elev", "elevation"):
+            problem = f"{quote(heading)} counts from the horizon, and zenith_deg from straight up"
+            remedy = "Add a column zenith_deg with 90 minus the elevation, and leave out --column."
+            raise InputError(problem, remedy, path, header.place)
+
+
+def _is_gnettrack(header: Header) -> bool:
+    return "networktech" in map(_key, header.cells)
+
+
+def _rsrp_as_power(header: Header, wanted: Sequence[str]) -> list[str]:
+    if "power_dbm" not in wanted:
+        return []
+    heading = header.cells[header.positions["power_dbm"]]
+    if "rsrp" not in _key(heading) and not (_key(heading) == "level" and _is_gnettrack(header)):
+        return []
+    return [
+        f"The column {quote(heading)} was taken for the whole carrier's power. If it is RSRP, give "
+        f"{_option('rsrp_dbm', heading)} instead."
+    ]
 
 
 def _has_heading(sheets: Sequence[Sheet], heading: str) -> bool:

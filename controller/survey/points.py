@@ -12,7 +12,7 @@ from controller.designs import Design
 from controller.errors import InputError
 from controller.files.names import quote
 from controller.files.table import Table
-from controller.survey.columns import GLOBE, PLAN, Options, read_columns
+from controller.survey.columns import ANGLES, GLOBE, PLAN, Options, read_columns
 from controller.wording import count
 from optimizer.model.arrays import Floats
 from optimizer.model.geometry import Point, Pose
@@ -32,7 +32,7 @@ RSRP_DBM = (-156.0, -20.0)
 FARTHEST_M = 100_000.0
 
 _NOTHING = re.compile(r"[-−–—?]*|#?n/?a|nan|null|none|-inf(inity)?|no signal", re.IGNORECASE)
-_OLDER_NETWORK = re.compile(r"[23]G|GSM|EDGE|GPRS|UMTS|WCDMA|HS\w+\+?", re.IGNORECASE)
+_OLDER_NETWORK = re.compile(r"[23]G|GSM|EDGE|GPRS|UMTS|(W|TD-?S)?CDMA|HS\w+\+?", re.IGNORECASE)
 _UNSAID = Options()
 
 Flags = NDArray[np.bool_]
@@ -108,8 +108,7 @@ def read_walk(
     table = account.without(table, np.array(older), "other_network")
     level = "power_dbm" if "power_dbm" in table else "rsrp_dbm"
     table = account.without(table, np.isnan(_levels_dbm(table, level)), "no_reading")
-    if GLOBE[0] in table:
-        table = account.without(table, _without_fix(table), "no_position")
+    table = account.without(table, _without_position(table), "no_position")
     places = _places(table, numbers, design, pose, options)
     if (behind := _behind(places, design)).all():
         remedy = "No other is either. Check the columns' order, and where the surface faces."
@@ -158,7 +157,11 @@ def _given(table: Table, name: str) -> Floats:
 
 
 def _below_floor(table: Table) -> Flags:
-    return table.ints("below_floor", default=0, low=0, high=1).astype(bool)
+    """A spreadsheet writes TRUE and FALSE."""
+    texts = np.array([text.lower() for text in table.texts("below_floor")])
+    flags, numeric = texts == "true", (texts != "true") & (texts != "false")
+    flags[numeric] = table.only(numeric).ints("below_floor", default=0, low=0, high=1)
+    return np.asarray(flags)
 
 
 def _levels_dbm(table: Table, name: str) -> Floats:
@@ -174,7 +177,10 @@ def _levels_dbm(table: Table, name: str) -> Floats:
     return levels_dbm
 
 
-def _without_fix(table: Table) -> Flags:
+def _without_position(table: Table) -> Flags:
+    if GLOBE[0] not in table:
+        names = PLAN[:2] if PLAN[0] in table else ANGLES
+        return np.asarray(np.isnan([_given(table, name) for name in names]).all(axis=0))
     latitudes, longitudes = (_given(table, name) for name in GLOBE)
     nowhere = (latitudes == longitudes) & np.isin(latitudes, (0, -1))
     return np.asarray(nowhere | np.isnan(latitudes + longitudes))

@@ -12,7 +12,7 @@ from controller.errors import InputError
 from controller.simulated import write_site
 from controller.survey.columns import Options, parse_options
 from controller.survey.points import Account, read_walk
-from tests.input.forms import TABLE_FORMS
+from tests.input.forms import TABLE_FORMS, workbook
 from tests.input.samples import FLOOR, changed, write
 
 ORIGIN, BEARING_DEG = (-33.9, 151.2), 70
@@ -98,6 +98,44 @@ def test_no_reading(read, nothing):
     assert account.describe() == "1 row with no reading"
 
 
+def test_a_row_without_a_place_is_counted(read):
+    samples, account = read(WALK + ",,-70\n")
+    assert_true(samples)
+    assert account.describe() == "1 row with no position"
+
+
+@pytest.mark.parametrize("heading", ["NetworkMode", "net_type", "RAT"])
+def test_other_loggers_name_the_network_too(read, heading):
+    log = changed(LOG, "NetworkTech,Level", f"{heading},Serving Cell RSRP (dBm)")
+    samples, account = read(changed(log, "2G", "HSPA+"), GPS)
+    assert_true(samples)
+    assert account.left_out == LEFT_OUT
+
+
+def test_rsrp_that_is_named_as_power_is_noted(read):
+    _, account = read(changed(WALK, "power_dbm", "RSRP"), Options({"power_dbm": "RSRP"}))
+    assert "--column rsrp_dbm=RSRP" in account.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("x_m,y_m,power_dbm,snr\n5,1,-82,3\n6,1,-8", "line 3: the file ends in the middle"),
+        ("name x_m y_m power_dbm\n# 1 5 1 -82\nB 6 1 -80\n", '"# 1" was left out'),
+        (workbook(a=[["x_m", "y_m", "power_dbm", "height_m"], [5, 1, -80, "=1+1"]]), "in D2"),
+    ],
+    ids=["cut off", "spaces", "formula"],
+)
+def test_what_may_have_been_lost_gets_a_warning(read, caplog, content, words):
+    read(content)
+    assert words in caplog.text
+
+
+def test_a_spreadsheets_truth_values(read):
+    samples, _ = read("x_m,y_m,power_dbm,below_floor\n5,1,-99,TRUE\n6,1,-80,FALSE\n7,1,-80,\n")
+    assert [each.below_floor for each in samples] == [True, False, False]
+
+
 def test_a_noise_floor_is_a_reading_however_low(read):
     assert read("x_m,y_m,power_dbm,below_floor\n5,1,-210,1\n")[0][0].below_floor
 
@@ -159,8 +197,15 @@ def test_a_second_cell_is_noted(read):
         ("5,1,-80\n6,1,-80\n", None, "no line names"),
         ('x_m,y_m,power_dbm\n"' + "5,1,-80\n" * 21_000, None, "over 20,000 rows"),
         ("name,x_m,y_m,power_dbm\n" + "# a,5,1,-80\n" * 61_000, None, "over 20,000 rows"),
+        (changed(WALK, "x_m", "X (ft)"), Options({"x_m": "X (ft)"}), "is in ft"),
+        (changed(WALK, "power_dbm", "P [mW]"), Options({"power_dbm": "P [mW]"}), "is in mw"),
+        (
+            "azimuth_deg,Elevation,distance_m,power_dbm\n5,10,8,-70\n",
+            Options({"zenith_deg": "Elevation"}),
+            "90 minus",
+        ),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_refusals(read, text, options, words):
     with pytest.raises(InputError, match=words):
