@@ -16,7 +16,7 @@ from controller.errors import InputError
 from controller.files import stored
 from controller.files.output import format_json, write_file, write_files
 from controller.files.phase_form import Form
-from controller.files.phases import format_as, format_phases, read_phases
+from controller.files.phases import SUFFIXES, format_as, format_phases, read_phases
 from optimizer.model.levels import Levels
 from optimizer.paper.records import Iteration
 from optimizer.results import Score, Spread
@@ -152,6 +152,9 @@ def export_phases(design: Design, path: Path, form: Form) -> None:
     """Write the phases for another tool."""
     if path.name in (PHASES, RECORD) and path.with_name(RECORD).exists():
         raise InputError("this file is part of a design", "Give another name.", path)
+    if path.suffix.lower() not in ("", *SUFFIXES):  # A slip must not replace site.toml.
+        remedy = f"Use one of {', '.join(SUFFIXES)}."
+        raise InputError(f"phases are not written as {path.suffix}", remedy, path)
     states = even_states(design.scenario.surface.levels or design.levels)
     write_file(path, format_as(path, design.phases_deg, form, states))
 

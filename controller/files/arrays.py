@@ -6,6 +6,7 @@ import struct
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ Array = NDArray[Any]
 
 _NUMPY_MARK = b"\x93NUMPY"
 _MAT_HEADER_BYTES, _MAT_COMPRESSED, _MAT_HDF5 = 128, 15, 0x0200
-_NOT_NUMBERS = {"cell", "struct", "char", "object", "function", "opaque", "sparse", "unknown"}
+_NOT_NUMBERS = {"char", "object", "function", "opaque", "unknown"}
 _SAVE_MAT = "In MATLAB, save a plain matrix with save('phases.mat', 'phases', '-v7')."
 
 
@@ -80,16 +81,34 @@ def _from_matlab(data: bytes, path: Path) -> dict[str, Array]:
             listed = whosmat(file)
             shapes = {name: shape for name, shape, kind in listed if kind not in _NOT_NUMBERS}
             limits.check_size(0, sum(map(math.prod, shapes.values())), path)
-            loaded = loadmat(file, variable_names=list(shapes)) if shapes else {}
+            names = [name for name in shapes if not name.startswith("__")]
+            loaded = loadmat(file, variable_names=names) if names else {}
+            arrays = dict(each for name in names for each in _matrices(name, loaded[name], path))
     except InputError:
         raise
     except Exception:  # scipy has no one error for a damaged file.
         raise InputError("this MATLAB file is damaged or cut short", _SAVE_MAT, path) from None
-    arrays = {name: np.asarray(loaded[name]) for name in shapes if not name.startswith("__")}
     if all(array.size < 2 for array in arrays.values()):
-        remedy = f"Take the phases out of cells and structs, as cat(3, c{{:}}) does. {_SAVE_MAT}"
-        raise InputError("no variable is a plain matrix of numbers", remedy, path)
+        raise InputError("no variable holds a matrix of numbers", _SAVE_MAT, path)
     return arrays
+
+
+def _matrices(name: str, value: Any, path: Path) -> Iterator[tuple[str, Array]]:
+    """Those of one variable, also in its cells and fields, named as MATLAB would index them."""
+    if hasattr(value, "toarray"):  # Sparse.
+        limits.check_size(0, math.prod(value.shape), path)
+        value = value.toarray()
+    if type(value) is not np.ndarray:  # Strings, tables and functions have classes of their own.
+        return
+    if value.dtype.kind in "biufc":
+        yield name, value
+    elif value.dtype.kind in "OV":
+        for number, item in enumerate(value.ravel("F"), 1):
+            if value.dtype.names is None:
+                yield from _matrices(f"{name}{{{number}}}", item, path)
+            for field in value.dtype.names or ():
+                index = f"({number})" * (value.size > 1)
+                yield from _matrices(f"{name}{index}.{field}", item[field], path)
 
 
 def _check_unpacked(data: bytes, order: str, path: Path) -> None:

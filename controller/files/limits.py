@@ -16,6 +16,7 @@ MAX_TITLE_LINES = 200
 
 _ROW = re.compile(r"^(?![ \t]*#[ \t]*[^\d \t])[^\w\n]*\w", re.MULTILINE)
 _ROW_OR_COMMENT = re.compile(r"^[^\w\n]*\w", re.MULTILINE)
+_SPACED = re.compile(r" [^ ]")
 _MOST_COMMENTS_A_ROW = 2
 _REMEDY = "Check that this is the file you meant, and keep only the part that is needed."
 
@@ -26,6 +27,8 @@ def check_text(text: str, max_rows: int, path: Path) -> None:
         with_comments = islice(_ROW_OR_COMMENT.finditer(text), 0, None, 1 + _MOST_COMMENTS_A_ROW)
         check_rows(with_comments, max_rows, path)
     check_size(lines, max(map(text.count, ",;\t|")), path)
+    if text.count(" ") > MAX_CELLS:
+        check_size(lines, sum(1 for _ in islice(_SPACED.finditer(text), MAX_CELLS + 1)), path)
 
 
 def check_rows(rows: Iterator[object], max_rows: int, path: Path) -> None:

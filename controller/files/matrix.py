@@ -1,6 +1,7 @@
 """A table without a header: lines of numbers, perhaps with a title and labels."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
 
@@ -19,6 +20,12 @@ Rows = list[tuple[int, list[str]]]
 _SEPARATORS = (";", "\t", "|", " ", ",")
 _NO_VALUE = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|#[A-Z/]+0?[!?]?", re.IGNORECASE)
 _COMPLEX = re.compile(r"\(?[\d.eE+-]*\d[ij]\)?")
+_REMARK = re.compile(r"\s(#|%|//)\s.*")
+# A declaration's own brackets, as in `int phi[4][6] =`, hold no values.
+_DECLARED = re.compile(r"^[\w \[\]]+=")
+_BRACKETED = re.compile(r"[\[{](\s*[+−-]?\.?\d[^\[\]{}]*)[\]}]")
+_MATLAB_ROW, _WHOLE = re.compile(r"[^;\n]+"), re.compile(r".+", re.DOTALL)
+_ROW_START = re.compile(r"^[^\w\n]*\d", re.MULTILINE)
 _SAMPLE_LINES = 20
 
 
@@ -28,10 +35,11 @@ def read_matrix(sheet: Sheet, size: int, *, digits: bool = False) -> Array | Non
     With `digits`, 0110 is four values.
     """
     lines = [
-        (number, line.strip(" \n").lstrip("[").rstrip("];").strip(" "))
+        (number, _REMARK.sub("", line).strip(" \n").rstrip(";").strip(" "))
         for number, line in enumerate(sheet.lines, 1)
         if line.strip(BLANKS + ",;|") and not _is_comment(line)
     ]
+    lines = _without_brackets(lines)
     sample = [line for _, line in lines if NUMERIC.search(line)][-_SAMPLE_LINES:]
     separator = max(_SEPARATORS, key=lambda each: _fit(sample, each))
     limits.check_size(0, sum(line.count(separator) for _, line in lines), sheet.path)
@@ -40,10 +48,40 @@ def read_matrix(sheet: Sheet, size: int, *, digits: bool = False) -> Array | Non
         return None
     if digits and all(len(row) == 1 and row[0].isdigit() and row[0][1:] for _, row in rows):
         rows = [(number, list(row[0])) for number, row in rows] if len(rows) < size else rows
+    if digits and _is_binary([cell for _, row in rows for cell in row]):
+        rows = [(number, [str(int(cell, 2)) for cell in row]) for number, row in rows]
     if separator == "," and len(rows) == size and not digits:
         rows, separator = _one_column_or_two(rows, sheet)
     _check_widths(rows, separator, sheet)
     return _values(rows, separator, sheet).reshape(len(rows), -1)
+
+
+def _without_brackets(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """A line for each row of an array as MATLAB, Python, JSON or C write it."""
+    text = "\n".join(_DECLARED.sub("", line) for _, line in lines)
+    groups, outside = list(_BRACKETED.finditer(text)), _BRACKETED.sub("", text)
+    # Brackets in a title or a label leave most digits outside them.
+    inside = (group[1] for group in groups)
+    if not groups or _digits([outside]) >= _digits(inside) or _ROW_START.search(outside):
+        return lines
+    rows, at, position = [], 0, 0
+    for group in groups:
+        # MATLAB ends its rows inside one pair of brackets. NumPy wraps them inside a pair each.
+        row_form = _MATLAB_ROW if len(groups) == 1 else _WHOLE
+        for row in row_form.finditer(text, *group.span(1)):
+            at, position = at + text.count("\n", position, row.start()), row.start()
+            rows.append((lines[at][0], " ".join(row[0].replace(",", " ").split())))
+    return [(number, row) for number, row in rows if row]
+
+
+def _digits(texts: Iterable[str]) -> int:
+    return sum(text.count(digit) for text in texts for digit in "0123456789")
+
+
+def _is_binary(cells: list[str]) -> bool:
+    """00, 01, 10 and 11 are the states 0 to 3."""
+    padded = len(set(map(len, cells))) == 1 and any(cell[:-1].startswith("0") for cell in cells)
+    return padded and set("".join(cells)) == {"0", "1"}
 
 
 def _is_comment(line: str) -> bool:

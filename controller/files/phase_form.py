@@ -69,8 +69,12 @@ def ask_unit(values: Array) -> str | None:
     """None if only degrees make sense of them, or they are complex and need no unit."""
     if values.dtype.kind == "c" or not values.any():
         return None
+    values = values.astype(np.float64)
+    one_byte = np.all(values % 1 == 0) and values.min() >= 0 and 90 <= values.max() < 256
+    if one_byte and np.any(values % 5):
+        return "Give --unit deg, or --unit bits if they number the states of 7 or 8 bits."
     # Radians that were never wrapped can span as much, but only in small steps.
-    steps = np.abs(np.diff(values.astype(np.float64), axis=-1))
+    steps = np.abs(np.diff(values, axis=-1))
     if np.abs(values).max() <= 360 and np.ptp(values) >= 90 and np.any(steps > _FEW):
         return None
     likely = suggested_units(values)

@@ -20,7 +20,7 @@ from controller.files.header import (
 )
 from controller.files.limits import MAX_TABLE_BYTES
 from controller.files.matrix import read_matrix
-from controller.files.names import quote
+from controller.files.names import fold, quote
 from controller.files.phase_form import LAYOUTS, Floats, Form, Layout, Unit
 from controller.files.table import Sheet, Table, open_sheets
 from controller.files.text import read_bytes
@@ -36,7 +36,7 @@ _UNIT_OF: dict[str, Unit | None] = {
     "phase_bits": "bits",
     "phase": None,
 }
-_NAMER = spelled(("column", "row", *_UNIT_OF))
+_OWN = spelled(("column", "row", *_UNIT_OF))
 _AS_WRITTEN = Form()
 
 
@@ -57,7 +57,7 @@ def read_phases(
     """Phases in degrees as [column, row]. `states` is how many the surface has, if known."""
     data = read_bytes(path, MAX_TABLE_BYTES)
     if (arrays := read_arrays(data, path)) is not None:
-        parts = [_Part(name, each) for name, each in arrays.items()]
+        parts = [_Part(name, each, unit=_unit_in(name)) for name, each in arrays.items()]
     else:
         parts = _from_sheets(open_sheets(path, data=data), shape, form)
     last = is_matlab(data)
@@ -74,6 +74,17 @@ def read_phases(
         raise InputError("the phase is not a finite number", "Give every element one.", path, place)
     stacks.warn_of_other_way(ways, last, path)
     return phase_form.to_degrees(values, form.unit or part.unit or "deg", states, path)
+
+
+def _unit_in(name: str) -> Unit | None:
+    """That of a variable or a sheet called phi_rad or Phase (deg). `n_bits` need be no phases."""
+    stem, _, last = fold(name).rpartition("_")
+    sure = last in ("deg", "rad") or stem == "phase"
+    return _UNIT_OF.get(f"phase_{last}") if stem and sure else None
+
+
+def _column(heading: str) -> str | None:
+    return "column" if fold(heading) == "col" else _OWN(heading)
 
 
 _Sets = list[tuple[_Part, list[Array]]]
@@ -143,22 +154,27 @@ def _misfit(
 def _from_sheets(sheets: Sequence[Sheet], shape: tuple[int, int], form: Form) -> list[_Part]:
     parts = []
     for sheet in sheets:
-        header = find_header(sheet.lines, _NAMER, HEADER[:2])
+        header = find_header(sheet.lines, _column, HEADER[:2])
         if header and _heads_a_list(sheet, header):
             parts.append(_listed(sheet, header, shape, form))
             continue
         matrix = read_matrix(sheet, shape[0] * shape[1], digits=form.unit == "bits")
         if matrix is not None:
-            stacks.check_not_listed(matrix, shape, sheet.path)
+            stacks.check_not_listed(matrix, shape, sheet.path, picked=form.pick is not None)
             ways = [form.layout] if form.layout else LAYOUTS
             bare = (stacks.without_numbering(matrix, shape, layout) for layout in ways)
-            parts.append(_Part(sheet.name, min(bare, key=np.size)))
+            values = min(bare, key=np.size)
+            if form.unit == "bits":
+                stacks.warn_if_states(matrix, values, sheet.path)
+            alone = header and sum(map(bool, header.cells)) == 1
+            name = next(iter(header.positions)) if header and alone else ""
+            parts.append(_Part(sheet.name, values, unit=_unit_in(name) or _unit_in(sheet.name)))
     return parts
 
 
 def _heads_a_list(sheet: Sheet, header: Header) -> bool:
     """A matrix's title may speak of rows and columns too."""
-    fits = header_at(sheet.lines, header.line, header.separator, _NAMER)[1]
+    fits = header_at(sheet.lines, header.line, header.separator, _column)[1]
     sentence = header.separator == " " and len(header.cells) > len(HEADER)
     return len(header.positions) > 1 and (fits or not sentence)
 
@@ -167,7 +183,7 @@ def _listed(sheet: Sheet, header: Header, shape: tuple[int, int], form: Form) ->
     """Every element must have exactly one line."""
     path, name = sheet.path, next((n for n in _UNIT_OF if n in header.positions), "phase_deg")
     wanted = ("column", "row", name)
-    check_repeats(path, header, header.names(_NAMER))
+    check_repeats(path, header, header.names(_column))
     header = replace(header, positions={n: at for n, at in header.positions.items() if n in wanted})
     if absent := [each for each in wanted if each not in header.positions]:
         check_near_misses(path, header, absent)

@@ -1,6 +1,7 @@
 """Phases as other tools hold them, in and out."""
 
 import io
+import json
 import pickle
 import re
 import struct
@@ -10,6 +11,7 @@ import zlib
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
+from scipy.sparse import csc_array
 
 from controller import api
 from controller.errors import InputError
@@ -85,11 +87,21 @@ def test_a_matrix_in_every_form_of_a_table(read, form):
         "Phase by row and column, 3 x 5\n" + text(TRUE_DEG.T, " ").replace(".", ","),
         "% MATLAB\n[" + text(TRUE_DEG.T, " ").replace("\n", ";\n") + "]",
         str(TRUE_DEG.T),
+        np.array2string(TRUE_DEG.T, max_line_width=30),
+        repr(TRUE_DEG.T),
+        json.dumps(TRUE_DEG.T.tolist(), indent=1),
+        "phi = [" + text(TRUE_DEG.T, " ").replace("\n", ";") + "];",
+        "float phi[3][5] = {\n" + "".join(f"{{{text([row])}}},\n" for row in TRUE_DEG.T) + "};",
+        "Hall B [2]\n" + text(TRUE_DEG.T).replace("\n", " # row 1\n"),
+        "n,phase\n" + text(list(enumerate(TRUE_DEG.T.ravel()))[::-1]),
+        matlab(result={"f0": 3.5, "by": "me", "phi": TRUE_DEG.T}),
+        matlab(Theta=np.diag(np.exp(1j * np.radians(TRUE_DEG.T.ravel())))),
+        matlab(Theta=csc_array(np.diag(np.exp(1j * np.radians(TRUE_DEG.T.ravel()))))),
         "phase_deg\n" + text(TRUE_DEG.T.reshape(-1, 1)).replace(".", ",").replace("\n", "0\n"),
         saved(np.savetxt, np.exp(1j * np.radians(TRUE_DEG.T)), delimiter=","),
         saved(np.save, np.exp(1j * np.radians(TRUE_DEG.T))),
     ],
-    ids=range(10),
+    ids=range(20),
 )
 def test_labels_brackets_and_weights(read, written):
     np.testing.assert_allclose(read(written, layout="rows-up") % 360, TRUE_DEG % 360)
@@ -105,18 +117,22 @@ STACK = np.stack([OTHER_DEG.T, TRUE_DEG.T])
         matlab(codebook=np.moveaxis(STACK, 0, -1)),
         matlab(codebook=STACK.reshape(2, -1).T),
         matlab(first=STACK[0], second=STACK[1]),
+        matlab(codebook=np.fromiter(STACK, object)),
+        matlab(beams=np.array([(each,) for each in STACK], [("phi", object)])),
+        matlab(plain=STACK[0], result={"phi": STACK[1]}),
+        matlab(Theta=np.dstack([np.diag(np.exp(1j * np.radians(x.ravel()))) for x in STACK])),
         workbook(first=STACK[0].tolist(), second=STACK[1].tolist()),
         text(STACK.reshape(2, -1)),
         text([range(15), *STACK.reshape(2, -1)]),
         f"beam one\n{text(STACK[0])}\nbeam two\n{text(STACK[1])}",
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_one_of_a_stack_is_picked(read, stack):
     for pick in (None, 3):
         with pytest.raises(InputError, match=r"which of its 2 sets.*--pick"):
             read(stack, pick=pick, **UP)
-    np.testing.assert_allclose(read(stack, pick=2, **UP), TRUE_DEG)
+    np.testing.assert_allclose(read(stack, pick=2, **UP) % 360, TRUE_DEG % 360)
 
 
 def test_a_square_codebook_follows_its_tools_custom_and_says_so(read, caplog):
@@ -174,6 +190,42 @@ def test_states(read, caplog):
             read(wrong, states=4, **bits)
 
 
+def test_states_in_binary(read):
+    found = read("00 01 11 10", (4, 1), 4, unit="bits", layout="rows-up")
+    assert found.ravel().tolist() == [0, 90, 270, 180]
+
+
+def test_a_ramp_of_states_is_not_dropped_in_silence(read, caplog):
+    read("0,1,2,3\n0,1,1,0\n", (4, 1), 2, unit="bits", layout="rows-up")
+    assert not caplog.text
+    read("0,1,2,3\n1,2,3,0\n", (4, 1), 4, unit="bits", layout="rows-up")
+    assert "left out as a numbering" in caplog.text
+
+
+def test_bytes_are_not_taken_for_degrees(read):
+    states = (OTHER_DEG * 256 // 360).astype(np.uint8)
+    with pytest.raises(InputError, match="--unit bits"):
+        read(saved(np.save, states), layout="columns")
+    found = read(saved(np.save, states), states=256, unit="bits", layout="columns")
+    np.testing.assert_allclose(found, OTHER_DEG, atol=360 / 256)
+
+
+def test_a_name_gives_the_unit(read, tmp_path):
+    # Radians that jump by whole turns span as much as degrees do.
+    turned = np.radians(TRUE_DEG + 360 * 5 * np.arange(3))
+    for content in (
+        matlab(phi_rad=turned),
+        "Phase (rad)\n" + text(turned),
+        format_as(tmp_path / "a.xlsx", TRUE_DEG, Form("turns", "columns")),
+    ):
+        np.testing.assert_allclose(read(content, layout="columns") % 360, TRUE_DEG % 360)
+
+
+def test_two_beams_that_look_like_places_can_be_picked(read):
+    book = [(70 * c, 50 * r, x) for (c, r), x in np.ndenumerate(TRUE_DEG)]
+    np.testing.assert_allclose(read(text(book), unit="deg", layout="columns", pick=3), TRUE_DEG)
+
+
 def claiming(shape):
     header = {"descr": "<f8", "fortran_order": False, "shape": shape}
     return saved(np.lib.format.write_array_header_1_0, header)
@@ -204,7 +256,16 @@ REFUSED = {
     "cut npy": (lambda: saved(np.save, TRUE_DEG.T)[:-9], "cut short"),
     "cut mat": (lambda: matlab(phi=TRUE_DEG.T)[:-9], "cut short"),
     "cut xlsx": (lambda: workbook(a=[[1]])[:-99], "cut short"),
-    "struct": (lambda: matlab(s={"phi": TRUE_DEG.T}), "out of cells and structs"),
+    "only text": (lambda: matlab(s={"phi": "none"}), "no variable holds a matrix"),
+    "typo in brackets": (lambda: "[1 2 3 4 5\n1 2 3O 4 5\n1 2 3 4 5]", 'line 2: phase is "3O"'),
+    "places in mm": (
+        lambda: (
+            "x,y,phase\n" + text([(40 * c, 40 * r, x) for (c, r), x in np.ndenumerate(TRUE_DEG)])
+        ),
+        "Number the columns and rows from 0",
+    ),
+    # The open quotation mark would be refused first, if the rows were parsed.
+    "wide table": (lambda: 'column row phase_deg\n"' + ("1 " * 9000 + "\n") * 900, "8,000,000"),
     "hdf5": (lambda: b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM", "-v7"),
     "huge npy": (lambda: claiming((10**6, 10**6)), "limit"),
     "huge npz": (lambda: zipped("a.npy", claiming((10**6, 10**6))), "limit"),
@@ -251,6 +312,7 @@ def test_the_commands_and_the_functions(qsirs, tmp_path):
     for refused, words in (
         (("export", out, tmp_path / "b.npy"), "--layout"),
         (("export", out, tmp_path / "b.csv", "--unit", "bits"), "not on evenly spaced states"),
+        (("export", out, scenario), "not written as .toml"),
         (("export", out, out / "phases.csv", "--unit", "rad"), "part of a design"),
         (("evaluate", scenario, out, "--unit", "rad", "--out", out), "would overwrite"),
     ):

@@ -142,7 +142,7 @@ def _warn_of_runs(series: list[Series], path: Path) -> None:
         _log.warning(
             f"{path}: the settings are taken to be {numbers[0]:g} to {numbers[-1]:g}, from the "
             f'files\' names. If that is right, give table_setting = "{FILE_NAME}". If they only '
-            "count runs, list the files in a table with the columns setting and file, and name that."
+            "count runs, name a table that lists them, with the columns setting and file."
         )
 
 
