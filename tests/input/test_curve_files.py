@@ -113,6 +113,9 @@ EXPORTS = {
         lambda gap, _, s: (gap, deg(s), abs(s), "3500 MHz" * (gap == GAPS[0])),
     ),
     "power": table("setting,phase_deg,|S11|²", lambda gap, _, s: (gap, deg(s), abs(s) ** 2)),
+    "two settings": table(
+        "setting,phase_deg,mag,Setting (steps)", lambda gap, _, s: (gap, deg(s), abs(s), 40 * gap)
+    ),
     "no underscores": table("Setting,PhaseDeg,LossDB", lambda gap, _, s: (gap, deg(s), -db(s))),
     "a phase as the setting": table(
         "Phase setting,Measured phase (deg),Mag", lambda gap, _, s: (gap, deg(s), abs(s))
@@ -273,6 +276,14 @@ def test_without_scikit_rf_the_command_to_install_it_is_given(load, monkeypatch)
     monkeypatch.setitem(sys.modules, "skrf.io.touchstone", None)
     with pytest.raises(InputError, match=r"scikit-rf.*pip install.*touchstone"):
         load(touchstone(1), "a.s1p")
+
+
+def test_two_settings_in_different_units_are_asked_about(load):
+    header = "Setting (mm),Setting (steps),phase_deg,mag"
+    text = table(header, lambda gap, _, s: (gap, 40 * gap, deg(s), abs(s)))
+    with pytest.raises(InputError, match="could be the setting") as asked:
+        load(text)
+    assert_true(load(text, **remedy_keys(asked)))
 
 
 def test_each_question_names_a_key_that_answers_it(load):

@@ -18,7 +18,7 @@ NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 
 _ASSIGNED = re.compile(r"""\$?([^\W\d]\w*)\s*=\s*['"]?((?:[^\s'";,(){}]|(?<=\d),(?=\d))+)['"]?""")
 _AT_FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?)[ _]?([kMGT]Hz)", re.IGNORECASE)
-_FREQUENCY_HEADING = re.compile(r"(?:f|freq|frequenc[ye]|frequenz|stimulus)(?:in)?([kmgt]?hz)?")
+_FREQUENCY_HEADING = re.compile(r"(?:f|freq|frequency|frequenz|stimulus(?=.))(?:in)?([kmgt]?hz)?")
 _FUNCTION = re.compile(r"([^\WsS]\w*)\((.*)\)\s*(?:\[(.*)\])?[\s-]*")
 _SQUARED = re.compile(r"\^\s*2\b|²")
 _RUN_TOGETHER = re.compile(r"(phase|loss|magnitude|mag)(deg|rad|db)")

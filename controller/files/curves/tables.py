@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -101,7 +102,7 @@ def _read_block(
 ) -> Iterator[Series]:
     named = {at: heading for at, heading in enumerate(header.headings) if heading}
     quantities = {at: found for at in named if (found := headings.quantity(named[at]))}
-    others = {at: headings.variable(named[at]) for at in named if at not in quantities}
+    others = _variables({at: named[at] for at in named if at not in quantities})
     # Messages call a column by its heading, unless that is one of our own.
     names = {at: spelled(OWN)(heading) or quote(heading) for at, heading in named.items()}
     names |= {at: f"column {at + 1}" for at in names if [*names.values()].count(names[at]) > 1}
@@ -136,6 +137,16 @@ def _read_block(
         columns = {name: each for name, each in variables.items() if each.in_column}
         what = named[at], quantity.kind, quantity.trace
         yield Series(sheet.path, *what, values, np.array(table.lines), variables | own | columns)
+
+
+def _variables(named: dict[int, str]) -> dict[int, tuple[str, str]]:
+    """Each one's name and unit. `Setting (mm)` beside `Setting (steps)` keeps its whole heading."""
+    found = {at: headings.variable(heading) for at, heading in named.items()}
+    counts = Counter(name for name, _ in found.values())
+    return {
+        at: (named[at] if counts[name] > 1 and unit and name != FREQUENCY else name, unit)
+        for at, (name, unit) in found.items()
+    }
 
 
 def _is_note(quantity: headings.Quantity, table: Table, name: str) -> bool:
