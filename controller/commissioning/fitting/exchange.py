@@ -20,7 +20,7 @@ from controller.commissioning.fitting.scene import SOURCE
 from controller.commissioning.fitting.solver import TAIL
 from controller.site import Site
 from drivers.elements import wrap_deg
-from optimizer.model.arrays import Flags, Floats
+from optimizer.model.arrays import Complexes, Flags, Floats
 from optimizer.model.geometry import Point
 
 # In the units of the surprise. Before any reading, a given pair is exchanged at odds of 1 to 250.
@@ -177,7 +177,8 @@ def _apparent_tilts_deg(site: Site, source: Point, probe: Point) -> Floats:
     paths = site.aperture.leg(source) * site.aperture.leg(probe)
     blocks = [paths[panel.placement.area] for panel in site.panels]
     steps = np.array([(np.vdot(b[:-1], b[1:]), np.vdot(b[:, :-1], b[:, 1:])) for b in blocks])
-    slopes = np.angle(steps * steps.conj()[:, None])
+    between: Complexes = steps * steps.conj()[:, None]
+    slopes = np.angle(between)
     return np.asarray(slopes / slope_per_tilt(site.aperture, source, probe))
 
 

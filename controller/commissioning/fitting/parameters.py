@@ -188,4 +188,6 @@ def _offset_sigmas_deg(estimate: Estimate) -> Floats:
     lit[dark] = 1e-6
     rows = np.eye(len(lit)) - lit / lit.sum()
     variances = np.sum(rows @ estimate.solution.covariance[at, at] * rows, axis=1)
-    return np.asarray(np.minimum(np.degrees(np.sqrt(np.maximum(variances, 0))), 180))
+    # In steps: with these calls nested, mypy spends minutes on NumPy's overloads.
+    sigmas_rad: Floats = np.sqrt(variances.clip(min=0))
+    return np.degrees(sigmas_rad).clip(max=180)
