@@ -180,7 +180,7 @@ def _levels_dbm(table: Table, name: str) -> Floats:
 def _without_position(table: Table) -> Flags:
     if GLOBE[0] not in table:
         names = PLAN[:2] if PLAN[0] in table else ANGLES
-        return np.asarray(np.isnan([_given(table, name) for name in names]).all(axis=0))
+        return np.asarray(np.isnan(np.stack([_given(table, name) for name in names])).all(axis=0))
     latitudes, longitudes = (_given(table, name) for name in GLOBE)
     nowhere = (latitudes == longitudes) & np.isin(latitudes, (0, -1))
     return np.asarray(nowhere | np.isnan(latitudes + longitudes))
