@@ -147,8 +147,11 @@ class GrblBoard:
         return own + self._spare_mm
 
     def _shown(self, places_mm: list[float]) -> str:
-        inches = self.settings[13]
-        return ",".join(f"{mm / 25.4:.4f}" if inches else f"{mm:.3f}" for mm in places_mm)
+        rotary = int(self.settings.get(376, 0)) << 3
+        return ",".join(
+            f"{mm / 25.4:.4f}" if self.settings[13] and not rotary >> axis & 1 else f"{mm:.3f}"
+            for axis, mm in enumerate(places_mm)
+        )
 
     def _report(self) -> str:
         machine_mm, self._reports = self._machine_mm(), self._reports + 1

@@ -15,38 +15,10 @@ from drivers.errors import HardwareError
 from drivers.panels.driver import IdentityError, NotHomedError, State
 from drivers.panels.grbl import replies
 from drivers.panels.grbl.replies import Report
-from drivers.panels.grbl.talk import HOLD, POLL_S, LostLineError, Talk
+from drivers.panels.grbl.setup import Setup, read_setup
+from drivers.panels.grbl.talk import HOLD, POLL_S, LostLineError, RefusedError, Talk
 
 SETTLED, STOPPED = 77, 78
-_AXES = "XYZABCUVW"
-_INCHES, _SOFT_LIMITS, _HARD_LIMITS, _HOMING, _HOMING_SIDES, _STEPS = 13, 20, 21, 22, 23, 100
-_MM_PER_INCH = 25.4
-
-
-@dataclass(frozen=True)
-class Setup:
-    firmware: str
-    axes: str
-    settings: dict[int, float]
-    zero: tuple[float, ...]
-
-    @property
-    def can_home(self) -> bool:
-        return bool(int(self.settings.get(_HOMING, 0)) & 1)
-
-    @property
-    def has_limits(self) -> bool:
-        return any(self.settings.get(key) for key in (_SOFT_LIMITS, _HARD_LIMITS))
-
-    @property
-    def unit_mm(self) -> float:
-        """Of its reports. Commands are always sent in millimetres."""
-        return _MM_PER_INCH if self.settings.get(_INCHES) else 1.0
-
-    def steps_per_mm(self, axis: int) -> float:
-        """Signed, so that positive steps lead away from the home switch."""
-        homes_down = int(self.settings.get(_HOMING_SIDES, 0)) >> axis & 1
-        return self.settings[_STEPS + axis] * (-1 if self.can_home and not homes_down else 1)
 
 
 @dataclass(frozen=True)
@@ -62,6 +34,7 @@ class Board:
         self.talk, self._scale, self._name = talk, scale, name
         self.setup: Setup | None = None
         self._zeroed, self._halting = False, asyncio.Lock()
+        self._left_origin = False
 
     async def look(self) -> Seen:
         report = await self._report()
@@ -71,7 +44,7 @@ class Board:
             await self.halt(commanded=False)  # A hold that nobody has ended.
             report = await self._report()
         await self.talk.clear()
-        mark = replies.parse_spindle_speed(await self.talk.ask("$G", "[GC:"))
+        mark = await self._mark()
         self._zeroed = report.state == "Idle" and mark in (SETTLED, STOPPED)
         if not (self.setup and self._zeroed):  # It may be another board by now.
             self.setup = await self._read_setup(len(report.position))
@@ -79,17 +52,17 @@ class Board:
             await self._about()
         if not self._zeroed:
             return Seen("unhomed", len(report.position))
+        self._left_origin = any(self._machine_steps(report))
         return Seen("idle", len(report.position), self._steps(report), mark == STOPPED)
 
     async def go(self, steps: Sequence[int], time_s: float) -> None:
         """The first axes, as many as there are targets. It takes at least this long."""
         setup, words = self._known(), []
         for axis, target in enumerate(steps):
-            per_mm = setup.steps_per_mm(axis)
-            place_mm = (
-                round(setup.zero[axis] * setup.unit_mm * per_mm) + target * self._scale
-            ) / per_mm
-            words.append(f"{setup.axes[axis]}{place_mm:.4f}")
+            place_steps = setup.steps(axis, setup.zero[axis]) + target * self._scale
+            words.append(f"{setup.axes[axis]}{place_steps / setup.steps_per_mm(axis):.4f}")
+            self._left_origin |= round(place_steps) != 0
+        await self._require_zero()
         try:
             await self.talk.command(f"G21G90G93G53G1{''.join(words)}F{60 / max(time_s, 0.01):.4f}")
         except LostLineError:
@@ -98,30 +71,42 @@ class Board:
             raise
         # An `ok` only says that a line is queued, but that of a dwell waits for the move.
         await self.talk.command("G4P0.01")
-        await self.talk.command(f"G94S{SETTLED}" if await self._still_zeroed() else "G94")
+        await self._require_zero()
+        await self._require_at(steps, "a move")
+        await self.talk.command(f"G94S{SETTLED}")
 
-    async def home(self, timeout_s: float) -> None:
-        if not self._known().can_home:
+    async def home(self, axes: int, timeout_s: float) -> None:
+        """The first `axes` have a motor."""
+        setup, url = self._known(), self.talk.port.url
+        if not setup.can_home:
             if self._zeroed:
                 return
             raise NotHomedError(
                 self.talk.device,
-                f"{self.talk.port.url} has no homing cycle, and has lost its zero",
+                f"{url} has no homing cycle, and has lost its zero",
                 "Turn its elements to their marks and run `qsirs home --here`, or set $22=1.",
             )
-        self._zeroed = False
-        await self.talk.clear()
+        if left := [setup.axes[axis] for axis in range(axes) if not setup.homes(axis)]:
+            cause = f"the homing cycle of {url} leaves out {', '.join(left)}"
+            raise HardwareError(self.talk.device, cause, "Add every axis to one of $44 to $49.")
+        await self._unmark()
         await self.talk.command("$H", quiet_s=timeout_s)
         await self.zero_here()
 
     async def zero_here(self) -> None:
+        axes = self._known().axes
         if (await self._report()).state == "Alarm":
             await self.talk.command("$X")
-            await self.talk.clear()
-        await self.talk.command("G54G10L20P1" + "".join(f"{axis}0" for axis in self._known().axes))
+        await self._unmark()
+        await self.talk.command("G54G10L20P1" + "".join(f"{axis}0" for axis in axes))
+        self.setup = await self._read_setup(len(axes))
+        await self._require_at([0] * len(axes), "setting its zero")
         await self.talk.command(f"S{SETTLED}")
-        self.setup = await self._read_setup(len(self._known().axes))
-        self._zeroed = True
+        if await self._mark() != SETTLED:
+            cause = f"{self.talk.port.url} does not show its spindle speed S in $G"
+            remedy = "Try again. GRBL 1.1 must be built with VARIABLE_SPINDLE, as it is by default."
+            raise HardwareError(self.talk.device, cause, remedy)
+        self._zeroed, self._left_origin = True, any(self.setup.zero)
 
     async def halt(self, *, commanded: bool) -> None:
         """Holds first and resets then, which keeps the position. Only a reset ends a homing."""
@@ -141,7 +126,10 @@ class Board:
             await self._rests()  # An answer from before the reset may come first.
             if (report := await self._report()).moving:
                 raise HardwareError(self.talk.device, "it moves on after a reset", "Cut its power.")
-            if zeroed and report.state == "Idle":
+            # A held board tells no mark, but one that has lost power stands at its origin.
+            restarted = self.setup and self._left_origin and not any(self._machine_steps(report))
+            self._zeroed = zeroed and report.state == "Idle" and not restarted
+            if self._zeroed:
                 with suppress(HardwareError):  # It is halted, and will ask for homing.
                     await self.talk.ask(f"S{STOPPED}")
 
@@ -160,22 +148,52 @@ class Board:
             return report
         raise self.talk.port.silence()
 
-    async def _still_zeroed(self) -> bool:
-        return replies.parse_spindle_speed(await self.talk.ask("$G", "[GC:")) in (SETTLED, STOPPED)
+    async def _mark(self) -> int | None:
+        return replies.parse_spindle_speed(await self.talk.ask("$G", "[GC:"))
+
+    async def _unmark(self) -> None:
+        """So that a homing that fails halfway does not pass for the one before it."""
+        self._zeroed = False
+        await self.talk.clear()
+        if await self._mark() in (SETTLED, STOPPED):
+            with suppress(RefusedError):  # In an alarm, which leaves it unhomed anyway.
+                await self.talk.ask("S0")
+            await self.talk.clear()
+
+    async def _require_zero(self) -> None:
+        if await self._mark() not in (SETTLED, STOPPED):
+            self._zeroed = False
+            cause = f"{self.talk.port.url} was reset, and has lost its zero"
+            raise NotHomedError(self.talk.device, cause, "Check its supply, then run `qsirs home`.")
+
+    async def _require_at(self, steps: Sequence[int], after: str) -> None:
+        """A damaged line may still be a valid one."""
+        found = self._steps(await self._report())
+        for axis, at, to in zip(self._known().axes, found, steps, strict=False):
+            if abs(at - to) > 0.5:
+                cause = f"{axis} of {self.talk.port.url} is at {at:z.0f} after {after}, not at {to}"
+                remedy = "Check its cable, and that it has no G92 or tool offset. Then try again."
+                raise HardwareError(self.talk.device, cause, remedy)
 
     def _known(self) -> Setup:
         assert self.setup, "look comes first"
         return self.setup
 
+    def _machine_steps(self, report: Report) -> list[int]:
+        """The board's own steps, from where it counts zero at power-on."""
+        setup = self._known()
+        offsets = (self.talk.work_offset or setup.zero) if report.in_work_frame else ()
+        return [
+            setup.steps(axis, at) + (setup.steps(axis, offsets[axis]) if offsets[axis:] else 0)
+            for axis, at in enumerate(report.position[: len(setup.axes)])
+        ]
+
     def _steps(self, report: Report) -> tuple[float, ...]:
-        setup, found = self._known(), []
-        offsets = (self.talk.work_offset or setup.zero) if report.in_work_frame else None
-        for axis, (at, zero) in enumerate(zip(report.position, setup.zero, strict=False)):
-            per_unit = setup.unit_mm * setup.steps_per_mm(axis)
-            shift = offsets[axis] if offsets and axis < len(offsets) else 0.0
-            steps = round(at * per_unit) + round(shift * per_unit) - round(zero * per_unit)
-            found.append(steps / self._scale)
-        return tuple(found)
+        setup = self._known()
+        return tuple(
+            (at - setup.steps(axis, setup.zero[axis])) / self._scale
+            for axis, at in enumerate(self._machine_steps(report))
+        )
 
     async def _about(self) -> list[str]:
         """Raises if it is another board."""
@@ -188,23 +206,4 @@ class Board:
         return about
 
     async def _read_setup(self, count: int) -> Setup:
-        talk, url, about = self.talk, self.talk.port.url, await self._about()
-        version = (replies.bracketed(about, "VER") or "").partition(":")[0]
-        letters = (replies.bracketed(about, "AXS") or "").partition(":")[2]
-        settings = replies.parse_settings(await talk.ask("$$", "$"))
-        zero = replies.parse_work_zero(await talk.ask("$#", "[G54:")) or ()
-        if len(zero) < count or not all(
-            settings.get(_STEPS + axis, 0) > 0 for axis in range(count)
-        ):
-            cause = f"{url} does not give G54, and $100 and up, for each of its {count} axes"
-            raise HardwareError(talk.device, cause, "It needs GRBL 1.1, grblHAL or FluidNC 3.")
-        family = replies.bracketed(about, "FIRMWARE") or "GRBL"
-        axes = letters if len(letters) == count and set(letters) <= set(_AXES) else _AXES[:count]
-        setup = Setup(f"{family} {version}"[:60], axes, settings, zero)
-        # Reports have three decimals in millimetres, and four in inches.
-        finest = 1 / (0.001 if setup.unit_mm == 1 else 0.0001 * setup.unit_mm) / 2 * self._scale
-        if coarse := [axis for axis in range(count) if settings[_STEPS + axis] > finest]:
-            cause = f"the reports of {url} cannot show single steps"
-            remedy = f"Set ${_STEPS + coarse[0]} to {finest:.0f} or less. Its unit is no matter."
-            raise HardwareError(talk.device, cause, remedy)
-        return setup
+        return await read_setup(self.talk, await self._about(), count, self._scale)

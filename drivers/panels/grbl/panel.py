@@ -57,7 +57,8 @@ class GrblPanel(JobPanel):
         self._at = targets
 
     async def find_home(self, motion: Motion) -> None:
-        await _all(board.home(self.spec.timeout_s) for board in self.boards)
+        pairs = zip(self.boards, self._shares, strict=True)
+        await _all(board.home(own.stop - own.start, self.spec.timeout_s) for board, own in pairs)
         # A board without a homing cycle has only kept its zero, and is sent there.
         self.finds_home = all(board.setup and board.setup.can_home for board in self.boards)
         if not self.finds_home:

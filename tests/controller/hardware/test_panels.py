@@ -6,10 +6,11 @@ import pytest
 from controller import api
 from controller.errors import InputError
 from controller.site import load_site
+from controller.station import Station
 from drivers.errors import HardwareError
 from tests import hardware
 from tests.controller.station.bench import edit_site, scenario, wait_until
-from tests.drivers.panels.bench import needs_pty
+from tests.drivers.panels.bench import needs_pty, run, until
 from tests.hardware import PANEL_KINDS, off_target
 
 pytestmark = needs_pty
@@ -112,7 +113,10 @@ def test_servos_start_a_few_at_a_time(start):
     assert 1 <= rig.panels["A"].most_moving <= 3
 
 
-@pytest.mark.parametrize("settings", [{10: 0.0}, {13: 1.0, **dict.fromkeys(range(100, 108), 80.0)}])
+INCHES = {13: 1.0, **dict.fromkeys(range(100, 108), 80.0)}
+
+
+@pytest.mark.parametrize("settings", [{10: 0.0}, INCHES, INCHES | {376: 5.0}])
 def test_grbl_is_read_in_any_frame_and_unit(start, settings):
     rig = start("grbl")
     for board in rig.panels["A"].devices:
@@ -236,3 +240,64 @@ def test_a_grbl_move_whose_line_end_is_lost_never_starts_later(start, monkeypatc
         api.apply(rig.site.path, phases(rig))
     assert api.status(rig.site.path)["panels"][0]["state"] == "idle"
     assert not rig.positions()["A"].any()
+
+
+def damage_once(monkeypatch, board, sound, damaged):
+    """In the first request or reply that holds these bytes."""
+    left, handle = [sound], board.handle
+
+    def spoil(data):
+        return data.replace(left.pop(), damaged, 1) if left and sound in data else data
+
+    monkeypatch.setattr(board, "handle", lambda piece: spoil(handle(spoil(piece))))
+    return left
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [(b"$100=250", b"$100=210"), (b"[G54:-1.", b"[G54:-3."), (b"$22=1", b"$22=0")],
+)
+def test_a_damaged_grbl_setting_is_not_believed(start, monkeypatch, sound, damaged):
+    rig = start("grbl")
+    left = damage_once(monkeypatch, rig.panels["A"].devices[0], sound, damaged)
+    assert not off_target(rig, api.apply(rig.site.path, phases(rig)).move.targets["A"])
+    assert not left
+
+
+def test_a_damaged_grbl_zero_is_not_kept(start, monkeypatch):
+    rig = start("grbl")
+    damage_once(monkeypatch, rig.panels["A"].devices[0], b"P1X0", b"P1X1")
+    with pytest.raises(HardwareError, match="after setting its zero"):
+        api.home(rig.site.path)
+    assert not off_target(rig, api.apply(rig.site.path, phases(rig), home=True).move.targets["A"])
+
+
+def test_a_damaged_grbl_run_up_does_not_leave_the_play_open(start, monkeypatch):
+    rig = start("grbl")
+    damage_once(monkeypatch, rig.panels["A"].devices[0], b"G1X-", b"G1X-1")
+    with pytest.raises(HardwareError, match=r"X of .* after a move"):
+        api.apply(rig.site.path, np.full((4, 4), 300))
+
+
+@run
+async def test_a_stop_does_not_vouch_for_a_grbl_board_that_has_lost_power(qsirs_rig, tmp_path):
+    rig = qsirs_rig(hardware.site_of("grbl", tmp_path))
+    for board in rig.panels["A"].devices:
+        board.settings[22] = 0.0
+    async with Station(rig.site, "test") as station:
+        await station.zero_here()
+        panel, rig.clock.speed = station.fleet.panels["A"], 0
+        await panel.stage([200] * 16, rig.site.motion)
+        await panel.commit()
+        await until(lambda: rig.panels["A"].running([0]))
+        rig.clock.advance(0.02)
+        rig.panels["A"].devices[0].reset()
+        await panel.stop()
+        assert (await panel.status()).state == "unhomed"
+
+
+def test_an_axis_that_grblhal_does_not_home_is_not_called_homed(start):
+    rig = start("grbl")
+    rig.panels["A"].devices[1].settings |= {44: 4.0, 45: 3.0, 46: 0b11010000}
+    with pytest.raises(HardwareError, match=r"leaves out A, C. .*\$44"):
+        api.home(rig.site.path)
