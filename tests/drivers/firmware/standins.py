@@ -81,7 +81,7 @@ class Umqtt:
 
     def __call__(self, client_id, server, port, user, password, keepalive, ssl):
         self.sock, self.login, self.ssl = None, (user, password), ssl
-        self.wait_msg = lambda: None
+        self.id, self.wait_msg = client_id, lambda: None
         return self
 
     def set_callback(self, callback):

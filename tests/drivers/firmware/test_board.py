@@ -1,6 +1,7 @@
 """The whole firmware in its main loop, over stand-ins for MicroPython's own modules."""
 
 import json
+import socket
 import ssl
 import subprocess
 import sys
@@ -81,6 +82,16 @@ def test_it_homes_over_mqtt_through_a_broker_outage(machine, client, capsys):
     assert client.will == (b"qsirs/panels/A/status", b"offline", True, 1)
     assert client.subscribed == (b"qsirs/panels/A/command", 1)
     assert len(client.statuses) >= 4
+
+
+@needs_poll
+def test_its_mqtt_id_is_no_topic_and_its_replies_are_not_held_back(machine, client):
+    with pytest.raises(PowerCutError):
+        machine.play(machine.ask("status"), **MQTT | {"mqtt": MQTT["mqtt"] | {"prefix": "a/b"}})
+    assert client.id == b"a-b-A"
+    with socket.socket() as plain:
+        assert client.ssl.wrap_socket(plain, server_hostname="broker") is plain
+        assert plain.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 @needs_poll

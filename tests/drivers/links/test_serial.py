@@ -15,6 +15,7 @@ from serial import rfc2217
 from serial.urlhandler import protocol_socket
 
 from controller.simulated.sites import free_port
+from drivers.links.link import LinkError
 from drivers.links.serial import SerialLink
 from drivers.panels import Connector, IdentityError, UnreachableError
 from drivers.panels.native.exchange import Exchange
@@ -189,18 +190,29 @@ async def test_all_ports_open_at_once_without_the_default_executor(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
+@pytest.mark.parametrize("has_control_lines", [True, False])
 @run
-async def test_a_panel_behind_an_rfc2217_server():
-    sim = simulated()
+async def test_a_panel_behind_an_rfc2217_server(has_control_lines):
+    sim, about_control = simulated(), rfc2217.COM_PORT_OPTION + rfc2217.SERVER_SET_CONTROL
 
     async def device_server(reader, writer):
         with serial.serial_for_url("loop://") as port, contextlib.closing(writer):
-            manager = rfc2217.PortManager(port, types.SimpleNamespace(write=writer.write))
+
+            def write(data):
+                if has_control_lines or about_control not in data:
+                    writer.write(data)
+
+            manager = rfc2217.PortManager(port, types.SimpleNamespace(write=write))
             while data := await reader.read(4096):
                 writer.write(sim.handle(b"".join(manager.filter(data))))
 
     async with await asyncio.start_server(device_server, "127.0.0.1", 0) as server:
         url = f"rfc2217://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        if not has_control_lines:
+            with pytest.raises(LinkError) as failure:
+                await SerialLink(url, 115_200).send(b"\n")
+            assert "?ign_set_control" in failure.value.remedy
+            url += "?ign_set_control"
         async with Connector(timing=PATIENT) as connector:
             assert (await connector.panel("A", url).status()).state == "unhomed"
 

@@ -1,8 +1,10 @@
 """The driver against the simulated instruments, through pyvisa on a socket."""
 
 import contextlib
+import importlib.util
 import os
 import socket
+import struct
 import threading
 import time
 
@@ -145,6 +147,28 @@ def test_pyvisa_keeps_nothing_of_a_closed_connection(bench):
     assert any(handle in table for table in tables)
     meter.close()
     assert not any(handle in table for table in tables)
+
+
+@pytest.mark.skipif(bool(importlib.util.find_spec("usb")), reason="pyusb is installed")
+def test_a_usb_sensor_without_pyusb_asks_for_the_extra():
+    with pytest.raises(HardwareError, match=r"qsirs\[usb\]"):
+        meter_at(0, resource="USB0::0x0001::0x0001::NONE::INSTR").open()
+
+
+def test_a_hislip_instrument_that_prefers_overlap_leaves_standard_output_alone(capsys):
+    def greet():
+        with server.accept()[0] as client:
+            client.recv(4096)
+            server.close()
+            client.sendall(struct.pack("!2sBBIQ", b"HS", 1, 1, 0, 0))  # With the overlap bit.
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        resource = f"TCPIP::127.0.0.1::hislip0,{server.getsockname()[1]}::INSTR"
+        threading.Thread(target=greet, daemon=True).start()
+        with pytest.raises(HardwareError, match="cannot open"):
+            meter_at(0, resource=resource, retries=0).open()
+    printed = capsys.readouterr()
+    assert not printed.out and "prefer overlap" in printed.err
 
 
 def test_a_resource_that_is_no_visa_name_gets_an_example():
