@@ -24,6 +24,8 @@ from drivers.errors import HardwareError
 PANELS, METERS = "qsirs.panels", "qsirs.meters"
 """The groups of entry points."""
 
+OPEN_TIMEOUT_S = 30.0
+
 _IN_FILE = re.compile(r"(.+\.py):([^\W\d]\w*)", re.IGNORECASE)
 _IN_MODULE = re.compile(r"([^\W\d]\w*(?:\.[^\W\d]\w*)*):([^\W\d]\w*)")
 _CLOSE_S = 2.0
@@ -82,7 +84,7 @@ class Plugin:
     so while a call hangs the others are refused: it might still act after them.
     """
 
-    def __init__(self, device: str, recipe: Recipe, open_timeout_s: float = 30.0) -> None:
+    def __init__(self, device: str, recipe: Recipe, open_timeout_s: float = OPEN_TIMEOUT_S) -> None:
         self._device, self._recipe, self._open_timeout_s = device, recipe, open_timeout_s
         self._object: Any = None
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] | None = None
@@ -181,7 +183,8 @@ class Plugin:
 
     def _hang(self, method: str, what: str) -> HungError:
         cause = f"{method}() of {self._recipe.driver} {what}"
-        remedy = "Check the device. If it only needs longer, raise timeout_s in the site file."
+        key = "zero_timeout_s" if method == "zero" else "timeout_s"
+        remedy = f"Check the device. If it only needs longer, raise {key} in the site file."
         return HungError(self._device, cause, remedy)
 
     def _make(self) -> None:

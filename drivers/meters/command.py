@@ -17,11 +17,13 @@ class CommandReceiver(SampledReceiver):
 
     def samples(self, count: int) -> list[Reading]:
         self.identity = " ".join(self.settings.command)[:80]
-        return [self.parsed(self._run()) for _ in range(count)]
+        averages_itself = any("{averages}" in word for word in self.settings.command)
+        return [self.parsed(self._run(count)) for _ in range(1 if averages_itself else count)]
 
-    def _run(self) -> str:
+    def _run(self, averages: int) -> str:
         """The last line that it prints."""
         settings, values = self.settings, self.settings.placeholders(self.around.frequency_hz)
+        values["averages"] = str(averages)
         words = [
             re.sub(r"\{(\w+)\}", lambda m: values.get(m[1], m[0]), w) for w in settings.command
         ]
@@ -46,6 +48,6 @@ class CommandReceiver(SampledReceiver):
             said = " ".join(done.stderr.decode(errors="replace").split())[-200:] or "no message"
             cause = f"{self.identity} ended with status {done.returncode} ({said})"
             raise HardwareError(DEVICE, cause, "Run it by hand in the site file's folder.")
-        text = done.stdout.decode(errors="replace").strip()
+        lines = done.stdout.decode(errors="replace").strip().splitlines() or [""]
         # JSON may be printed over many lines.
-        return text if text.startswith("{\n") else (text.splitlines() or [""])[-1]
+        return "".join(lines) if lines[0].strip() in ("{", "[") else lines[-1]

@@ -17,8 +17,17 @@ USUAL_LAG_S = 2.0
 _LOWEST_DBM, _HIGHEST_DBM = -156, -20
 _WHOLE = re.compile(r"-?\d{1,9}", re.ASCII)
 # For each kind of line, counted from its name: the fields of the cell, its channel and its RSRP.
-_QUECTEL = {"LTE": (5, 6, 11), "NR5G-SA": (5, 7, 10), "NR5G-NSA": (3, 7, 4)}
-_SIMCOM = {"LTE": (5, 7, 11), "NR5G_SA": (5, 7, 8), "NR5G_NSA": (1, 3, 4)}
+# Then the RSRP's units in a decibel.
+_QUECTEL = {"LTE": (5, 6, 11, 1), "NR5G-SA": (5, 7, 10, 1), "NR5G-NSA": (3, 7, 4, 1)}
+_SIMCOM = {
+    "LTE": (5, 7, 11, 10),
+    "NR5G_SA": (5, 7, 8, 10),
+    "NR5G_NSA": (1, 3, 4, 10),
+    "NR5G": (1, 2, 4, 1),  # Non-standalone, from early firmware.
+}
+_ANY_CELL = (
+    "It follows the first cell that it hears. Set `cell` to the one that lights the surface."
+)
 
 
 @dataclass(frozen=True)
@@ -31,22 +40,22 @@ class Cell:
 
 
 def quectel_cells(reply: str) -> list[Cell]:
-    return list(_cells(reply, "+QENG:", _QUECTEL, 1))
+    return list(_cells(reply, "+QENG:", _QUECTEL))
 
 
 def simcom_cells(reply: str) -> list[Cell]:
-    return list(_cells(reply, "+CPSI:", _SIMCOM, 10))
+    return list(_cells(reply, "+CPSI:", _SIMCOM))
 
 
-def _cells(
-    reply: str, start: str, places: dict[str, tuple[int, int, int]], per_db: int
-) -> Iterator[Cell]:
+def _cells(reply: str, start: str, kinds: dict[str, tuple[int, int, int, int]]) -> Iterator[Cell]:
     for line in reply.splitlines():
         fields = [each.strip(' "') for each in line.strip().removeprefix(start).split(",")]
         fields = fields[2:] if fields[0] == "servingcell" else fields
-        wanted = places.get(fields[0]) if fields and line.strip().startswith(start) else None
+        if not (fields and fields[0] in kinds and line.strip().startswith(start)):
+            continue
+        *wanted, per_db = kinds[fields[0]]
         # The last field of a line that was cut short may itself be cut short.
-        if wanted and len(fields) > max(wanted) + (fields[0] != "NR5G-NSA"):
+        if len(fields) > max(wanted) + (fields[0] != "NR5G-NSA"):
             texts = [fields[place] for place in wanted]
             if all(map(_WHOLE.fullmatch, texts)):
                 cell = Cell(int(texts[0]), int(texts[1]), int(texts[2]) / per_db)
@@ -66,6 +75,7 @@ class Modem(SampledReceiver):
     _first: Cell | None = None
 
     def open(self) -> None:
+        self.caution = _ANY_CELL * (self.settings.cell is None)
         with self._lock:
             if self._port is None:
                 lines = self._ask("ATI").split("\n")

@@ -8,7 +8,7 @@ from drivers.meters.receiver import DEVICE, Reading
 from drivers.meters.replies import as_watts
 from drivers.meters.sampled import SampledReceiver
 from drivers.meters.settings import MeterSettings, Surroundings
-from drivers.plugins import METERS, Plugin, Recipe
+from drivers.plugins import METERS, OPEN_TIMEOUT_S, Plugin, Recipe
 
 
 class OwnReceiver(SampledReceiver):
@@ -18,7 +18,8 @@ class OwnReceiver(SampledReceiver):
         recipe = Recipe(
             settings.driver, METERS, around.folder, ["read_dbm"], settings.options, offered
         )
-        self._plugin, self.identity = Plugin(DEVICE, recipe), settings.driver
+        self._plugin = Plugin(DEVICE, recipe, max(settings.timeout_s, OPEN_TIMEOUT_S))
+        self.identity = settings.driver
 
     def open(self) -> None:
         self._plugin.open()
@@ -26,8 +27,9 @@ class OwnReceiver(SampledReceiver):
 
     def zero(self) -> None:
         self.open()
-        if self.can_zero:
-            self._plugin.call("zero", timeout_s=self.settings.zero_timeout_s)
+        timeout_s = self.settings.zero_timeout_s
+        if self.can_zero and self._plugin.call("zero", timeout_s=timeout_s) is False:
+            raise self._plugin.refusal("zero", "returned False", "Check the device.")
 
     def close(self) -> None:
         self._plugin.close()

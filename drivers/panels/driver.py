@@ -77,7 +77,8 @@ class PanelDriver(Protocol):
 
     async def zero_here(self) -> None:
         """Take the place where the motors stand as home."""
-        raise HardwareError(f"panel {self.id}", "it finds home by itself", "Leave out --here.")
+        cause = "its driver cannot take a place as home"
+        raise HardwareError(f"panel {self.id}", cause, "Leave out --here, which is for GRBL.")
 
     async def home(self, motion: Motion, stopped: Callable[[], bool] = lambda: False) -> None:
         """Start homing, unless `stopped` says so at the last moment. `wait` tells the outcome."""

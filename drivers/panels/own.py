@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -95,10 +95,11 @@ class OwnPanel(JobPanel):
 
     def _read(self, told: Any) -> list[float]:
         try:
-            positions = [float(each) for each in told]
+            # Text and tables can be counted through too, but not by motor.
+            positions = [] if isinstance(told, str | bytes | Mapping) else list(map(float, told))
         except TypeError, ValueError, OverflowError:
             positions = []
         if len(positions) != self.spec.motors or not all(abs(at) < 1e15 for at in positions):
-            remedy = f"Return {self.spec.motors} numbers, or None while it is not homed."
+            remedy = f"Return a list of {self.spec.motors} numbers, or None while it is not homed."
             raise self._plugin.refusal("position", f"returned {repr(told)[:60]}", remedy)
         return positions

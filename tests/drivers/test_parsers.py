@@ -77,6 +77,13 @@ def test_a_modems_line_that_is_cut_short_or_has_no_level_gives_none():
     assert quectel_cells(line[:-4]) == quectel_cells(line.replace("-104", "-32768")) == []
 
 
+@pytest.mark.parametrize(
+    "line", ["NR5G_NSA,17,NR5G_BAND78,633984,-910,-110,70", "NR5G,17,633984,-11,-91,7.0"]
+)
+def test_a_simcom_names_its_5g_cell_in_either_form(line):
+    assert simcom_cells(f"+CPSI: {line}") == [Cell(17, 633_984, -91)]
+
+
 @given(
     mixed("-37.4", "1e999", ",", " ", "dBm", "{", '"a":', "}", "[", "nan"),
     st.sampled_from([None, 1, 2, "a", "a.0"]),

@@ -93,6 +93,15 @@ def test_a_driver_that_raises_or_hangs_is_a_named_fault(tmp_path, body, told):
     assert api.history(site)[0]["outcome"] != "done"
 
 
+@pytest.mark.parametrize("told", ["dict.fromkeys(range(16), 0)", "'0' * 16", "[0] * 15"])
+def test_positions_that_are_no_list_by_motor_are_refused(tmp_path, told):
+    code = f"class B:\n    move = print\n    def position(self):\n        return {told}\n"
+    (tmp_path / "lab.py").write_text(code, encoding="utf-8")
+    site = hardware.write(tmp_path, shape=(4, 4), panels=[hardware.panel("lab.py:B")])
+    with pytest.raises(HardwareError, match="a list of 16 numbers"):
+        api.home(site)
+
+
 def test_a_jammed_servo_shows_at_once_and_the_next_move_goes_round_it(start):
     rig = start("feetech")
     rig.stick("A", 5)

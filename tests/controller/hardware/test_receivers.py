@@ -135,6 +135,40 @@ def test_a_program_that_gives_no_level_is_a_fault(tmp_path, code, told):
         make_receiver(settings, Surroundings(1e9, folder=tmp_path)).read()
 
 
+def test_a_program_that_takes_the_averages_is_started_once(tmp_path):
+    code = "import sys; print(sys.argv[1], file=open('calls', 'a')); print(-40)"
+    for given in ({}, {"averages": 3}):
+        command = [sys.executable, "-c", code, "{averages}"]
+        settings = MeterSettings(driver="command", command=command, timeout_s=60, **given)
+        make_receiver(settings, Surroundings(1e9, folder=tmp_path)).read()
+    assert (tmp_path / "calls").read_text(encoding="utf-8").split() == ["1", "3"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "field"),
+    [(["{", '"rssi": -40', "}"], "rssi"), (["[", '{"rssi": -40}', "]"], "0.rssi")],
+)
+def test_a_program_may_print_json_over_many_lines(tmp_path, lines, field):
+    code = f"import sys; sys.stdout.buffer.write({'\r\n'.join(lines).encode()})"
+    command = [sys.executable, "-c", code]
+    settings = MeterSettings(driver="command", command=command, field=field, timeout_s=60)
+    reading = make_receiver(settings, Surroundings(1e9, folder=tmp_path)).read()
+    assert reading.power_dbm == pytest.approx(-40)
+
+
+def test_a_zeroing_that_returns_false_is_a_fault(tmp_path):
+    code = "class R:\n    read_dbm = zero = lambda self: False\n"
+    (tmp_path / "lab.py").write_text(code, encoding="utf-8")
+    radio = make_receiver(MeterSettings(driver="lab.py:R"), Surroundings(1e9, folder=tmp_path))
+    with pytest.raises(HardwareError, match=r"zero\(\) of lab.py:R returned False"):
+        radio.zero()
+    radio.close()
+
+
+def test_a_modem_that_is_given_no_cell_says_so(start, qsirs):
+    assert "Set `cell`" in qsirs("check", start("quectel").site.path, status=None).out
+
+
 @needs_pty
 def test_a_site_that_mixes_every_kind_commissions(qsirs_rig, tmp_path):
     kinds = ["native", "grbl", "feetech", "own"]
