@@ -16,7 +16,7 @@ from drivers.panels.driver import IdentityError, NotHomedError, State
 from drivers.panels.grbl import replies
 from drivers.panels.grbl.replies import Report
 from drivers.panels.grbl.setup import Setup, read_setup
-from drivers.panels.grbl.talk import HOLD, POLL_S, LostLineError, RefusedError, Talk
+from drivers.panels.grbl.talk import HOLD, POLL_S, READINGS, LostLineError, RefusedError, Talk
 
 SETTLED, STOPPED = 77, 78
 
@@ -139,6 +139,16 @@ class Board:
             await asyncio.sleep(POLL_S / 4)
 
     async def _report(self) -> Report:
+        """At rest it has to come twice alike, since the side of a move's run-up rests on it."""
+        seen = []
+        for _ in range(READINGS):
+            report = await self._any_report()
+            if report.moving or (report.state, report.position) in seen:
+                return report
+            seen.append((report.state, report.position))
+        raise self.talk.unsteady("positions")
+
+    async def _any_report(self) -> Report:
         if self.talk.alarm is not None:
             await self.talk.reset()  # After some alarms it takes nothing else.
         if report := await self.talk.report():

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 from drivers.errors import HardwareError
 from drivers.panels.grbl import replies
-from drivers.panels.grbl.talk import Talk
+from drivers.panels.grbl.talk import READINGS, Talk
 
 _AXES = "XYZABCUVW"
 _INCHES, _SOFT_LIMITS, _HARD_LIMITS, _HOMING, _HOMING_SIDES, _STEPS = 13, 20, 21, 22, 23, 100
 # These are grblHAL's.
 _HOMING_PASSES, _ROTARY = range(44, 50), 376
 _MM_PER_INCH = 25.4
-_READINGS = 6
 
 
 @dataclass(frozen=True)
@@ -74,11 +73,10 @@ async def read_setup(talk: Talk, about: list[str], count: int, scale: float) -> 
 async def _read_twice(talk: Talk) -> tuple[dict[int, float], tuple[float, ...]]:
     """A damaged digit would shift the commands and the reports alike, so no move would show it."""
     seen = []
-    for _ in range(_READINGS):
+    for _ in range(READINGS):
         settings = replies.parse_settings(await talk.ask("$$", "$"))
         reading = settings, replies.parse_work_zero(await talk.ask("$#", "[G54:")) or ()
         if reading in seen:
             return reading
         seen.append(reading)
-    cause = f"{talk.port.url} gives other settings each time"
-    raise HardwareError(talk.device, cause, "Check its cable and the baud rate.")
+    raise talk.unsteady("settings")

@@ -12,6 +12,8 @@ from drivers.panels.port import Port, TextLines
 
 POLL_S = 0.2
 HOLD, RESET = b"!", b"\x18"
+READINGS = 6
+"""A line has no checksum, so what matters is read until it comes twice, and at most this often."""
 _KEPT_LINES = 1000
 # A board that rests through this many polls will not answer a line any more.
 _IDLE_POLLS = 3
@@ -89,6 +91,10 @@ class Talk:
         await self.port.send(RESET)
         await asyncio.sleep(_RESET_S)
         self.alarm = self.work_offset = None
+
+    def unsteady(self, what: str) -> HardwareError:
+        cause = f"{self.port.url} gives other {what} each time"
+        return HardwareError(self.device, cause, "Check its cable and the baud rate.")
 
     def _checked(self, line: str, answer: str | None, alarm: int | None) -> list[str]:
         if self.alarm != alarm:

@@ -273,6 +273,15 @@ def test_a_damaged_grbl_setting_is_not_believed(start, monkeypatch, sound, damag
     assert not left
 
 
+@run
+async def test_a_damaged_grbl_position_is_not_believed(start, monkeypatch):
+    rig = start("grbl")
+    left = damage_once(monkeypatch, rig.panels["A"].devices[0], b"MPos:-1.", b"MPos:-3.")
+    async with Station(rig.site, "test") as station:
+        assert (await station.fleet.panels["A"].status()).positions == (0,) * 16
+    assert not left
+
+
 def test_a_damaged_grbl_zero_is_not_kept(start, monkeypatch):
     rig = start("grbl")
     damage_once(monkeypatch, rig.panels["A"].devices[0], b"P1X0", b"P1X1")
