@@ -13,6 +13,7 @@ from controller.site import Site
 from controller.site.schema import MQTT_LINK
 from controller.state.claims import Claim
 from controller.state.latch import forget_panels
+from controller.wording import count
 from drivers.links.settings import MqttSettings
 from optimizer.model.geometry import Point
 from simulators.background import Background
@@ -53,7 +54,7 @@ class SimulatedSite(Rig):
         columns, rows = self.world.drawing.surface.shape
         parts = [
             f"{'an imperfect' if flaws.imperfect else 'a'} surface of {columns}×{rows} elements",
-            f"{len(self.panels)} panels at speed {self.clock.speed:g}"
+            f"{count(len(self.panels), 'panel')} at speed {self.clock.speed:g}"
             if self.panels
             else "no motors",
         ]
