@@ -34,7 +34,9 @@ def home(
                 else home_panels(station, panel or None, step)
             ),
         )
-    text = f"Homed {count(len(homed.panels), 'panel')}."
+    text = (
+        f"Homed {count(len(homed.panels), 'panel')}." if homed.panels else "No panel needs homing."
+    )
     if homed.unverified:
         text += f" That is unverified for {', '.join(homed.unverified)}."
     if homed.stuck:

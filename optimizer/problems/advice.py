@@ -8,7 +8,7 @@ from optimizer.model.aperture import Aperture
 from optimizer.model.arrays import decibels
 from optimizer.model.far_field import Directions
 from optimizer.model.geometry import Point
-from optimizer.model.levels import Levels
+from optimizer.model.levels import Freedom, Levels
 from optimizer.results import Score, Solution
 from optimizer.solver.tolerance import Tolerance
 
@@ -20,6 +20,10 @@ GAP_LOBE_DB = 15.0
 BAND_EDGE_DB = 2.0
 USUAL_LOSS_DB, FAR_UNDER_DB = 2.0, 9.0
 """Under the ceiling, beyond what the levels cost."""
+SMALLER_GROUPS = "Gear fewer elements to each motor: a group cannot steer its own elements."
+ANOTHER_SEED = (
+    "Design by the method direct with another seed, or cover a smaller, more compact area."
+)
 
 
 def direction_warnings(aperture: Aperture, edge: Directions) -> list[str]:
@@ -155,20 +159,21 @@ def band_warnings(score: Score) -> list[str]:
     ]
 
 
-def ceiling_warnings(score: Score, levels: Levels | None, spill_db: float = 0.0) -> list[str]:
+def ceiling_warnings(score: Score, freedom: Freedom, spill_db: float = 0.0) -> list[str]:
     """If the gain lies much further under its ceiling than the levels explain.
 
     `spill_db` is what the ceiling overlooks, if it takes a beam's edge to be perfectly sharp.
     """
     if score.ceiling_db is None:
         return []
+    levels = freedom.levels
     under_db, explained_db = score.ceiling_db - score.gain_db, _level_loss_db(levels) + spill_db
     if under_db - explained_db < FAR_UNDER_DB:
         return []
     sentences = [
         f"The worst place lies {under_db:.1f} dB under the ceiling, where a sound design loses "
         f"about {USUAL_LOSS_DB + explained_db:.0f} dB: the coverage has a hole or a dark edge.",
-        "Design by the method direct with another seed, or cover a smaller, more compact area.",
+        SMALLER_GROUPS if freedom.groups else ANOTHER_SEED,
     ]
     if score.required_gap_db is not None:
         sentences.append("A smaller gap_db may free the gain.")
@@ -187,6 +192,10 @@ def accept_advice(score: Score) -> list[str]:
     if score.gap_db is None or score.gap_db <= 0:
         return []
     return [f"Accept this design, by setting gap_db to {_down(score.gap_db, 1):g}."]
+
+
+def group_advice(score: Score, freedom: Freedom) -> list[str]:
+    return [SMALLER_GROUPS] if freedom.groups and not score.gap_met else []
 
 
 def level_advice(levels: Levels | None) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from optimizer.model.arrays import Complexes, Floats, angles_deg
 from optimizer.model.groups import Groups
 from optimizer.model.levels import Freedom, Levels
-from optimizer.problems.advice import band_warnings, ceiling_warnings, margin_warnings
+from optimizer.problems.advice import band_warnings, ceiling_warnings, group_advice, margin_warnings
 from optimizer.problems.angles.advice import gap_advice, scenario_warnings, score_warnings
 from optimizer.problems.angles.area import AreaProblem
 from optimizer.problems.angles.band_samples import ALLOWANCE_DB, LAST_ALLOWANCE_DB
@@ -39,7 +39,7 @@ def design(
     posed = scenario if sidelobes else _without_gap(scenario)
     solution = _solve(posed, freedom, None, seed, progress, plain=plain)
     score = replace(solution.score, required_gap_db=scenario.sidelobes.gap_db)
-    return _explained(scenario, replace(solution, score=score), freedom.levels)
+    return _explained(scenario, replace(solution, score=score), freedom)
 
 
 def refine(
@@ -55,7 +55,7 @@ def refine(
     `start_deg` is the design as it stands, with the true phases of fixed elements written in.
     """
     solution = _solve(scenario, freedom, start_deg, seed, progress, plain=False)
-    return _explained(scenario, solution, freedom.levels)
+    return _explained(scenario, solution, freedom)
 
 
 def assess(scenario: Scenario, weights: Complexes) -> Solution:
@@ -65,7 +65,7 @@ def assess(scenario: Scenario, weights: Complexes) -> Solution:
     solution = Solution(
         angles_deg(weights), weights, score, _builds(scenario, weights, pointing_deg)
     )
-    return _explained(scenario, solution, scenario.surface.levels)
+    return _explained(scenario, solution, Freedom(scenario.surface.levels))
 
 
 def _solve(
@@ -136,15 +136,16 @@ def _with_nominal_figures(scenario: Scenario, solution: Solution) -> Solution:
     return replace(solution, score=score, spread=figures)
 
 
-def _explained(scenario: Scenario, solution: Solution, levels: Levels | None) -> Solution:
+def _explained(scenario: Scenario, solution: Solution, freedom: Freedom) -> Solution:
     if scenario.pointing_deg:
         solution = _with_nominal_figures(scenario, solution)
     warnings = [
         *scenario_warnings(scenario),
         *score_warnings(solution.score),
-        *ceiling_warnings(solution.score, levels, spill_db(scenario)),
+        *ceiling_warnings(solution.score, freedom, spill_db(scenario)),
         *band_warnings(solution.score),
         *margin_warnings(solution, scenario.tolerance),
     ]
-    advice = gap_advice(scenario, solution.score, levels)
+    advice = group_advice(solution.score, freedom)
+    advice += gap_advice(scenario, solution.score, freedom.levels)
     return replace(solution, warnings=tuple(warnings), advice=tuple(advice))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from optimizer.model.arrays import Complexes, Floats, angles_deg
 from optimizer.model.groups import Groups
 from optimizer.model.levels import Freedom, Levels
-from optimizer.problems.advice import ceiling_warnings, margin_warnings
+from optimizer.problems.advice import ceiling_warnings, group_advice, margin_warnings
 from optimizer.problems.floor.advice import gap_advice, scenario_warnings
 from optimizer.problems.floor.evaluate import evaluate
 from optimizer.problems.floor.problem import FloorProblem
@@ -43,7 +43,7 @@ def refine(
     solution = solve(
         problem, freedom, start_deg=start_deg, tolerance=tolerance, seed=seed, progress=progress
     )
-    return _explained(scenario, solution, freedom.levels)
+    return _explained(scenario, solution, freedom)
 
 
 def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
@@ -52,13 +52,17 @@ def assess(scenario: FloorScenario, weights: Complexes) -> Solution:
     if scenario.tolerance:
         builds = spread(FloorProblem(scenario), weights, scenario.tolerance.phase_rms_deg)
     solution = Solution(angles_deg(weights), weights, score, builds)
-    return _explained(scenario, solution, scenario.surface.levels)
+    return _explained(scenario, solution, Freedom(scenario.surface.levels))
 
 
-def _explained(scenario: FloorScenario, solution: Solution, levels: Levels | None) -> Solution:
+def _explained(scenario: FloorScenario, solution: Solution, freedom: Freedom) -> Solution:
     warnings = (
         *scenario_warnings(scenario),
-        *ceiling_warnings(solution.score, levels),
+        *ceiling_warnings(solution.score, freedom),
         *margin_warnings(solution, scenario.tolerance),
     )
-    return replace(solution, warnings=warnings, advice=gap_advice(scenario, solution, levels))
+    advice = (
+        *group_advice(solution.score, freedom),
+        *gap_advice(scenario, solution, freedom.levels),
+    )
+    return replace(solution, warnings=warnings, advice=advice)

@@ -68,6 +68,16 @@ def test_grating_lobes_are_warned_of(tmp_path):
     assert "grating" not in warnings({})
 
 
+def test_what_groups_cost_is_not_blamed_on_the_seed(tmp_path):
+    site = geared_site(tmp_path, {"group_columns": 4, "group_rows": 4})
+    design = api.design(
+        scenario(gap_db=10, source=SOURCE | {"gain_db": 14.5}), site=site, report=False
+    )
+    assert "fewer elements to each motor" in design.advice[0]
+    (loss,) = (each for each in design.warnings if "under the ceiling" in each)
+    assert "fewer elements to each motor" in loss and "seed" not in loss
+
+
 def test_a_stuck_motor_takes_its_whole_group(qsirs_rig, tmp_path):
     rig = qsirs_rig(geared_site(tmp_path, {"group_columns": 2, "group_rows": 2}))
     rig.stick("A", 5)
