@@ -192,6 +192,10 @@ def test_named_boards_are_checked_for_as_long_as_they_are_connected(qsirs_rig, t
             surface.set_phases(phases(rig))
 
 
+def test_a_panel_without_motors_needs_no_homing(start, qsirs):
+    assert "No panel needs homing" in qsirs("home", start("opensourceris").site.path).out
+
+
 def test_a_missing_servo_is_named(start, qsirs):
     rig = start("feetech")
     rig.panels["A"].devices[0].absent.add(7)
