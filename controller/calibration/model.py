@@ -9,7 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from controller.calibration.waves import Waves
+from controller.files.stored import digest
 from controller.site import Site
+from controller.site.schema import PanelSettings
+from controller.site.tables import Trim
+from controller.site.trims import with_measured
 from drivers.config import Section
 from drivers.layout import Placement
 from optimizer.model.arrays import Complexes, Floats
@@ -23,6 +27,7 @@ SAME_SPOT_M = 1e-3
 DARK_AMPLITUDE = 0.7
 _MOUNTING = {"column", "row", "columns", "rows", "orientation_deg", "direction"}
 _MOUNTING |= {"group_columns", "group_rows", "motor_map"}
+_HANDEDNESS, _TABLES, _CURVE = "[element] handedness", "[element] table or trim", "curve"
 
 
 class Direction(Section):
@@ -117,6 +122,8 @@ class Calibration(Section):
     link_db: float = 0.0
     """The part of `gain_db` that every receiver will see, and that the elements do not explain."""
     link_sigma_db: float = 0.0
+    tables: dict[str, str] = Field(default_factory=dict)
+    """As `table_digests` gave them when it was stored. Older calibrations have none."""
 
     @property
     def coherence(self) -> float:
@@ -138,7 +145,8 @@ class Calibration(Section):
         keys = {"column", "row", "orientation_deg", "direction"}
         panels = [p.model_copy(update=found[p.id].model_dump(include=keys)) for p in site.panels]
         element = site.element.model_copy(update={"handedness": self.handedness})
-        return site.model_copy(update={"panels": tuple(panels), "element": element})
+        built = {"panels": tuple(panels), "element": element, "trim": _trim_as_hung(site, panels)}
+        return site.model_copy(update=built)
 
     def source_point(self, site: Site) -> Point:
         return replace(site.source.point, **self.source.model_dump())
@@ -150,6 +158,20 @@ class Calibration(Section):
             if spot.point.apart_deg(probe) < SAME_SPOT_DEG and apart_m < SAME_SPOT_M:
                 return spot
         return None
+
+
+def _trim_as_hung(site: Site, panels: Sequence[PanelSettings]) -> Trim:
+    """A measured trim goes with its panel's motors, wherever the panel was found."""
+    # A direction that the calibration has found counts on top of the measured ones.
+    hung = [
+        found.model_copy(update={"direction": written.direction})
+        for written, found in zip(site.panels, panels, strict=True)
+        if site.panel_trims
+    ]
+    if all(found == written for found, written in zip(hung, site.panels, strict=False)):
+        return site.trim
+    measured = [(x, site.panel_trims[x.id]) for x in hung if x.id in site.panel_trims]
+    return with_measured(site.written_trim, site.element, measured)
 
 
 def as_mounted(site: Site, calibration: Calibration | None) -> Site:
@@ -166,8 +188,8 @@ def basis(site: Site) -> dict[str, Any]:
             k: x for k, x in vars(site.aperture).items() if k not in ("frequency_hz", "gaps")
         },
         "[element]": element.model_dump(include={"kind", "steps_per_turn", "steps_per_unit"}),
-        "[element] handedness": element.handedness,
-        "[element] table or trim": site.tables_digest(),
+        _HANDEDNESS: element.handedness,
+        _TABLES: site.tables_digest(),
         "[source] direction": [source.azimuth_deg, source.zenith_deg],
         "[source] distance_m": source.point.distance_m,
         **({"[surface] gaps": [*gaps.panel_shape, *gaps.wavelengths]} if gaps else {}),
@@ -210,14 +232,37 @@ def renamed(calibration: Calibration, site: Site) -> Calibration:
     )
 
 
+def table_digests(calibration: Calibration, site: Site) -> dict[str, str]:
+    """Of the curve, and of each panel's trim by the place where the panel was found."""
+    untrimmed = site.model_copy(update={"trim": Trim.none(site.aperture.shape)})
+    trim, digests = calibration.mounted(site).trim, {_CURVE: untrimmed.tables_digest()}
+    for panel in calibration.panels:
+        tables = (table[panel.placement.elements] for table in (trim.direction, trim.zero_deg))
+        digests[_place(panel)] = digest(*(table.round(9).tolist() for table in tables))
+    return digests
+
+
+def _place(panel: PanelCalibration) -> str:
+    return f"{panel.column},{panel.row}"
+
+
+def trim_change(panel_id: str) -> str:
+    return f"the trim of panel {panel_id}"
+
+
 def changes(calibration: Calibration, site: Site) -> list[str]:
     """What was edited since. Copying a calibration's own findings into the file changes nothing."""
     now, then = basis(site), calibration.basis
     if one_sided := now.keys() ^ then.keys():
         return sorted({"[[panels]]" if key.startswith("panel ") else key for key in one_sided})
-    found = basis(calibration.mounted(site))
+    found: dict[str, Any] = {_HANDEDNESS: calibration.handedness}
     for panel in calibration.panels:
         key = f"panel {panel.id}"
         found[key] = then[key] | panel.model_dump(include=_MOUNTING)
-    allowed = {key: found[key] for key in found if key.startswith(("panel ", "[element] hand"))}
-    return [key for key in now if now[key] not in (then[key], allowed.get(key, then[key]))]
+    edited = [key for key in now if now[key] not in (then[key], found.get(key, then[key]))]
+    if set(edited) - {_TABLES} or not calibration.tables:
+        return edited
+    digests = table_digests(calibration, site)
+    other = {key for key in digests if digests[key] != calibration.tables.get(key)}
+    trims = [trim_change(panel.id) for panel in calibration.panels if _place(panel) in other]
+    return [_TABLES] if _CURVE in other else trims

@@ -1,12 +1,18 @@
 """Stored calibrations: versions, restoring, and a site file that changes under them."""
 
+from datetime import UTC, datetime
+
+import numpy as np
 import pytest
 
 from controller import calibration
+from controller.commissioning.fitting.exchange import swapped
 from controller.commissioning.fitting.parameters import as_written, edit_panels
 from controller.errors import InputError
 from controller.simulated import write_site
 from controller.site import load_site
+from controller.site.trims import MotorTrim, PanelTrim, trim_path
+from controller.station.motors.mapping import home_positions, panel_targets
 
 
 @pytest.fixture
@@ -78,3 +84,46 @@ def test_a_damaged_calibration_is_named_and_an_earlier_one_can_be_restored(site,
         calibration.current(site)
     assert "damaged" in qsirs("commission", site.path, "--restore", 1).out
     assert calibration.current(site).version == 1
+
+
+def trimmed(path, name, seed):
+    """The site, once this panel has a measured trim."""
+    zeros_deg = np.random.default_rng(seed).uniform(-40, 40, 16)
+    motors = [MotorTrim(state="sound", direction=1, zero_deg=each) for each in zeros_deg]
+    facts = {"panel": name, "created": datetime.now(UTC), "shape": (4, 4), "handedness": "right"}
+    (folder := path.with_name("trims")).mkdir(exist_ok=True)
+    trim_path(folder, name).write_text(PanelTrim(**facts, motors=motors).text(), "utf-8")
+    return load_site(path)
+
+
+def steps_for_a_flat_surface(site):
+    """Less those of each panel's first motor, since a panel's turn adds the same to all."""
+    targets = panel_targets(site, np.zeros(site.aperture.shape), home_positions(site))
+    return {name: ((steps - steps[0]) % 1024).tolist() for name, steps in targets.items()}
+
+
+def test_a_measured_trim_stays_with_the_motors_of_a_panel_that_hangs_otherwise(tmp_path):
+    site = trimmed(write_site(tmp_path), "P1", 0)
+    turned = edit_panels(as_written(site), {"P1": {"orientation_deg": 90}})
+    for found in (turned, swapped(turned, ("P1", "P4"))):
+        assert steps_for_a_flat_surface(found.mounted(site)) == steps_for_a_flat_surface(site)
+    calibration.save(site, turned)
+    assert calibration.current(edited(site, 'id = "P1"', 'id = "P1"\norientation_deg = 90'))
+
+
+def test_a_replaced_panel_brings_its_own_trim_and_a_new_board_keeps_the_old_one(tmp_path):
+    site = trimmed(write_site(tmp_path), "P1", 0)
+    calibration.save(site, as_written(site))
+    with pytest.raises(InputError, match=r"trim of panel Q7.*rename the trim's file"):
+        calibration.current(edited(site, 'id = "P1"', 'id = "Q7"'))
+    (tmp_path / "trims/p1.trim.json").rename(tmp_path / "trims/q7.trim.json")
+    assert calibration.current(load_site(site.path)).version == 1
+
+    site = trimmed(site.path, "Q7", 1)
+    for replaced in ((), ["P2"]):
+        with pytest.raises(InputError, match="--replaced Q7`"):
+            calibration.current(site, replaced)
+    calibration.save(site, calibration.current(site, ["Q7"]))
+    assert calibration.current(site).version == 2
+    with pytest.raises(InputError, match="trim of panel Q7"):
+        calibration.current(trimmed(site.path, "Q7", 0))
