@@ -14,7 +14,9 @@ def backup(
     site_path: SiteArg,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The zip file. Default: SITE-DATE-TIME.zip, here."),
+        typer.Option(
+            metavar="FILE", help="The zip file, or a folder for SITE-DATE-TIME.zip. Default: here."
+        ),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -27,7 +29,7 @@ def backup(
 
     site = load_site(site_path)
     warn_of_strays(site.state_dir)
-    if out is None or out.is_dir():
+    if out is None or out.is_dir() or not (out.suffix or out.exists()):
         out = (out or Path()) / f"{site_path.stem}-{datetime.now(UTC):%Y%m%d-%H%M%S}.zip"
     if out.exists() and out.suffix.lower() != ".zip":
         raise InputError("this file exists, and is no zip file", "Choose another name.", out)

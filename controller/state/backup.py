@@ -22,9 +22,10 @@ from controller.files.toml import read_toml
 from controller.site import Site
 from controller.site.curve import SweptCurve
 from controller.site.trims import SUFFIX, trims_folder
-from controller.state.database import Database
+from controller.state.database import Database, is_newer
 from controller.state.latch import MARK, Latch
 from controller.state.lock import LOCK, NOTE, SiteLock
+from controller.state.positions import Positions
 
 MANIFEST = "qsirs-backup.json"
 MAX_BYTES = 4096 * MIB
@@ -87,7 +88,8 @@ def read_backup(archive: Path) -> Backup:
         if MANIFEST not in files:
             raise ValueError(f"it has no {MANIFEST}")
         manifest = json.loads(files.pop(MANIFEST))
-        if manifest["version"] > stored.BACKUP.version:
+        records = (data for name, data in files.items() if name.endswith(f"/{stored.DATABASE}"))
+        if manifest["version"] > stored.BACKUP.version or any(map(is_newer, records)):
             raise InputError("a newer qsirs made this backup", "Upgrade qsirs.", archive)
         backup = Backup(manifest["site"], datetime.fromisoformat(manifest["created"]), files)
         _check_members(backup, manifest["sha256"])
@@ -214,6 +216,9 @@ def _state(folder: Path, backup: Backup) -> dict[Path, bytes]:
             with tempfile.TemporaryDirectory() as scratch:
                 with closing(Database(folder / stored.DATABASE)) as database:
                     database.copy_to(copy := Path(scratch, stored.DATABASE))
+                with closing(Database(copy)) as database:
+                    # Or a `measure` on the restored site would finish a move of long ago.
+                    Positions(database).doubt_killed_move(stopped=True)
                 found[folder / stored.DATABASE] = copy.read_bytes()
         except RunError as error:
             backup.losses.append(f"The history is left out: {error.problem}.")

@@ -140,3 +140,8 @@ class Database:
                 "history: panels keep their own positions, and calibrations are separate files.",
             )
         return RunError(f"cannot write {self.path} ({error})", remedy)
+
+
+def is_newer(content: bytes) -> bool:
+    """Whether a later qsirs wrote this database. SQLite's header has the version at byte 60."""
+    return content.startswith(b"SQLite") and int.from_bytes(content[60:64]) > len(MIGRATIONS)

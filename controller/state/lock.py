@@ -29,7 +29,7 @@ class BusyError(RunError):
     def __init__(self, holder: str, elsewhere: str | None = None) -> None:
         remedy = "Wait for it to end, or halt its move with `qsirs stop`."
         if holder.startswith("`qsirs daemon`"):
-            remedy = "End it first. If this command goes through it, run that as the daemon's user."
+            remedy = "End it first. Commands that work beside a daemon must run as its user."
         if holder.startswith("`qsirs connect`"):
             remedy = (
                 "That is a Python connection. Use it in place of the site, or call its close()."

@@ -3,7 +3,9 @@
 import json
 import random
 import shutil
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import pytest
 
@@ -11,6 +13,7 @@ from controller import api
 from controller.simulated import write_site
 from controller.state import backup
 from controller.state.lock import SiteLock
+from controller.state.store import Store
 from tests.test_stored import STORED
 
 
@@ -136,3 +139,29 @@ def test_what_cannot_be_read_is_named_and_the_rest_is_saved(site, qsirs, tmp_pat
     made = qsirs("backup", link, "--out", tmp_path / "b.zip", "--json", status=3)
     assert {"day.toml", "link.state/calibrations/0001.json"} <= set(made.json["files"])
     assert "night.toml is named" in made.err and "history is left out" in made.err
+
+
+def test_backups_gather_in_a_folder_that_did_not_exist(site, qsirs, tmp_path):
+    made = qsirs("backup", site, "--out", f"{tmp_path}/backups/", "--json").json["backup"]
+    assert [str(each) for each in tmp_path.glob("backups/site-*.zip")] == [made]
+
+
+def test_a_move_under_way_at_the_backup_is_not_finished_after_the_restore(site, qsirs, tmp_path):
+    with closing(Store(site.with_suffix(".state"))) as store:
+        store.positions.end_move("started")
+        qsirs("backup", site, "--out", tmp_path / "b.zip")
+        assert store.positions.intent().state == "started"
+    qsirs("restore", tmp_path / "b.zip", tmp_path / "new")
+    with closing(Store(tmp_path / "new/site.state")) as store:
+        assert store.positions.intent().state == "halted"
+
+
+def test_a_backup_with_a_newer_database_is_not_called_damaged(archive, qsirs, tmp_path):
+    def upgrade(files):
+        (records := tmp_path / "newer.db").write_bytes(files["site.state/state.db"])
+        with closing(sqlite3.connect(records)) as sql:
+            sql.execute("PRAGMA user_version = 99")
+        vouched(files, "site.state/state.db", records.read_bytes())
+
+    repacked(archive, upgrade)
+    assert "Upgrade qsirs" in qsirs("restore", archive, tmp_path / "new", status=2).err
