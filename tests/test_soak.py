@@ -45,6 +45,7 @@ def test_no_motor_moves_after_a_confirmed_stop_but_one_that_did_would_show(tmp_p
         soak.round("read-only", "http", "kill")
         soak.round("vanished before", "python", "apply")
         soak.round("vanished after", "twin", "home")
+        soak.round("sound", "http", "copy")
         assert soak.counts["all"]["moved after"] == 0
         monkeypatch.setattr(soak, "_stop", lambda *_: setattr(soak.rig.clock, "speed", 1000))
         monkeypatch.setattr(soak, "_follow", lambda _: [soak._aside(soak.client.apply, aside)])

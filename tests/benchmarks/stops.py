@@ -27,9 +27,9 @@ from tests.controller.daemon.live import day_now, eventually
 
 DISKS = ("sound", "full", "read-only", "vanished before", "vanished after")
 STOPS = ("http", "python", "command", "twin")
-AFTERMATHS = ("wait", "apply", "home", "twin", "restart", "kill")
+AFTERMATHS = ("wait", "apply", "home", "twin", "copy", "restart", "kill")
 # Of each list in turn. Those that start a Python take the longest.
-WEIGHTS = (1, 2, 2, 2, 2), (4, 4, 1, 2), (3, 3, 3, 3, 1, 1)
+WEIGHTS = (1, 2, 2, 2, 2), (4, 4, 1, 2), (2, 3, 3, 3, 3, 1, 1)
 WATCH_S = 0.25
 REFUSALS = (api.RunError, api.InputError, api.HardwareError)
 _PR_CAPBSET_DROP, _CAP_DAC_OVERRIDE = 24, 1
@@ -42,10 +42,11 @@ def _bound_by_permissions():
 
 
 class StopSoak:
-    def __init__(self, rig, seed):
+    def __init__(self, rig, copy, seed):
+        """`copy` is a site with other panels."""
         self.rig, self.rng, self.counts = rig, random.Random(seed), defaultdict(Counter)
         self.site, self.state = rig.site.path, rig.site.state_dir
-        self.twin = self.site.with_name("twin.toml")
+        self.twin, self.copy = self.site.with_name("twin.toml"), copy
         os.link(self.site, self.twin)
         self.daemon = self.client = None
 
@@ -103,9 +104,21 @@ class StopSoak:
             self.daemon = None
         if aftermath in ("twin", "restart", "kill"):
             return [self._aside(api.home, self.twin)]
+        if aftermath == "copy":
+            return [self._aside(self._use_a_copy)]
         if aftermath == "wait":
             return []
         return [self._aside(self._move, "home" if aftermath == "home" else "night")]
+
+    def _use_a_copy(self):
+        """The copy has the daemon's address too, where a clear would set the wrong panels free."""
+        state = self.copy.state_dir
+        shutil.rmtree(state, ignore_errors=True)
+        with contextlib.suppress(OSError):  # Files come and go meanwhile.
+            shutil.copytree(self.state, state)
+            state.chmod(0o755)
+        api.stop(self.copy.path, clear=True)
+        api.home(self.copy.path)
 
     @contextlib.contextmanager
     def _disk(self, disk):
@@ -154,8 +167,9 @@ class StopSoak:
 def soaking(folder, seed):
     settings = {"poll_every_s": 0.05, "max_switches_per_day": 1440, "max_repairs_per_day": 1440}
     site = write_daemon_site(folder, schedule=day_now(), daemon=settings, link="mixed")
-    with simulate(site) as rig:
-        soak = StopSoak(rig, seed)
+    (elsewhere := folder / "copy").mkdir()
+    with simulate(site) as rig, simulate(write_daemon_site(elsewhere)) as other:
+        soak = StopSoak(rig, other.site, seed)
         try:
             soak.start()
             soak._clear()
