@@ -125,8 +125,13 @@ def _in_force(reconciler: Reconciler, when: When) -> Json | None:
     return move | _fields(placed, *figures, "calibration", "without")
 
 
+def _latest(reconciler: Reconciler) -> Reading | None:
+    """None once a borrower has moved the panels away from the beam that was read."""
+    return reconciler.checker.latest if reconciler.placer.placed else None
+
+
 def _reading(reconciler: Reconciler, when: When) -> Json | None:
-    reading = reconciler.checker.latest
+    reading = _latest(reconciler)
     if reading is None or reading.measurement.predicted_db is None:
         return None
     figures = _fields(reading.measurement, "probe", *_FIGURES)
@@ -136,7 +141,7 @@ def _reading(reconciler: Reconciler, when: When) -> Json | None:
 
 def _probes(reconciler: Reconciler) -> list[Json]:
     """`answered` is null until a reading of the beam in force has been tried."""
-    reading, rows = reconciler.checker.latest, []
+    reading, rows = _latest(reconciler), []
     for probe in reconciler.context.config.site.all_probes:
         seen = reading.measurement.probes.get(probe.name) if reading else None
         problem = reconciler.checker.problems.get(probe.name)

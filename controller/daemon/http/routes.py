@@ -113,6 +113,9 @@ async def _refuse_failures(request: web.Request, handler: Handler) -> web.Stream
         return refusal(409, error.problem, error.remedy)
     except HardwareError as error:
         return refusal(502, "the hardware failed", str(error))
+    except web.HTTPRequestEntityTooLarge:
+        remedy = "Copy it to the daemon's computer, and use `qsirs survey` there."
+        return refusal(413, "the file is too large to send", remedy)
     except web.HTTPException:
         raise
     except Exception as error:

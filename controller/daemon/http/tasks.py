@@ -1,5 +1,6 @@
-"""The maintenance that the page offers, as command lines. No text of the request gets into one."""
+"""The maintenance that the page offers, as command lines. A request cannot add an option."""
 
+import re
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,8 +12,6 @@ from controller.daemon.control.service import Daemon
 from controller.errors import InputError
 from controller.files.output import write_file
 from drivers.config import Section
-
-_SUFFIXES = (".csv", ".txt", ".tsv")
 
 
 class Task(Section):
@@ -28,7 +27,10 @@ class Task(Section):
 
 async def start(daemon: Daemon, asked: Task) -> None:
     site = daemon.context.config.site
-    panel = [site.panel(asked.panel).id] if asked.panel else []
+    # The page sends the panel that its list shows, whatever the task.
+    chosen = asked.panel if asked.task in ("home", "replaced") else None
+    panel = [site.panel(chosen).id] if chosen else []
+    without = [f"--without={x}" for x in daemon.reconciler.health.left_out if x not in panel]
     with ExitStack() as files:
         match asked.task:
             case "home":
@@ -37,10 +39,9 @@ async def start(daemon: Daemon, asked: Task) -> None:
                 folder = await daemon.design_folder(asked.design or "")
                 command, more = "apply", [str(folder), "--dry-run"]
             case "refresh":
-                dead = daemon.reconciler.health.left_out
-                command, more = "commission", ["--refresh", *(f"--without={x}" for x in dead)]
+                command, more = "commission", ["--refresh", *without]
             case "replaced" if panel:
-                command, more = "commission", [f"--replaced={panel[0]}"]
+                command, more = "commission", [f"--replaced={panel[0]}", *without]
             case "replaced":
                 raise InputError("no panel is chosen", "Choose the one that is new.")
             case "commission":
@@ -57,6 +58,7 @@ async def start(daemon: Daemon, asked: Task) -> None:
 def _kept(asked: Task, folder: Path) -> Path:
     if not asked.file:
         raise InputError("no table was sent, or it is empty", "Choose the file with the points.")
-    suffix = next((x for x in _SUFFIXES if asked.file_name.lower().endswith(x)), _SUFFIXES[0])
-    write_file(path := folder / f"points{suffix}", asked.file)
+    # Errors and the report name the file.
+    name = re.sub(r"[^\w.-]", "_", asked.file_name[-60:]).strip(".") or "points"
+    write_file(path := folder / name, asked.file)
     return path

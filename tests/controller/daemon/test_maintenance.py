@@ -7,6 +7,7 @@ import pytest
 
 from controller import api
 from controller.daemon.control import maintenance
+from controller.daemon.http import tasks
 from tests.commands import QSIRS
 from tests.controller.daemon.bench import edit, true_beam
 from tests.controller.daemon.live import eventually, settled
@@ -54,6 +55,8 @@ def test_one_at_a_time_while_the_schedule_waits_until_it_is_cancelled(
     ):
         assert "lent the site to `qsirs home`" in qsirs(*command, status=1).err
     eventually(lambda: served.client.status()["in_force"] is None)
+    status = served.client.status()
+    assert status["reading"] is None and status["probes"][0]["verdict"] is None
     served.clock.ahead_s += 7 * 3600
     eventually(lambda: served.client.status()["alerts"])
     status = qsirs("status", site, "--json").json
@@ -114,3 +117,12 @@ def test_a_panel_is_characterized_beside_the_daemon(served):
     assert result["panel"] == "P1" and len(result["motors"]) == 16
     eventually(lambda: settled(served.site)["in_force"])
     assert true_beam(served.rig) == "day"
+
+
+def test_the_page_measures_a_new_panel_while_another_is_dead(bench, monkeypatch):
+    started = []
+    monkeypatch.setattr(bench.daemon.maintenance, "start", lambda words, _: started.append(words))
+    bench.plug("P3", False)
+    bench.advance(1)
+    bench.run(tasks.start(bench.daemon, tasks.Task(task="replaced", panel="P1")))
+    assert started[0][2:] == ["--replaced=P1", "--without=P3"]

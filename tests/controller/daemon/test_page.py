@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from controller import api, calibration
 from controller.commissioning.fitting.exchange import swapped
+from controller.daemon.http import routes
 from controller.daemon.process import serving
 from tests.controller.daemon.bench import commissioned, edit, true_beam
 from tests.controller.daemon.live import eventually, settled
@@ -34,6 +35,15 @@ CUT_OFF = """() => [...document.querySelectorAll("main *:not(svg *, option, sele
   .filter((node) => node.clientWidth && node.scrollWidth > node.clientWidth + 1
     || node.getBoundingClientRect().right > innerWidth)
   .filter((node) => !node.closest("#surface")).map((node) => node.outerHTML.slice(0, 80))"""
+# Where Cancel stands once Done has gone.
+CANCEL_LEFT = """() => {
+  const done = document.getElementById("done"), cancel = document.getElementById("cancel");
+  const was = [done.hidden, cancel.hidden];
+  [done.hidden, cancel.hidden] = [true, false];
+  const { left } = cancel.getBoundingClientRect();
+  [done.hidden, cancel.hidden] = was;
+  return left;
+}"""
 SIGN = "(node) => getComputedStyle(node, '::before').content"
 
 
@@ -98,7 +108,7 @@ def test_it_shows_the_site_whole_and_as_text_and_answers_where_one_acts(make_ser
         named = f"name = '{MARKUP}{'W' * 60}'\nfrequency_ghz"
         edit(rig.site.path.with_name("day.toml"), "frequency_ghz", named)
 
-    served = make_served(name=MARKUP, before=prepare)
+    served = make_served(name=MARKUP, source={"distance_m": 300}, before=prepare)
     page, rig = visit(served, signed_in=False), served.rig
     for place in ("h1", "#beam .value", "#design", "#switches", "#runs"):
         expect(page.locator(place)).to_contain_text(MARKUP)
@@ -108,6 +118,8 @@ def test_it_shows_the_site_whole_and_as_text_and_answers_where_one_acts(make_ser
     expect(page.locator("#next .note")).to_contain_text(re.compile(r"\d\d:\d\d CES?T"))
     expect(page.locator("#sign-in")).to_contain_text(str(served.site.state_dir / "daemon.token"))
     assert page.locator("b").count() == 0 and page.locator("img").count() == 1
+    plan, source = (page.locator(x).bounding_box() for x in ("#plan", "#plan >> text=to source"))
+    assert source["x"] + source["width"] <= plan["x"] + plan["width"]
     assert page.evaluate(CUT_OFF) == [] and page.locator("[title]").count() == 0
     shown_db = float(page.locator("#gain .value").inner_text().removesuffix(" dB"))
     assert shown_db == pytest.approx(rig.gain_db(), abs=0.2)
@@ -256,18 +268,21 @@ def test_the_plan_has_the_probes_and_panels_lie_where_they_were_found(make_serve
 
 
 def test_a_stuck_motor_has_a_place_and_clears_once_it_is_homed_from_the_page(make_served, visit):
-    served = make_served(before=lambda rig: rig.stick("P2", 6))
+    served = make_served(before=lambda rig: [rig.stick(name, 6) for name in ("P2", "P3")])
     page = visit(served)
+    expect(page.locator("#troubles button")).to_have_text(["Home P2", "Home P3"])
+    assert page.inner_text("#troubles").count("mend its sensor") == 1
     expect(page.locator("#troubles")).to_contain_text("Motor 6, at column 6 and row 1, never")
-    surface, mark = (page.locator(each).bounding_box() for each in ("#surface", "#panels .stuck"))
+    surface, mark = (page.locator(x).first.bounding_box() for x in ("#surface", "#panels .stuck"))
     assert (mark["x"] + mark["width"] / 2 - surface["x"]) / surface["width"] == pytest.approx(
         6.5 / 8, abs=0.01
     )
     served.rig.free("P2", 6)
-    page.click("#troubles button")
+    page.click("#troubles button[value=P2]")
     expect(page.locator("#job-state")).to_contain_text("passed")
     expect(page.locator("#output")).to_have_text("Homed 1 panel.")
-    expect(page.locator("#troubles > *, #panels .stuck")).to_have_count(0)
+    expect(page.locator("#troubles button")).to_have_text(["Home P3"])
+    expect(page.locator("#panels .stuck")).to_have_count(1)
     assert settled(served.site, "day") and true_beam(served.rig) == "day"
 
 
@@ -285,8 +300,33 @@ def test_a_survey_asks_for_each_point_on_the_page(served, visit, tmp_path):
         expect(page.locator("#apply")).to_be_disabled()
         expect(page.locator("#asking")).to_be_in_viewport()
         served.rig.move_probe(azimuth_deg, zenith_deg, 20)
+        done = page.locator("#done").bounding_box()
         page.dblclick("#done")
+        assert page.evaluate(CANCEL_LEFT) > done["x"] + done["width"]
     expect(page.locator("#report")).to_be_visible()
     assert api.history(served.site, limit=1)[0]["command"] == "survey"
     page.goto(served.url + page.get_attribute("#report", "href"))
     expect(page.locator("img").first).to_be_visible()
+
+
+def test_a_refused_file_is_named_and_one_too_large_is_no_dead_daemon(
+    make_served, visit, monkeypatch
+):
+    monkeypatch.setattr(routes, "_LARGEST_REQUEST", 1000)
+    page = visit(make_served())
+    page.select_option("#task", "walk")
+    for lines, place, told in ((999, "#task-answer", "too large"), (2, "#output", "my_walk.csv")):
+        file = {"name": "../my walk.csv", "mimeType": "text/csv", "buffer": b"a,b\n" * lines}
+        page.set_input_files("#points", file)
+        page.click("#start")
+        expect(page.locator(place)).to_contain_text(told)
+
+
+def test_a_stop_that_a_panel_has_not_confirmed_says_so_only_until_it_does(served, visit):
+    page = visit(served)
+    served.rig.unplug("P2")
+    page.click("#stop")
+    expect(page.locator("#stop-answer")).to_contain_text("P2 did not confirm")
+    served.rig.replug("P2")
+    expect(page.locator("#stop-answer")).to_be_hidden()
+    expect(page.locator("#state")).to_have_text("stopped")

@@ -77,7 +77,7 @@ function drawPlan(plan, labels) {
     parts.at(-1).setAttribute("stroke-width", Math.max(1.5, scale * wall.thickness_m));
   }
   // A far source would shrink everything else, so its ray may leave the picture.
-  const [from, to] = [centre, plan.source].map(at), inside = ([x, y]) => x > 24 && x < width - 24 && y > 16 && y < height - 20;
+  const [from, to] = [centre, plan.source].map(at), inside = ([x, y]) => x > 36 && x < width - 36 && y > 20 && y < height - 20;
   const along = Array.from({ length: 400 }, (_, step) => from.map((start, axis) => start + (to[axis] - start) * (1 - step / 400)));
   parts.push(line("ray", [centre, plan.source]), line("face", plan.surface), label(from, 20, "surface"));
   parts.push(label(along.find(inside) ?? from, -5, inside(to) ? "source" : "to source"));

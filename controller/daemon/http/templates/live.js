@@ -20,7 +20,8 @@ const post = (route, body, key, signal) =>
   ask(route, { method: "POST", headers: { Authorization: `Bearer ${key}`, "Content-Type": "application/json" }, body: JSON.stringify(body), signal });
 
 // An answer stands where its button is, and only for as long as the situation that it spoke of.
-const situation = () => JSON.stringify([live, token, status?.state === "stopped", status?.in_force?.move, status?.wanted, status?.maintenance?.id, status?.maintenance?.ended]);
+const situation = () => JSON.stringify([live, token, status?.state === "stopped", status?.in_force?.move, status?.wanted, status?.maintenance?.id, status?.maintenance?.ended,
+  status?.alerts.map((alert) => alert.key)]);
 
 function tell(place, tone, text, lasting = false) {
   const node = byId(place);
@@ -54,7 +55,7 @@ async function refresh() {
   // A damaged file can fail these, while the status still comes and has the alert.
   const { state, in_force, panels, probes, reading, alerts, maintenance } = status;
   await Promise.allSettled([
-    onChange("phases", [state, in_force, panels, maintenance?.ended], async () => drawPhases((await read("api/phases")).phases_deg)),
+    onChange("phases", [state, in_force, panels, maintenance?.ended, running], async () => drawPhases((await read("api/phases")).phases_deg)),
     onChange("plan", [in_force?.move, probes.map((probe) => probe.name)], async () => {
       plan = await read("api/plan");
       byId("floor-title").textContent = plan.drawn ? "Floor plan" : "From above";

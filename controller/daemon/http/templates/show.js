@@ -95,14 +95,19 @@ function showTroubles(panels) {
     banner(HEALTH_TONES[health], `${ids.join(", ")} ${ids.length > 1 ? "are" : "is"} ${health}.`, capital(detail)));
   const unverified = panels.filter((panel) => !panel.verified).map((panel) => panel.id).join(", ");
   if (unverified) unwell.push(banner("", `Unverified: ${unverified}.`, "The driver does not report where the motors stand."));
-  byId("troubles").replaceChildren(...unwell, ...panels.filter((panel) => panel.health === "degraded").map((panel) => {
-    const more = panel.faulty_motors - panel.stuck.length;
-    const motors = panel.stuck.map(({ motor, column, row, cause }) => `Motor ${motor}, at column ${column} and row ${row}, ${cause ?? "is stuck"}.`);
-    const advice = "Both count from 0 at the surface's lower left. The beam is designed around it. Free the motor or mend its sensor, then home the panel to clear this.";
-    const box = banner("warn", `${panel.id}:`, [...motors, more ? `So do ${more} more.` : "", advice].join(" "));
-    box.append(Object.assign(element("button", "", `Home ${panel.id}`), { value: panel.id }));
-    return box;
-  }));
+  const degraded = panels.filter((panel) => panel.health === "degraded");
+  byId("troubles").replaceChildren(...unwell, ...(degraded.length ? [stuckMotors(degraded)] : []));
+}
+
+// A large surface always has some, so the advice is given once and each panel gets one row.
+function stuckMotors(panels) {
+  const advice = "The beam is designed around them. Free a motor or mend its sensor, then home its panel to clear this. Columns and rows count from 0 at the surface's lower left.";
+  const rows = panels.map(({ id, stuck, faulty_motors }) => {
+    const motors = stuck.map(({ motor, column, row, cause }) => `Motor ${motor}, at column ${column} and row ${row}, ${cause ?? "is stuck"}.`);
+    if (faulty_motors > stuck.length) motors.push(`${faulty_motors - stuck.length} more are stuck.`);
+    return element("li", "row", element("span", "", element("strong", "", `${id}: `), motors.join(" ")), Object.assign(element("button", "", `Home ${id}`), { value: id }));
+  });
+  return element("div", "verdict warn", signed("warn", "Stuck motors."), " ", advice, element("ul", "", ...rows));
 }
 
 function showProbes(status) {
