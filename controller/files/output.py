@@ -78,7 +78,8 @@ def check_folder(folder: Path) -> None:
     if not existing.is_dir():
         raise InputError("this is a file, and a folder is needed", _ELSEWHERE, existing)
     if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError("this folder cannot be written", _ELSEWHERE, existing)
+        remedy = "Make it writable, or choose another place for the output."
+        raise InputError("this folder cannot be written", remedy, existing)
 
 
 def explain(error: OSError, path: object) -> RunError:

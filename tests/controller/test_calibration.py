@@ -86,11 +86,16 @@ def test_a_damaged_calibration_is_named_and_an_earlier_one_can_be_restored(site,
     assert calibration.current(site).version == 1
 
 
-def trimmed(path, name, seed):
+def trimmed(path, name, seed, side=4, most_deg=40):
     """The site, once this panel has a measured trim."""
-    zeros_deg = np.random.default_rng(seed).uniform(-40, 40, 16)
+    zeros_deg = np.random.default_rng(seed).uniform(-most_deg, most_deg, side**2)
     motors = [MotorTrim(state="sound", direction=1, zero_deg=each) for each in zeros_deg]
-    facts = {"panel": name, "created": datetime.now(UTC), "shape": (4, 4), "handedness": "right"}
+    facts = {
+        "panel": name,
+        "created": datetime.now(UTC),
+        "shape": (side, side),
+        "handedness": "right",
+    }
     (folder := path.with_name("trims")).mkdir(exist_ok=True)
     trim_path(folder, name).write_text(PanelTrim(**facts, motors=motors).text(), "utf-8")
     return load_site(path)

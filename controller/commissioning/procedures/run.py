@@ -92,7 +92,7 @@ async def refresh(
     if both := [name for name in replaced if name in without]:
         raise InputError(f"panel {both[0]} is both replaced and left out", "Name it only once.")
     settings, plan = read_settings(site), Plan.refresh(site, len(replaced))
-    if (old := calibrations.current(site)) is None:
+    if (old := calibrations.current(site, replaced)) is None:
         remedy = "Run `qsirs commission` without --refresh first."
         raise InputError("there is no calibration to refresh", remedy, site.path)
     _check_report(report)

@@ -14,7 +14,7 @@ from controller.site.schema import Probe
 from controller.state.history import History
 from controller.wording import describe_time
 
-_BULKY: dict[str, Any] = dict.fromkeys(("basis", "waves", "alternatives"), True)
+_BULKY: dict[str, Any] = dict.fromkeys(("basis", "waves", "alternatives", "tables"), True)
 _BULKY["spots"] = {"__all__": {"waves"}}
 
 

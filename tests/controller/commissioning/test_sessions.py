@@ -19,6 +19,7 @@ from controller.errors import RunError
 from controller.simulated import simulate, write_site
 from drivers.errors import HardwareError
 from tests.controller.commissioning.rigs import error_deg, run
+from tests.controller.test_calibration import trimmed
 
 
 def after(rig, readings, mishap):
@@ -145,8 +146,9 @@ def test_a_replaced_panel_is_measured_afresh_and_the_others_are_kept(tmp_path, q
     site = write_site(tmp_path, **options, simulator={"imperfect": True, "speed": math.inf})
     with simulate(site) as rig:
         old = run(rig).calibration
-    # The new one has another id and another phase, and hangs upside down.
+    # The new one has another id, another phase and a trim, and hangs upside down.
     site.write_text(site.read_text("utf-8").replace('"P2"', '"Q7"'), "utf-8")
+    trimmed(site, "Q7", 0, side=8, most_deg=1)
     with simulate(site, turned={"Q7": 180}) as rig:
         rig.drift("Q7", 140)
         done = qsirs("commission", site, "--replaced", "q7", "--json").json
