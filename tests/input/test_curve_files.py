@@ -181,6 +181,17 @@ def remedy_keys(refusal):
     return {key: value}
 
 
+def test_a_column_for_each_setting_gets_a_remedy_that_works(load):
+    def sheet(mark):
+        headings = (f"{part} {mark}{gap}V" for part in ("Phase (deg)", "Mag") for gap in GAPS)
+        values = map(str, [*deg(s11(GAPS)), *abs(s11(GAPS))])
+        return f"Freq [GHz],{','.join(headings)}\n3.5,{','.join(values)}\n"
+
+    with pytest.raises(InputError, match=r"Phase \(deg\) bias=0.5V"):
+        load(sheet(""))
+    assert_true(load(sheet("bias=")))
+
+
 @pytest.mark.parametrize("name", EXPORTS)
 def test_exports(load, caplog, name):
     assert_true(load(EXPORTS[name]))

@@ -71,6 +71,8 @@ def _trace(phased: dict[str, str], wanted: str | None, path: Path) -> str:
         return matching[0]
     names = " or ".join(f'"{name}"' for name in list(phased.values())[:16])
     remedy = f"Name the element's reflection under [element]: table_trace = {names}."
+    if not any(map(_is_s, phased.values())):
+        remedy += " If each column is one setting, head it as in `Phase (deg) bias=0.5V`."
     raise InputError(problem, remedy if any(phased) else "Remove table_trace.", path)
 
 
