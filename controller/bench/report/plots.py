@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 
 from controller.bench.results import Elements, Pattern
 from controller.bench.setup import Bench
@@ -46,9 +47,11 @@ def element_curve(bench: Bench, found: Elements) -> Figure:
     phase, loss = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
     # A rotating element's curve is a few harmonics, and has no points of its own.
     style, label = ("-", "Fitted") if bench.rotates else ("o", "Measured")
-    phase.plot(curve.settings, curve.phases_deg, style, ms=2.5, color=BLUE, label=label)
+    phase.plot(curve.settings, curve.phases_deg, style, ms=2.5, lw=2, color=BLUE, label=label)
     if written is None:
         phase.plot([0, 180], [0, 360 * bench.sign], "--", color=ORANGE, label="Site file")
+        phase.yaxis.set_major_locator(MultipleLocator(90))
+        loss.set(xlim=(0, 180), xticks=range(0, 181, 45))
     elif np.ptp(written.phases_deg):
         phases_deg = np.unwrap(written.phases_deg - written.phases_deg[0], period=360)
         phase.plot(written.settings, phases_deg, "--", color=ORANGE, label="Site file")
@@ -67,7 +70,7 @@ def element_curve(bench: Bench, found: Elements) -> Figure:
 
 
 def pattern_cut(found: Pattern) -> Figure:
-    figure, angles_deg = Figure(figsize=(COLUMN_IN, 2.6)), found.azimuths_deg
+    figure, angles_deg = Figure(figsize=(COLUMN_IN, 2.9)), found.azimuths_deg
     axes, heard = figure.subplots(), np.where(found.below_floor, np.nan, found.measured_db)
     axes.plot(angles_deg, heard, "o-", ms=1.8, lw=0.7, color=BLUE, label="Measured")
     axes.plot(angles_deg, found.predicted_db, "--", color=ORANGE, label="Predicted")
@@ -77,7 +80,21 @@ def pattern_cut(found: Pattern) -> Figure:
         )
     top_db = max(found.measured.peak_db, found.predicted.peak_db) + 2
     axes.set(xlabel="Azimuth of the probe (°)", ylabel="Gain (dB)")
-    axes.set(xlim=angles_deg[[0, -1]], ylim=(found.measured.peak_db - SHOWN_DB, top_db))
+    least_db = min(found.measured_db.min(), found.predicted_db.min()) - 2
+    bottom_db = max(least_db, found.measured.peak_db - SHOWN_DB)
+    axes.set(xlim=angles_deg[[0, -1]], ylim=(bottom_db, top_db))
+    axes.set_title(_beam_figures(found), loc="center", size="small")
     axes.grid(True)
-    figure.legend(loc="outside upper center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=3)
     return figure
+
+
+def _beam_figures(found: Pattern) -> str:
+    """Those that the cut shows."""
+    figures = {
+        "pointing error {:+z.1f}°": found.pointing_error_deg,
+        "beamwidth {:.1f}°": found.measured.beamwidth_deg,
+        "sidelobes {:z.1f} dB": found.measured.sidelobe_db,
+    }
+    text = ", ".join(form.format(x) for form, x in figures.items() if x is not None)
+    return text[:1].upper() + text[1:].replace("-", "\N{MINUS SIGN}")
