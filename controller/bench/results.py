@@ -29,7 +29,8 @@ class Elements:
     """Arrays are in motor order. `errors_deg` are phases, against the site file's own trim.
 
     `centre` tells what the curve's origin rests on, and `smooth_deg` is the rms phase that was put
-    down to the antennas' places.
+    down to the antennas' places. As much as `hidden_deg` would not show among the errors, and
+    `far_off` means that those line up as under an antenna that is far from its place.
     """
 
     states: tuple[State, ...]
@@ -50,6 +51,9 @@ class Elements:
     misfit_percent: float
     smooth_deg: float
     antenna_off_deg: float
+    hidden_deg: float
+    far_off: bool
+    finds_home: bool
 
     @property
     def error_deg(self) -> float:

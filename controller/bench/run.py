@@ -87,14 +87,15 @@ async def _measure(recorder: Recorder, phased: bool) -> Result:
         exam = Examination(recorder, phased)
         await exam.measure_elements()
         backlash, turn = await exam.measure_backlash(), await exam.measure_turn()
-        found = await compute(assess, exam, await exam.settle_sense(), turn, backlash)
-        found = _with_mechanics(bench, found)
-        site = _as_found(bench, found)
-        silent = np.flatnonzero(np.isnan(found.errors_deg)).tolist()
+        basis = await exam.settle_sense()
         # Some motors are turns away, where a wrong gear would count, and some have slipped.
         recorder.operator.progress(len(recorder.samples) / recorder.expected, "homing")
-        await station.move({name: np.zeros(len(found.states), np.int64)})
+        await station.move({name: np.zeros(len(exam.free), np.int64)})
         await station.home([name])
+        exam.note_jams()
+        found = _with_mechanics(bench, await compute(assess, exam, basis, turn, backlash))
+        site = _as_found(bench, found)
+        silent = np.flatnonzero(np.isnan(found.errors_deg)).tolist()
     else:
         silent = silent_motors(site.panel_trims.get(name))
     if "pattern" in bench.parts:
@@ -113,7 +114,7 @@ def _with_mechanics(bench: Bench, found: Elements) -> Elements:
     if found.trim is None:
         return found
     mechanics: dict[str, object] = {
-        "steps_per_turn": bench.range_steps,
+        "steps_per_turn": bench.range_steps if found.steps_per_turn else None,
         "takeup_steps": bench.site.motion.takeup_steps,
     }
     for table in keys(bench, found).values():
@@ -157,7 +158,8 @@ def _forecast(bench: Bench, phased: bool, done: int, at_once: int) -> str:
     belows = [(a, b - run_up * (b < a), b) for a, b in pairwise(stops)]
     each_s = fmean(move_s(a, below) + move_s(below, b) for a, below, b in belows)
     motor_s = max(moves - done, 1) * each_s
-    motor_s += (bool(moves) + (not done)) * home_time_s(motors, site.motion, at_once)
+    homings = (not done) + bool(moves) * (1 + bool(bench.plan(phased).homed))
+    motor_s += homings * home_time_s(motors, site.motion, at_once)
     if bench.rotates and moves > done and bench.panel.travel_steps is None:
         far = round(FAR_TURNS * bench.range_steps) * (np.arange(motors) % 2)
         motor_s += 2 * move_s(0 * far, far)

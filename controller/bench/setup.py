@@ -50,6 +50,7 @@ class Plan:
     steady: int
     random: int
     check: int
+    homed: int
     backlash: int
     far: int
 
@@ -136,6 +137,11 @@ class Bench:
     def run_up_steps(self) -> int:
         return int(RUN_UP * self.range_steps)
 
+    @property
+    def covered_steps(self) -> int:
+        """The backlash that this run's moves take up."""
+        return max(self.run_up_steps, self.site.motion.takeup_steps)
+
     @cached_property
     def believed(self) -> Rotation | Table:
         """The response according to the site file, without any earlier measured trim."""
@@ -150,14 +156,18 @@ class Bench:
         return np.asarray(self.site.curve.settings[0] + steps / self.site.element.steps_per_unit)
 
     def plan(self, phased: bool) -> Plan:
-        unknowns = self.panel.placement.motors
-        if isinstance(self.believed, Table):
-            # A curve that spans less than a circle tells less at each reading.
-            unknowns += len(self.believed.stops) * (1 + phased)
-        plan = Plan(6, unknowns + 24, 4, 10, 8) if phased else Plan(6, 3 * unknowns + 32, 8, 24, 20)
-        # A switch has no play, and a table no turn.
+        motors = self.panel.placement.motors
+        curve = 2 * len(self.believed.stops) if isinstance(self.believed, Table) else 0
+        plan = Plan(6, 3 * motors + curve + 32, 8, 24, 24, 20)
+        if phased:
+            plan = Plan(6, motors + curve + 24, 4, 16, 10, 8)
+        # A switch neither slips nor has play, and a table has no turn.
+        travels = bool(self.run_up_steps)
         return replace(
-            plan, backlash=plan.backlash * bool(self.run_up_steps), far=plan.far * self.rotates
+            plan,
+            homed=plan.homed * (travels and not self.rotates),
+            backlash=plan.backlash * travels,
+            far=plan.far * self.rotates,
         )
 
     def turned(self, by_deg: float = 0.0, probe: Probe | None = None) -> tuple[Site, Probe]:

@@ -49,6 +49,8 @@ def save(result: Result, out: Path | None) -> tuple[Result, Path]:
     pending = [f"{key} = {x}" for table in result.keys.values() for key, x in table.items()]
     if found and found.basis == "unknown":
         pending.append(f"the {'trim' if found.trim else 'curve'}, whose sense is a guess")
+    elif found and found.far_off:
+        pending.append(f"the {'trim' if found.trim else 'curve'}, if the antennas stand as written")
     elif found and current_version(site) is not None:
         pending.append(f"the {'trim' if found.trim else 'curve'}, which voids the calibration")
     elif found and not found.trim and (target.exists() or _curve_name(site) != site.element.table):

@@ -102,6 +102,12 @@ class Trial:
     readings: int
     result: dict
 
+    @property
+    def unwarned(self):
+        """Whether the phases are wrong, and the run does not say that they may be."""
+        doubts = {"sense", "antennas"} & {each["kind"] for each in self.result["findings"]}
+        return self.error_deg > 5 and not (doubts or self.result["reservations"])
+
 
 def trial(case, meter, seed):
     flaws = {"seed": seed, "noise_db": 0.1, "background_db": 40, "meter": meter} | CASES[case]
@@ -146,6 +152,7 @@ def main():
                 f"with findings {sum(bool(x.result['findings']) for x in trials)}",
                 f"misnamed {sum(not x.named for x in trials)}",
                 f"provisional {sum(bool(x.result['reservations']) for x in trials)}",
+                f"wrong without a warning {sum(x.unwarned for x in trials)}",
                 sep=" | ",
                 flush=True,
             )

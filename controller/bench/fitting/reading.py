@@ -11,7 +11,8 @@ from optimizer.model.arrays import Complexes, Flags, Floats
 
 # How far the antennas are looked for: as a direction cosine, and as a share of the wave's bulge.
 MOST_TILT, MOST_BULGE = 0.15, 0.3
-SMOOTH_CHI2, SETTLED_CHI2 = 20.0, 14.0
+SMOOTH_CHI2, SETTLED_CHI2, STRAYED_CHI2 = 20.0, 14.0, 16.0
+MOST_STRAYED = 4
 # In rad². Echoes scatter the phases by about 10°, so a closer agreement proves no more.
 USUAL_SCATTER = 0.03
 # The multiples of the phase in a rotating element's ripple. At -1 is the leak, which is static.
@@ -43,6 +44,20 @@ def evident_smooth_part(factors: Complexes, shapes: Floats) -> Floats:
     before = abs(np.exp(1j * np.angle(factors)).mean())
     chi2 = (len(factors) - 4) * np.log((1 + 1e-9 - before**2) / (1 + 1e-9 - lined_up**2))
     return amounts if chi2 > SMOOTH_CHI2 and lined_up > 0.5 else 0 * amounts
+
+
+def far_smooth_part(factors: Complexes, shapes: Floats) -> bool:
+    """Whether the factors line up under a tilt that no small error of a place would give."""
+    # Half a cycle from one motor to the next is the most that a tilt can show.
+    strides = [np.diff(np.unique(x.round(6))).min(initial=np.pi) for x in shapes[:2]]
+    scales = np.append(np.clip(np.pi / np.array(strides), 1, 2 / MOST_TILT), 1 / MOST_BULGE)
+    return bool(evident_smooth_part(factors, scales[:, None] * shapes).any())
+
+
+def hidden_smooth_part(errors: Floats) -> float:
+    """The rms of a smooth part that would not be evident among these errors."""
+    share = np.expm1(SMOOTH_CHI2 / max(len(errors) - 4, 1))
+    return float(np.sqrt(min(share, 1) * np.mean(errors**2)))
 
 
 def better_aligned(twins: list[Model], among: Flags, shapes: Floats) -> Model | None:
@@ -84,6 +99,32 @@ def backlash_steps(model: Model, fresh: Data, backward: Flags, most: float) -> t
     slope = np.linalg.norm(errors[near + 1] - errors[near]) / (tried[1] - tried[0])
     noise = np.sqrt(costs[best] / (len(fresh.values) * (1 + fresh.phased) - 1))
     return max(float(tried[best]), 0.0), float(noise / max(slope, 1e-12))
+
+
+def strayed(model: Model, before: Data, after: Complexes, noise: Floats) -> list[int]:
+    """The motors that stood off their steps, by the same positions read before and after homing."""
+    reach, fields = np.ptp(before.steps), model.steered(before.paths, before.steps)
+    fields = fields + model.statics[-1]
+    shifted = before.steps + np.linspace(-reach, reach, 81)[:, None, None]
+    adds = model.response.at(shifted) - model.response.at(before.steps)
+    adds = (adds * before.paths * model.factors).transpose(0, 2, 1)
+    adds = adds if before.phased else abs(fields + adds) - abs(fields)
+    # Homing also moves the faulty motors that rest, and with them the static field.
+    static = np.ones(len(noise)) if before.phased else np.exp(1j * np.angle(fields))
+    causes = static[:, None] if before.phased else np.c_[static.real, static.imag]
+    causes = causes / noise[:, None]
+    rest = (np.eye(len(noise)) - causes @ np.linalg.pinv(causes)) / (np.sqrt(2) * noise[:, None])
+    left, adds = (before.values - after) @ rest, adds @ rest
+    motors: list[int] = []
+    for _ in range(MOST_STRAYED):
+        saved = np.sum(abs(left) ** 2 - abs(left - adds) ** 2, axis=2)
+        saved[:, motors] = 0
+        shift, motor = np.unravel_index(saved.argmax(), saved.shape)
+        if saved[shift, motor] < STRAYED_CHI2:
+            break
+        left = left - adds[shift, motor]
+        motors.append(int(motor))
+    return motors
 
 
 def sweep_turn_steps(steps: Floats, values: Complexes, written: float) -> float | None:

@@ -29,6 +29,8 @@ def assess(
     amounts = reading.evident_smooth_part(model.factors[working], shapes[:, working])
     arrows = np.exp(1j * (np.angle(model.factors) - amounts @ shapes))
     errors = np.angle(arrows * arrows[working].mean().conj())
+    if backlash and backlash.value > bench.covered_steps:
+        turn = None  # Play that was left open passes for a longer turn.
 
     def by_motor(values: Floats) -> Floats:
         every = np.full(len(exam.free), np.nan)
@@ -63,6 +65,9 @@ def assess(
         misfit_percent=100 * exam.misfit,
         smooth_deg=float(np.degrees(np.std(amounts @ shapes))),
         antenna_off_deg=float(np.degrees(reading.MOST_TILT * np.hypot(*amounts[:2]))),
+        hidden_deg=float(np.degrees(reading.hidden_smooth_part(errors[working]))),
+        far_off=reading.far_smooth_part(arrows[working], shapes[:, working]),
+        finds_home=exam.recorder.station.fleet.panels[bench.panel.id].finds_home,
         **own,
     )
 

@@ -1,6 +1,7 @@
 """The readings that show the elements: which to take, and when there are enough."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Examination:
         stuck = recorder.station.faults().stuck.get(bench.panel.id, ())
         self.free = ~np.isin(np.arange(bench.panel.placement.motors), stuck)
         self.states: dict[int, State] = {}
-        """Of those that were tried alone."""
+        """Of those that were tried alone, or have jammed in the course of the run."""
         self.response = bench.believed
         if isinstance(self.response, Rotation):
             self.response = replace(self.response, senses=self.response.senses[self.free])
@@ -57,7 +58,7 @@ class Examination:
 
     @property
     def working(self) -> Flags:
-        faulty = [motor for motor, state in self.states.items() if state in ("dead", "slipping")]
+        faulty = [motor for motor, state in self.states.items() if state != "sound"]
         return ~np.isin(np.arange(len(self.paths)), faulty)
 
     @property
@@ -73,7 +74,8 @@ class Examination:
             raise RefusedError(problem, "Check their supply, their sensors and steps_per_turn.")
         await self._check_signal()
         await self._take_random(plan.random - FIRST_READINGS)
-        limit = (settings.max_readings or 4 * plan.total) - plan.backlash - plan.far - plan.check
+        limit = settings.max_readings or 4 * plan.total
+        limit -= plan.check + plan.homed + plan.backlash + plan.far
         model, swept = None, isinstance(self.response, Table)
         while True:
             self.fit = await compute(self._fit, model)
@@ -90,7 +92,7 @@ class Examination:
                 await self._sweep()
             if (more := min(plan.random // 2, limit - len(samples))) <= 0:
                 return self._accept_or_refuse()
-            self.recorder.expect(more + plan.check, why)
+            self.recorder.expect(more + plan.check + plan.homed, why)
             await self._take_random(more)
 
     async def measure_backlash(self) -> Measured | None:
@@ -124,6 +126,12 @@ class Examination:
         assert isinstance(self.fit.model.response, Rotation)
         turn = self.fit.model.response.steps_per_turn
         return Measured(turn, turn * float(np.sqrt(self.fit.covariance[-1, -1])))
+
+    def note_jams(self) -> None:
+        """Of motors that found their homes at first, and did not at the latest homing."""
+        stuck = self.recorder.station.faults().stuck.get(self.bench.panel.id, ())
+        for motor in np.flatnonzero(np.isin(np.flatnonzero(self.free), stuck)).tolist():
+            self.states[motor] = "jammed"
 
     async def settle_sense(self) -> Basis:
         """Choose between the model and its twin, and tell by what."""
@@ -241,31 +249,56 @@ class Examination:
         fit, slipped = self.fit, False
         sigmas, wandering = fit.sigmas(self.working, of_size=True), await compute(fit.wandering)
         faint = (fit.sizes < WEAK) & (1 - fit.sizes > (SURE_SIGMAS - 1) * sigmas)
-        each = 4 if self.phased else 6
-        for motor in np.flatnonzero((faint | wandering) & self.working).tolist():
-            if motor in self.states and not wandering[motor]:
+        strayed, each = await self._strayed(), 4 if self.phased else 6
+        for motor in np.flatnonzero((faint | wandering | strayed) & self.working).tolist():
+            if motor in self.states and not (wandering[motor] or strayed[motor]):
                 continue
             number = int(np.flatnonzero(self.free)[motor])
             self.recorder.expect(2 * each, f"to try motor {number} alone")
-            first, sigma = await self._swing(motor, f"motor {number}", each)
-            ends = (
-                self._stops(2) if isinstance(self.response, Table) else self._stops(each)[[0, -1]]
-            )
-            await self.recorder.exercise([self._alone(motor, x) for x in np.tile(ends, 6)])
-            second, _ = await self._swing(motor, f"motor {number}", each)
-            size = (abs(first) + abs(second)) / 2
+            first, sigma, before = await self._swing(motor, f"motor {number}", each)
+            await self._exercise(motor, each)
+            second, _, after = await self._swing(motor, f"motor {number}", each)
+            size, changed = (abs(first) + abs(second)) / 2, abs(first - second)
+            if strayed[motor] and changed <= max(DEAD, 6 * sigma):
+                # Its slips may have cancelled, or have left the curve's ends as they were.
+                self.recorder.expect(each, f"to try motor {number} once more")
+                await self._exercise(motor, each)
+                *_, last = await self._swing(motor, f"motor {number}", each)
+                changed = max(np.std(a - b) for a, b in combinations([before, after, last], 2))
             lost = size - fit.sizes[motor] > max(DEAD, 3 * np.hypot(sigma, sigmas[motor]))
             if size < max(DEAD, 2.5 * sigma) and faint[motor]:
                 self.states[motor] = "dead"
-            elif lost or wandering[motor] or abs(first - second) > max(DEAD, 6 * sigma):
+            elif lost or wandering[motor] or changed > max(DEAD, 6 * sigma):
                 self.states[motor], slipped = "slipping", True
             else:
                 self.states[motor] = "sound"
         self._epoch += slipped
         return slipped
 
-    async def _swing(self, motor: int, stage: str, count: int) -> tuple[complex, float]:
-        """The motor's factor, against a sound one's size, and its standard deviation."""
+    async def _strayed(self) -> Flags:
+        """A slip may hide in a curve's flat parts. It shows when homing takes it back."""
+        strayed, count = np.zeros(len(self.paths), bool), self.plan.homed
+        if not count:
+            return strayed
+        earlier = [sample for _, sample in self._fitted[-count:]]
+        await self.recorder.home()
+        self._epoch += "slipping" in self.states.values()
+        again = [await self.recorder.take("homed", each.steps) for each in earlier]
+        arguments = self._data(earlier), self._data(again).values, self.fit.noise[-count:]
+        strayed[await compute(reading.strayed, self.fit.model, *arguments)] = True
+        self.note_jams()
+        return strayed
+
+    async def _exercise(self, motor: int, count: int) -> None:
+        """From end to end. A table's slip must be larger to show."""
+        if isinstance(self.response, Table):
+            ends = np.tile(self.response.stops[[0, -1]], 20)
+        else:
+            ends = np.tile(self._stops(count)[[0, -1]], 6)
+        await self.recorder.exercise([self._alone(motor, int(x)) for x in ends])
+
+    async def _swing(self, motor: int, stage: str, count: int) -> tuple[complex, float, Complexes]:
+        """Its factor, that one's standard deviation, and the readings, over a sound size."""
         taken = [await self.recorder.take(stage, self._alone(motor, x)) for x in self._stops(count)]
         data, model = self._data(taken), self.fit.model
         ways = [model.response, model.response.mirrored()][: 1 + self.bench.rotates]
@@ -274,7 +307,7 @@ class Examination:
         ]
         swing, sigma = max(swings, key=lambda each: abs(each[0]))
         sound = model.size * abs(self.paths[motor])
-        return swing / sound, sigma * self._noise / sound
+        return swing / sound, sigma * self._noise / sound, data.values / sound
 
     def _stops(self, count: int) -> Steps:
         """Positions that spread over the phases."""

@@ -130,6 +130,10 @@ class Recorder:
         for steps in () if self._recalled else stops:
             await self._approach(steps)
 
+    async def home(self) -> None:
+        if not self._recalled:
+            await self.station.home([self.bench.panel.id])
+
     def reading(self, sample: Sample) -> Reading:
         return sample.heard[self.bench.probe.name]
 

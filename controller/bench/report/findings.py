@@ -23,7 +23,7 @@ _SETTLING = "A second probe, a turntable or a VNA settles it."
 _FAULTS = {
     "jammed": "found no home. Check the gears, the wiring and the home sensor.",
     "slipping": "answered, but lost steps. Tighten the coupling, or lower the speed.",
-    "dead": "did not change the signal. The element is loose, held fast or broken.",
+    "dead": "did not change the signal. The element is jammed, loose or broken.",
     "weak": "gave under 60% of the usual field. Check the element, and what stands before it.",
 }
 
@@ -49,7 +49,8 @@ def keys(bench: Bench, found: Elements) -> Keys:
             element["steps_per_turn"] = round(turn.value, 2)
     motors: dict[str, object] = {}
     play, takeup = found.backlash_steps, bench.site.motion.takeup_steps
-    if play and play.exceeds(takeup, NOTABLE_PLAY * bench.range_steps):
+    notable = NOTABLE_PLAY * bench.range_steps
+    if play and (play.exceeds(takeup, notable) or play.value > bench.covered_steps):
         motors["takeup_steps"] = math.ceil(TAKEUP_MARGIN * (play.value + play.sigma))
     return {name: table for name, table in (("element", element), ("motors", motors)) if table}
 
@@ -61,6 +62,10 @@ def of_elements(bench: Bench, found: Elements) -> Iterator[Finding]:
     if found.basis == "unknown":
         text = f"The readings fit the opposite of every phase just as well. {_SETTLING}"
         yield Finding("sense", (), False, text)
+    if found.far_off:
+        text = "The phases line up as if an antenna stood far from its written place. Check the "
+        text += "signs of both azimuths, the distances, and the panel's orientation_deg."
+        yield Finding("antennas", (), False, text)
     if motors := tuple(np.flatnonzero(found.reversed).tolist()):
         yield Finding("reversed", motors, True, f"{_named(bench, motors)} turned the other way.")
     notable = abs(found.errors_deg) > np.maximum(NOTABLE_PHASE_DEG, 5 * found.sigmas_deg)
@@ -88,6 +93,10 @@ def of_pattern(found: Pattern, link_db: float | None) -> Iterator[Finding]:
         text = f"The beam is {short_db:.1f} dB under its prediction. Check "
         text += "the link budget, " * (link_db is None) + "the antennas' places and [turntable]."
         yield Finding("pattern", (), False, text)
+    elif abs(off_deg := found.pointing_error_deg or 0) > (found.predicted.beamwidth_deg or 0) / 2:
+        text = f"The beam points {abs(off_deg):.1f}° from its prediction, which is over half its "
+        text += "width. Check the antennas' places, and zero_deg and direction under [turntable]."
+        yield Finding("pattern", (), False, text)
 
 
 def reservations(bench: Bench, found: Elements | None, pattern: Pattern | None) -> Iterator[str]:
@@ -98,6 +107,8 @@ def reservations(bench: Bench, found: Elements | None, pattern: Pattern | None) 
             f"The {what} is assumed: a power meter at one place reads the same for the opposite. "
             + _SETTLING
         )
+    if found and found.trim:
+        yield from _of_trim(bench, found)
     if found and found.centre == "even loss":
         yield (
             "The loss is not measured, and the phases assume that it is even. For both, put the "
@@ -108,10 +119,8 @@ def reservations(bench: Bench, found: Elements | None, pattern: Pattern | None) 
             "The loss varies much with the setting. A direct path from the source to the probe "
             "would look the same: shield one from the other, and measure again."
         )
-    if found and (play := found.backlash_steps):
-        covered = max(bench.run_up_steps, bench.site.motion.takeup_steps)
-        if play.exceeds(covered, 0):
-            yield "The backlash was not taken up in this run. Adopt the keys, and measure again."
+    if found and (play := found.backlash_steps) and play.value > bench.covered_steps:
+        yield "The backlash was not taken up in this run. Adopt the keys, and measure again."
     if found and (abs(np.diff(found.curve.phases_deg)) > 90).any() and bench.run_up_steps:
         yield "The phase moves by over 90° between two rows of the curve. Raise bench.curve_points."
     if pattern and abs(pattern.drift_db) > MOST_DRIFT_DB:
@@ -120,10 +129,32 @@ def reservations(bench: Bench, found: Elements | None, pattern: Pattern | None) 
         yield "The main lobe has too few points for its figures. Lower bench.step_deg."
 
 
+def _of_trim(bench: Bench, found: Elements) -> Iterator[str]:
+    if found.smooth_deg > bench.settings.max_error_deg:
+        yield (
+            f"A smooth error of {found.smooth_deg:.0f}° rms is left out of the trim, since a "
+            "misplaced antenna gives the same. If both stand as written, it is the panel's."
+        )
+    if found.hidden_deg > bench.settings.max_error_deg and not found.far_off:
+        yield (
+            "The zeros scatter too widely to show a misplaced antenna. Each degree of its "
+            f"direction goes into the trim as {_per_degree(bench):.0f}° rms: check both places."
+        )
+    if not found.finds_home:
+        yield (
+            "This panel has no home sensors. The zeros count from where its motors were last "
+            "zeroed, and hold only as well as each element is put back there."
+        )
+
+
+def _per_degree(bench: Bench) -> float:
+    """The rms phase that passes for each degree of an antenna's direction."""
+    return float(bench.shapes[:2].std(axis=1).max() / MOST_TILT)
+
+
 def limits(bench: Bench, found: Elements | None, pattern: Pattern | None) -> Iterator[str]:
     if found:
         yield "A phase or a loss that all elements share. Commissioning finds those on the wall."
-        per_deg = bench.shapes[:2].std(axis=1).max() / MOST_TILT
         if found.smooth_deg:
             yield (
                 f"Whether a smooth error of {found.smooth_deg:.1f}° rms is the panel's. It is left "
@@ -132,7 +163,7 @@ def limits(bench: Bench, found: Elements | None, pattern: Pattern | None) -> Ite
         else:
             yield (
                 "An antenna that is out of place, or an echo. Each degree of an antenna's "
-                f"direction passes for {per_deg:.1f}° rms of the elements' phases."
+                f"direction passes for {_per_degree(bench):.1f}° rms of the elements' phases."
             )
         if found.leak_db:
             yield "The leak from another fixed path to the probe. Its figure assumes none."
@@ -146,6 +177,9 @@ def limits(bench: Bench, found: Elements | None, pattern: Pattern | None) -> Ite
                 "A fixed path to the probe from a part of the curve. One 40 dB under the focused "
                 f"beam, with any faulty elements, bends it by {found.centre_sigma_deg:.1f}° rms."
             )
+        yield "Which element a motor turns. Exchanged wires pass for errors of the zeros."
+        if not found.finds_home:
+            yield "A jam from a dead element, or a motor that jams in the last readings."
         if bench.panel.placement.geared:
             yield "The elements of one motor from each other. Their differences stay as written."
     if pattern:

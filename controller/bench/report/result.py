@@ -193,6 +193,8 @@ def _element_facts(found: Elements) -> list[tuple[str, str]]:
 
     curve, working = found.curve, int(np.isfinite(found.errors_deg).sum())
     loss = f"varies by {curve.loss_db.max():.2f} dB" if found.centre != "even loss" else None
+    if loss and not found.trim:
+        loss += ", if only the panel's reflection reaches the probe"
     phases = f"{working} of {len(found.states)} working, each known to {found.error_deg:.1f}° rms"
     rows = [("Motors", phases)]
     if found.trim:

@@ -4,6 +4,20 @@ from controller.bench.report import files
 from tests.benchmarks.bench import write_bench
 
 
+def after(rig, readings, action):
+    """Does it once, when the meter has been read so often."""
+    sensor = rig.meter.instrument.sensor
+    field = sensor.s21
+
+    def watched():
+        if sensor.readings >= readings:
+            sensor.s21 = field
+            action()
+        return field()
+
+    sensor.s21 = watched
+
+
 @pytest.fixture
 def bench(tmp_path, qsirs_rig):
     """`bench(side, flaws, **tables)` serves one panel at close range, read by a VNA."""

@@ -5,6 +5,7 @@ import pytest
 
 from controller import api
 from controller.simulated.sites import free_port
+from tests import hardware
 from tests.benchmarks.bench import (
     PROBE,
     SOURCE,
@@ -16,6 +17,7 @@ from tests.benchmarks.bench import (
     true_faults,
     write_truth,
 )
+from tests.controller.bench.conftest import after
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 POWER = {"meter": "keysight"}
@@ -42,6 +44,37 @@ def test_slipping_and_dead_elements_are_told_apart(bench):
     unmeasured = [x["motor"] for x in result["motors"] if x["zero_deg"] is None]
     assert unmeasured == sorted(true_faults(rig))
     assert phase_error_deg(rig, rig.site.path) < 3
+
+
+def test_a_motor_that_jams_in_the_last_readings_is_named(bench):
+    rig = bench(4)
+    after(rig, 66, lambda: rig.stick("P1", 5))
+    result = api.characterize(rig.site)
+    assert named_faults(result) == {5: "jammed"} and result["motors"][5]["zero_deg"] is None
+
+
+def test_without_home_sensors_a_jam_is_found_by_radio(bench, qsirs):
+    rig = bench(4, panels=[hardware.panel("grbl", "P1")], motors={"settle_s": 0})
+    for board in rig.panels["P1"].devices:
+        board.settings[22] = 0.0
+    rig.stick("P1", 5)
+    qsirs("home", rig.site.path, "--here")
+    result = api.characterize(rig.site)
+    assert named_faults(result) == {5: "dead"} and "is jammed" in result["findings"][0]["text"]
+    assert "no home sensors" in result["reservations"][-1]
+
+
+def test_a_table_element_that_slips_is_named(bench, tmp_path):
+    write_truth(tmp_path, 3)
+    flaws = {"curve": "truth.csv", "slipping_percent": 6, "lost_steps_percent": 2}
+    rig = bench(4, flaws, element=TABLE, bench={"curve_points": 17})
+    assert named_faults(api.characterize(rig.site)) == true_faults(rig) != {}
+
+
+def test_play_that_the_run_left_open_is_not_taken_for_a_gear(bench):
+    result = api.characterize(bench(4, {"backlash_percent": 7}, bench={"max_readings": 100}).site)
+    assert list(result["keys"]) == ["motors"] and result["element"]["steps_per_turn"] is None
+    assert "not taken up" in result["reservations"][-1]
 
 
 @pytest.mark.parametrize(("gear_percent", "meter"), [(0.5, "keysight"), (100, "vna")])
@@ -92,6 +125,20 @@ def test_a_misplaced_antenna_is_not_taken_for_a_trim(bench):
     result = api.characterize(rig.site)
     assert result["element"]["smooth_deg"] > 10 and not result["findings"]
     assert max(abs(each["zero_deg"]) for each in result["motors"]) < 2
+    assert result["verdict"] == "provisional"
+
+
+def test_scattered_zeros_would_hide_it_and_the_pass_says_so(bench):
+    result = api.characterize(bench(4, {"source_off_deg": 4, "zero_error_deg": 60}).site)
+    assert result["verdict"] == "provisional" and "misplaced antenna" in result["reservations"][0]
+
+
+def test_an_antenna_far_from_its_place_puts_no_trim_in_force(bench):
+    rig = bench(5, {"zero_error_deg": 5})
+    rig.move_probe(-5, 90, 2)
+    result = api.characterize(rig.site)
+    assert result["findings"][0]["kind"] == "antennas"
+    assert not (result["passed"] or result["written"])
 
 
 def test_a_linear_probe_in_the_mirror_image_shows_the_leak(bench):

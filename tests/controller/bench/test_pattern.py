@@ -82,6 +82,12 @@ def test_the_pattern_follows_its_prediction(bench, tmp_path, no_figures, source,
         assert pattern["measured"]["azimuth_deg"] == pytest.approx(10, abs=0.5)
 
 
+def test_a_beam_that_points_elsewhere_is_a_finding(bench, no_figures):
+    tables = {"turntable": turntable(), "bench": {"azimuth_deg": [-15, 55], "step_deg": 3.5}}
+    result = api.characterize(bench(8, {"turntable_error_deg": 12}, **tables).site, only="pattern")
+    assert result["verdict"] == "short" and "half its width" in result["findings"][0]["text"]
+
+
 def test_a_whole_run_writes_its_report(bench, qsirs, tmp_path):
     tables = {"turntable": turntable(), "bench": {"step_deg": 8}, "name": "<b>lab</b> $1$"}
     path, out = (

@@ -8,24 +8,11 @@ from controller import api
 from controller.simulated import write_site
 from controller.simulated.sites import free_port
 from controller.state.latch import Latch
-from tests.benchmarks.bench import PROBE, SOURCE, TABLE, phase_error_deg, write_bench
+from tests.benchmarks.bench import PROBE, SOURCE, TABLE, named_faults, phase_error_deg, write_bench
+from tests.controller.bench.conftest import after
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 FLAWS = {"zero_error_deg": 50, "reversed_percent": 15}
-
-
-def after(rig, readings, action):
-    """Does it once, when the meter has been read so often."""
-    sensor = rig.meter.instrument.sensor
-    field = sensor.s21
-
-    def watched():
-        if sensor.readings >= readings:
-            sensor.s21 = field
-            action()
-        return field()
-
-    sensor.s21 = watched
 
 
 def test_a_trim_follows_its_panel_to_another_wall_and_into_a_backup(
@@ -96,6 +83,18 @@ def test_a_stopped_run_resumes_unless_the_bench_has_changed(bench, qsirs, tmp_pa
     # Each start reads once to learn of the meter, and each resumption three times more.
     assert rig.readings == done.json["readings"] + 3 + 2 * 3
     assert phase_error_deg(rig, path) < 2
+
+
+def test_a_motor_that_is_mended_in_a_pause_is_measured(bench, qsirs):
+    rig = bench(4, {"zero_error_deg": 30})
+    rig.stick("P1", 5)
+    after(rig, 45, Latch(rig.site.state_dir).set)
+    qsirs("characterize", rig.site.path, status=1)
+    qsirs("stop", rig.site.path, "--clear")
+    rig.free("P1", 5)
+    qsirs("home", rig.site.path)
+    assert named_faults(api.characterize(rig.site)) == {}
+    assert phase_error_deg(rig, rig.site.path) < 2
 
 
 def test_a_transmitter_that_goes_off_spoils_no_reading(bench, qsirs):
