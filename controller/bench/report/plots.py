@@ -63,7 +63,8 @@ def element_curve(bench: Bench, found: Elements) -> Figure:
     phase.set(ylabel="Phase (°)")
     loss.set(xlabel="Rotation (°)" if bench.rotates else "Setting", ylabel="Loss (dB)")
     loss.set_ylim(-0.1, max(loss.get_ylim()[1], 1))
-    phase.legend()
+    # Inside the axes, the legend's marker would pass for a point of the curve.
+    figure.legend(loc="outside lower center", ncols=2)
     phase.grid(True)
     loss.grid(True)
     return figure
