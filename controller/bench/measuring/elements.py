@@ -1,7 +1,6 @@
 """The readings that show the elements: which to take, and when there are enough."""
 
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
@@ -251,24 +250,21 @@ class Examination:
         faint = (fit.sizes < WEAK) & (1 - fit.sizes > (SURE_SIGMAS - 1) * sigmas)
         strayed, each = await self._strayed(), 4 if self.phased else 6
         for motor in np.flatnonzero((faint | wandering | strayed) & self.working).tolist():
-            if motor in self.states and not (wandering[motor] or strayed[motor]):
-                continue
             number = int(np.flatnonzero(self.free)[motor])
+            if strayed[motor] and await self._slips(motor, number):
+                self.states[motor], slipped = "slipping", True
+                continue
+            if not (wandering[motor] or (faint[motor] and motor not in self.states)):
+                continue
             self.recorder.expect(2 * each, f"to try motor {number} alone")
-            first, sigma, before = await self._swing(motor, f"motor {number}", each)
+            first, sigma = await self._swing(motor, f"motor {number}", each)
             await self._exercise(motor, each)
-            second, _, after = await self._swing(motor, f"motor {number}", each)
-            size, changed = (abs(first) + abs(second)) / 2, abs(first - second)
-            if strayed[motor] and changed <= max(DEAD, 6 * sigma):
-                # Its slips may have cancelled, or have left the curve's ends as they were.
-                self.recorder.expect(each, f"to try motor {number} once more")
-                await self._exercise(motor, each)
-                *_, last = await self._swing(motor, f"motor {number}", each)
-                changed = max(np.std(a - b) for a, b in combinations([before, after, last], 2))
+            second, _ = await self._swing(motor, f"motor {number}", each)
+            size = (abs(first) + abs(second)) / 2
             lost = size - fit.sizes[motor] > max(DEAD, 3 * np.hypot(sigma, sigmas[motor]))
             if size < max(DEAD, 2.5 * sigma) and faint[motor]:
                 self.states[motor] = "dead"
-            elif lost or wandering[motor] or changed > max(DEAD, 6 * sigma):
+            elif lost or wandering[motor] or abs(first - second) > max(DEAD, 6 * sigma):
                 self.states[motor], slipped = "slipping", True
             else:
                 self.states[motor] = "sound"
@@ -289,6 +285,24 @@ class Examination:
         self.note_jams()
         return strayed
 
+    async def _slips(self, motor: int, number: int) -> bool:
+        """Whether exercise shifts it from where it was homed. Twice, since slips may cancel."""
+        stops, stage = self._stops(self.plan.homed), f"shift of motor {number}"
+        noise = np.full(len(stops), max(self._noise, float(np.median(self.fit.noise))))
+
+        async def sweep() -> Data:
+            self.recorder.expect(len(stops), f"to see whether motor {number} slips")
+            return self._data(
+                [await self.recorder.take(stage, self._alone(motor, x)) for x in stops]
+            )
+
+        homed = (await sweep()).values
+        for _ in range(2):
+            await self._exercise(motor, len(stops))
+            if motor in await compute(reading.strayed, self.fit.model, await sweep(), homed, noise):
+                return True
+        return False
+
     async def _exercise(self, motor: int, count: int) -> None:
         """From end to end. A table's slip must be larger to show."""
         if isinstance(self.response, Table):
@@ -297,8 +311,8 @@ class Examination:
             ends = np.tile(self._stops(count)[[0, -1]], 6)
         await self.recorder.exercise([self._alone(motor, int(x)) for x in ends])
 
-    async def _swing(self, motor: int, stage: str, count: int) -> tuple[complex, float, Complexes]:
-        """Its factor, that one's standard deviation, and the readings, over a sound size."""
+    async def _swing(self, motor: int, stage: str, count: int) -> tuple[complex, float]:
+        """The motor's factor, against a sound one's size, and its standard deviation."""
         taken = [await self.recorder.take(stage, self._alone(motor, x)) for x in self._stops(count)]
         data, model = self._data(taken), self.fit.model
         ways = [model.response, model.response.mirrored()][: 1 + self.bench.rotates]
@@ -307,7 +321,7 @@ class Examination:
         ]
         swing, sigma = max(swings, key=lambda each: abs(each[0]))
         sound = model.size * abs(self.paths[motor])
-        return swing / sound, sigma * self._noise / sound, data.values / sound
+        return swing / sound, sigma * self._noise / sound
 
     def _stops(self, count: int) -> Steps:
         """Positions that spread over the phases."""
