@@ -41,7 +41,7 @@ class Examination:
         stuck = recorder.station.faults().stuck.get(bench.panel.id, ())
         self.free = ~np.isin(np.arange(bench.panel.placement.motors), stuck)
         self.states: dict[int, State] = {}
-        """Of those that were tried alone."""
+        """Of those that were tried alone, or have jammed in the course of the run."""
         self.response = bench.believed
         if isinstance(self.response, Rotation):
             self.response = replace(self.response, senses=self.response.senses[self.free])
@@ -57,7 +57,7 @@ class Examination:
 
     @property
     def working(self) -> Flags:
-        faulty = [motor for motor, state in self.states.items() if state in ("dead", "slipping")]
+        faulty = [motor for motor, state in self.states.items() if state != "sound"]
         return ~np.isin(np.arange(len(self.paths)), faulty)
 
     @property
@@ -73,7 +73,8 @@ class Examination:
             raise RefusedError(problem, "Check their supply, their sensors and steps_per_turn.")
         await self._check_signal()
         await self._take_random(plan.random - FIRST_READINGS)
-        limit = (settings.max_readings or 4 * plan.total) - plan.backlash - plan.far - plan.check
+        limit = settings.max_readings or 4 * plan.total
+        limit -= plan.check + plan.homed + plan.backlash + plan.far
         model, swept = None, isinstance(self.response, Table)
         while True:
             self.fit = await compute(self._fit, model)
@@ -90,7 +91,7 @@ class Examination:
                 await self._sweep()
             if (more := min(plan.random // 2, limit - len(samples))) <= 0:
                 return self._accept_or_refuse()
-            self.recorder.expect(more + plan.check, why)
+            self.recorder.expect(more + plan.check + plan.homed, why)
             await self._take_random(more)
 
     async def measure_backlash(self) -> Measured | None:
@@ -124,6 +125,12 @@ class Examination:
         assert isinstance(self.fit.model.response, Rotation)
         turn = self.fit.model.response.steps_per_turn
         return Measured(turn, turn * float(np.sqrt(self.fit.covariance[-1, -1])))
+
+    def note_jams(self) -> None:
+        """Of motors that found their homes at first, and did not at the latest homing."""
+        stuck = self.recorder.station.faults().stuck.get(self.bench.panel.id, ())
+        for motor in np.flatnonzero(np.isin(np.flatnonzero(self.free), stuck)).tolist():
+            self.states[motor] = "jammed"
 
     async def settle_sense(self) -> Basis:
         """Choose between the model and its twin, and tell by what."""
@@ -241,17 +248,17 @@ class Examination:
         fit, slipped = self.fit, False
         sigmas, wandering = fit.sigmas(self.working, of_size=True), await compute(fit.wandering)
         faint = (fit.sizes < WEAK) & (1 - fit.sizes > (SURE_SIGMAS - 1) * sigmas)
-        each = 4 if self.phased else 6
-        for motor in np.flatnonzero((faint | wandering) & self.working).tolist():
-            if motor in self.states and not wandering[motor]:
-                continue
+        strayed, each = await self._strayed(), 4 if self.phased else 6
+        for motor in np.flatnonzero((faint | wandering | strayed) & self.working).tolist():
             number = int(np.flatnonzero(self.free)[motor])
+            if strayed[motor] and await self._slips(motor, number):
+                self.states[motor], slipped = "slipping", True
+                continue
+            if not (wandering[motor] or (faint[motor] and motor not in self.states)):
+                continue
             self.recorder.expect(2 * each, f"to try motor {number} alone")
             first, sigma = await self._swing(motor, f"motor {number}", each)
-            ends = (
-                self._stops(2) if isinstance(self.response, Table) else self._stops(each)[[0, -1]]
-            )
-            await self.recorder.exercise([self._alone(motor, x) for x in np.tile(ends, 6)])
+            await self._exercise(motor, each)
             second, _ = await self._swing(motor, f"motor {number}", each)
             size = (abs(first) + abs(second)) / 2
             lost = size - fit.sizes[motor] > max(DEAD, 3 * np.hypot(sigma, sigmas[motor]))
@@ -263,6 +270,46 @@ class Examination:
                 self.states[motor] = "sound"
         self._epoch += slipped
         return slipped
+
+    async def _strayed(self) -> Flags:
+        """A slip may hide in a curve's flat parts. It shows when homing takes it back."""
+        strayed, count = np.zeros(len(self.paths), bool), self.plan.homed
+        if not count:
+            return strayed
+        earlier = [sample for _, sample in self._fitted[-count:]]
+        await self.recorder.home()
+        self._epoch += "slipping" in self.states.values()
+        again = [await self.recorder.take("homed", each.steps) for each in earlier]
+        arguments = self._data(earlier), self._data(again).values, self.fit.noise[-count:]
+        strayed[await compute(reading.strayed, self.fit.model, *arguments)] = True
+        self.note_jams()
+        return strayed
+
+    async def _slips(self, motor: int, number: int) -> bool:
+        """Whether exercise shifts it from where it was homed. Twice, since slips may cancel."""
+        stops, stage = self._stops(self.plan.homed), f"shift of motor {number}"
+        noise = np.full(len(stops), max(self._noise, float(np.median(self.fit.noise))))
+
+        async def sweep() -> Data:
+            self.recorder.expect(len(stops), f"to see whether motor {number} slips")
+            return self._data(
+                [await self.recorder.take(stage, self._alone(motor, x)) for x in stops]
+            )
+
+        homed = (await sweep()).values
+        for _ in range(2):
+            await self._exercise(motor, len(stops))
+            if motor in await compute(reading.strayed, self.fit.model, await sweep(), homed, noise):
+                return True
+        return False
+
+    async def _exercise(self, motor: int, count: int) -> None:
+        """From end to end. A table's slip must be larger to show."""
+        if isinstance(self.response, Table):
+            ends = np.tile(self.response.stops[[0, -1]], 20)
+        else:
+            ends = np.tile(self._stops(count)[[0, -1]], 6)
+        await self.recorder.exercise([self._alone(motor, int(x)) for x in ends])
 
     async def _swing(self, motor: int, stage: str, count: int) -> tuple[complex, float]:
         """The motor's factor, against a sound one's size, and its standard deviation."""
