@@ -20,7 +20,9 @@ PACKAGES = optimizer drivers simulators controller
 demo: $(VENV)/.sim
 	$(BIN)/qsirs demo $(ARGS)
 
+# The tests start many commands, each of which would compile the source if Python keeps no bytecode.
 test: $(VENV)/.test
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev

@@ -20,7 +20,7 @@ FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"# ([\w./-]+\.\w+)\n")
 # These need a package index, so .ci/run covers them.
 INSTALLATION = re.compile(
-    r"(make|git clone|cd qsirs$|pytest -n|(\S*/)?pip3? install|\S*python3? -m (venv|pip)"
+    r"(make|git clone|cd qsirs$|pytest -n|(\S*/)?pip3? install|\S*python[\d.]* -m (venv|pip)"
     r"|(\.|source) \S+/activate)(\s|$)"
 )
 
