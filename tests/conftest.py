@@ -32,6 +32,11 @@ settings.register_profile(
 settings.load_profile("qsirs")
 
 
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for a timeout or for motors."""
+    return (os.process_cpu_count() or 1) + 1
+
+
 @pytest.fixture(autouse=True)
 def own_computer(tmp_path_factory, monkeypatch):
     """No test sees the stops and locks of another, or of a real site on this computer."""
